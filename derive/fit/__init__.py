@@ -1,0 +1,1 @@
+"""Fitting on generated kernels: one assembler, one Newton solver, one folder per task."""

@@ -1,0 +1,68 @@
+"""The direction of a Newton step, for a batch of problems."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+# Below this many problems, one LAPACK call each beats a factorisation vectorised over the batch.
+_SMALL_BATCH = 32
+_LEAST_EIGENVALUE = 1e-10
+
+
+def ascent_direction(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
+    """Steps that lead uphill, shape (B, P), and where the Hessian is negative definite.
+
+    There the step is Newton's. Elsewhere each eigenvalue is replaced by its size, which turns
+    the step away from a saddle or a minimum (Nocedal and Wright 2006, section 3.4).
+    """
+    if len(gradient) < _SMALL_BATCH:
+        step, definite = _solve_each(gradient, hessian)
+    else:
+        step, definite = _solve_together(gradient, hessian)
+    if not definite.all():
+        step[~definite] = _reflected(gradient[~definite], hessian[~definite])
+    return step, definite
+
+
+def _solve_each(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
+    step = np.empty_like(gradient)
+    definite = np.empty(len(gradient), dtype=bool)
+    for problem in range(len(gradient)):
+        _, step[problem], failed = dposv(-hessian[problem], gradient[problem])
+        definite[problem] = not failed
+    return step, definite
+
+
+def _solve_together(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
+    """Cholesky's method with the batch as the last axis. A failed problem turns to NaN alone."""
+    size = gradient.shape[1]
+    # The gradient rides along as a last row, so the factorisation does the forward solve too.
+    lower = np.empty((size + 1, size, len(gradient)))
+    np.negative(hessian.transpose(1, 2, 0), out=lower[:size])
+    lower[size] = gradient.T
+    for j in range(size):
+        column = lower[j:, j]
+        if j:
+            column -= np.einsum("ikb,kb->ib", lower[j:, :j], lower[j, :j])
+        column /= np.sqrt(column[0])
+    step = lower[size]
+    for j in reversed(range(size)):
+        step[j] /= lower[j, j]
+        step[:j] -= lower[j, :j] * step[j]
+    return step.T.copy(), np.isfinite(step).all(axis=0)
+
+
+def _reflected(gradient: Array, hessian: Array) -> Array:
+    # Scaling to a unit diagonal keeps the step independent of the parameters' units.
+    scale = np.sqrt(np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
+    scale = np.where(scale > 0, scale, 1.0)
+    scaled = hessian / scale[:, :, None] / scale[:, None, :]
+    usable = np.isfinite(scaled).all(axis=(1, 2))
+    scaled[~usable] = np.eye(gradient.shape[1])
+    values, vectors = np.linalg.eigh(scaled)
+    along = np.einsum("bij,bi->bj", vectors, gradient / scale)
+    along /= np.maximum(np.abs(values), _LEAST_EIGENVALUE)
+    return np.einsum("bij,bj->bi", vectors, along) / scale
