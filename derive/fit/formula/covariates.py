@@ -1,0 +1,180 @@
+"""Read the covariates that a user gives, and code the rows that are kept."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derive.errors import InputError
+from derive.files.spelling import fold, listing, quote
+from derive.fit import columns
+from derive.fit.columns import Floats, Labels
+from derive.fit.formula.coding import INTERCEPT, Coding
+from derive.fit.formula.factors import Expression, States, Values
+from derive.fit.formula.terms import Factor, Term, parse_formula
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The kept rows' covariates. The matrix has no column of ones, so an array needs no copy."""
+
+    matrix: Floats
+    coding: Coding
+
+    @property
+    def intercept(self) -> bool:
+        return self.coding.intercept
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.coding.names
+
+    def with_intercept(self) -> tuple[Floats, tuple[str, ...]]:
+        """The matrix and its names, with ones in front unless the formula removes them."""
+        if not self.intercept:
+            return self.matrix, self.names
+        return np.column_stack([np.ones(len(self.matrix)), self.matrix]), (INTERCEPT, *self.names)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The values of all rows, before any is dropped."""
+
+    missing: Mask
+    _coding: Coding
+    _values: Mapping[Factor, Values] | Floats
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings about categories that are probably one, spelled in two ways."""
+        if not isinstance(self._values, Mapping):
+            return ()
+        notes = []
+        for factor, value in self._values.items():
+            levels = value.levels if isinstance(value, Labels) else ()
+            counts = Counter(map(fold, levels))
+            if twins := [level for level in levels if counts[fold(level)] > 1]:
+                notes.append(
+                    f"{quote(factor.text)} has categories that differ only in letter case or "
+                    f"spaces, and are kept apart: {listing(twins)}."
+                )
+        return tuple(notes)
+
+    def coding(self, keep: Mask | None = None) -> Coding:
+        """The coding that the kept rows imply. By default, all complete rows are kept."""
+        if not isinstance(self._values, Mapping):
+            return self._coding
+        keep = ~self.missing if keep is None else keep
+        levels = {f: v.take(keep).levels for f, v in self._values.items() if isinstance(v, Labels)}
+        return replace(self._coding, levels=levels)
+
+    def design(self, keep: Mask | None = None) -> Design:
+        """Code the kept rows. By default, all complete rows are kept."""
+        keep = ~self.missing if keep is None else keep
+        rows = slice(None) if keep.all() else keep
+        coding = self.coding(keep)
+        if not isinstance(self._values, Mapping):
+            return Design(self._values[rows], coding)
+        kept = {
+            f: v.take(rows) if isinstance(v, Labels) else v[rows] for f, v in self._values.items()
+        }
+        return Design(coding.assemble(kept), coding)
+
+
+def read_covariates(x: Any, data: Any = None, *, rows: int) -> Covariates:
+    """Read `x`: None, a formula or a list of names over `data`, a table, or an array."""
+    if x is None:
+        return Covariates(np.zeros(rows, dtype=bool), Coding(), np.empty((rows, 0)))
+    if isinstance(x, str):
+        return _from_terms(*_parse(x, data), data, rows)
+    if isinstance(x, list | tuple) and data is not None and all(isinstance(n, str) for n in x):
+        return _from_terms(True, _plain_terms(x), data, rows)
+    if hasattr(x, "to_frame") and hasattr(x, "iloc"):
+        x = x.to_frame("x1" if x.name is None else x.name)
+    if isinstance(x, Mapping) or hasattr(x, "columns"):
+        names = columns.column_names(x)
+        if not all(isinstance(name, str) for name in names):
+            x = {str(name): x[name] for name in names}
+        return _from_terms(True, _plain_terms(map(str, names)), x, rows)
+    return _from_array(x, rows)
+
+
+def _plain_terms(names: Any) -> tuple[Term, ...]:
+    return tuple((Factor(name, is_column=True),) for name in names)
+
+
+def _parse(formula: str, data: Any) -> tuple[bool, tuple[Term, ...]]:
+    # A name such as `weight (kg)` needs no backticks where it is the whole of a term.
+    names = set() if data is None else {fold(name) for name in columns.column_names(data)}
+    parts = [part.strip() for part in formula.split("+")]
+    if all(fold(part) in names and not part.isdigit() for part in parts):
+        return True, _plain_terms(parts)
+    return parse_formula(formula)
+
+
+def _from_terms(intercept: bool, terms: tuple[Term, ...], data: Any, rows: int) -> Covariates:
+    if not terms:
+        return replace(read_covariates(None, rows=rows), _coding=Coding(intercept))
+    terms = _as_spelled_in(data, terms)
+    states: States = {}
+    values: dict[Factor, Values] = {}
+    references, widths = {}, {}
+    missing = np.zeros(rows, dtype=bool)
+    for factor in Coding(intercept, terms).factors:
+        expression = Expression(factor, data, states)
+        value = values[factor] = expression.compute()
+        absent = value.missing if isinstance(value, Labels) else np.isnan(value)
+        if absent.ndim == 2:
+            widths[factor], absent = absent.shape[1], absent.any(axis=1)
+        _check_rows(quote(factor.text), len(absent), rows)
+        missing |= absent
+        if expression.reference is not None:
+            references[factor] = expression.reference
+    return Covariates(missing, Coding(intercept, terms, {}, references, widths, states), values)
+
+
+def _as_spelled_in(data: Any, terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    """Name each column as the table does, so that `Age` and `age` are one factor."""
+
+    def respell(factor: Factor) -> Factor:
+        if not factor.is_column:
+            return factor
+        return Factor(str(columns.find_column(data, factor.text)).strip(), is_column=True)
+
+    distinct: dict[frozenset[Factor], Term] = {}
+    for term in terms:
+        factors = tuple(dict.fromkeys(map(respell, term)))
+        distinct.setdefault(frozenset(factors), factors)
+    return tuple(distinct.values())
+
+
+def _from_array(x: Any, rows: int) -> Covariates:
+    try:
+        array = np.ma.filled(x.astype(float), np.nan) if np.ma.isMaskedArray(x) else np.asarray(x)
+    except ValueError as error:
+        raise InputError("x must have the same number of values in each row.") from error
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2:
+        raise InputError(f"x must have shape (rows, covariates), but has shape {array.shape}.")
+    _check_rows("x", len(array), rows)
+    names = [f"x{i + 1}" for i in range(array.shape[1])]
+    if array.dtype.kind not in "biuf":
+        return _from_terms(True, _plain_terms(names), dict(zip(names, array.T, strict=True)), rows)
+    matrix = np.asarray(array, dtype=np.float64)
+    missing = np.zeros(rows, dtype=bool)
+    with np.errstate(all="ignore"):
+        complete = np.isfinite(matrix.sum())
+    if not complete:
+        for name, column in zip(names, matrix.T, strict=True):
+            missing |= np.isnan(columns.numbers(column, role=f"covariate {name}"))
+    return Covariates(missing, Coding.of_columns(tuple(names)), matrix)
+
+
+def _check_rows(name: str, found: int, rows: int) -> None:
+    if found != rows:
+        raise InputError(f"{name} has {found:,} rows, but the other columns have {rows:,}.")
