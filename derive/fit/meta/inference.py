@@ -1,0 +1,182 @@
+"""Standard errors, intervals and tests for combinations of the coefficients."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from scipy.linalg import block_diag, norm
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from derive.errors import InputError
+from derive.files.spelling import listing, quote
+from derive.fit.meta.estimate import GroupFit, Sandwich
+from derive.fit.meta.groups import Group, join, versus
+from derive.fit.meta.profile import Array
+
+Errors = Literal["model", "knapp-hartung", "sandwich"]
+# Weights on the coefficients of some groups, by the group's position.
+Combination = dict[int, Array]
+
+# A share of the model's error below which a quantity is rounding.
+_NOTHING = 1e-7
+
+
+class Estimate(NamedTuple):
+    """An estimate with its interval and two-sided test. All but it are NaN if `se` is."""
+
+    name: str
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    p: float
+
+
+class Prediction(NamedTuple):
+    """A mean effect with its interval, and the interval for the true effect of a new study."""
+
+    name: str
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    prediction_lower: float
+    prediction_upper: float
+
+
+class Joint:
+    """The groups together. Errors are lengths of vectors, so no variance comes out negative."""
+
+    def __init__(self, fits: Sequence[GroupFit], parts: Sequence[Sandwich], studies: int) -> None:
+        self.fits, self.parts, self.studies = tuple(fits), tuple(parts), studies
+
+    def coefficients(self) -> Iterator[tuple[str, Combination]]:
+        for position, fit in enumerate(self.fits):
+            for name, weights in zip(fit.group.names, np.eye(len(fit.estimates)), strict=True):
+                yield name, {position: weights}
+
+    def pairs(self) -> Iterator[tuple[str, Combination]]:
+        for position, fit in enumerate(self.fits):
+            group = fit.group
+            for baseline, treatment in itertools.combinations(range(len(group.treatments)), 2):
+                name = versus(group.treatments[treatment], group.treatments[baseline])
+                for term, weights in zip(group.terms, np.eye(len(group.terms)), strict=True):
+                    weights = np.kron(comparison(group, treatment, baseline), weights)
+                    yield group.label(name, term), {position: weights}
+
+    def differences(self) -> Iterator[tuple[str, Combination]]:
+        groups = [fit.group for fit in self.fits]
+        for (i, first), (j, second) in itertools.combinations(enumerate(groups), 2):
+            # Under other levels of a category, the same name would mean another coefficient.
+            if first.comparison != second.comparison or first.coding.levels != second.coding.levels:
+                continue
+            for effect in (effect for effect in first.effects if effect in second.effects):
+                for term in first.terms:
+                    start, end = first.label(effect, term), second.label(effect, term)
+                    weights = {i: -_select(first, start), j: _select(second, end)}
+                    yield f"{end} - {start}", weights
+
+    def estimate(self, name: str, weights: Combination, level: float, errors: Errors) -> Estimate:
+        check_options(level, errors)
+        value = float(sum(w @ self.fits[i].estimates for i, w in weights.items()))
+        se, df = self.error(weights, errors)
+        margin = quantile(level, df) * se
+        size = abs(value) / se if se > 0 else math.nan
+        p = 2 * float(ndtr(-size) if math.isinf(df) else stdtr(df, -size))
+        return Estimate(name, value, se, value - margin, value + margin, p)
+
+    def predict(
+        self, name: str, position: int, weights: Array, level: float, errors: Errors
+    ) -> Prediction:
+        mean = self.estimate(name, {position: weights}, level, errors)
+        _, df = self.error({position: weights}, errors)
+        margin = quantile(level, df) * math.hypot(mean.se, math.sqrt(self.fits[position].tau2))
+        return Prediction(*mean[:5], mean.estimate - margin, mean.estimate + margin)
+
+    def error(self, weights: Combination, errors: Errors) -> tuple[float, float]:
+        """The standard error, and the degrees of freedom of its t distribution."""
+        lengths = {i: _length(w @ self.fits[i].root) for i, w in weights.items()}
+        if errors == "sandwich":
+            return self._sandwich_error(weights, math.hypot(*lengths.values()))
+        if len(weights) > 1:
+            studies = np.concatenate([self.parts[i].studies for i in weights])
+            if len(np.unique(studies)) < len(studies):
+                names = listing(self.fits[i].group.name for i in weights)
+                raise InputError(
+                    f"{names} share studies, and only the sandwich knows how their estimates are "
+                    'correlated. Use errors="sandwich".'
+                )
+        if errors == "model":
+            return math.hypot(*lengths.values()), math.inf
+        scaled = (length * self.fits[i].knapp_hartung_scale for i, length in lengths.items())
+        return math.hypot(*scaled), min(self.fits[i].df for i in weights)
+
+    def matrices(self) -> tuple[Array, Array, Array]:
+        """H, J and the sandwich covariance, over each group's β and τ² in turn."""
+        hessian = block_diag(*(part.hessian for part in self.parts))
+        scores = self._by_study([part.scores for part in self.parts])
+        influence = self._by_study([part.influence for part in self.parts])
+        covariance = influence.T @ influence
+        unknown = np.isnan(self.sandwich_errors())
+        covariance[unknown] = covariance[:, unknown] = np.nan
+        return hessian, scores.T @ scores, covariance
+
+    def sandwich_errors(self) -> Array:
+        errors = []
+        for position, (fit, part) in enumerate(zip(self.fits, self.parts, strict=True)):
+            errors += [self.error({position: w}, "sandwich")[0] for w in np.eye(len(fit.estimates))]
+            tau2_error = _length(part.influence[:, -1])
+            errors.append(tau2_error if tau2_error > _NOTHING * fit.tau2 else math.nan)
+        return np.array(errors)
+
+    def _sandwich_error(self, weights: Combination, model_error: float) -> tuple[float, float]:
+        influence = np.zeros(self.studies)
+        for i, w in weights.items():
+            influence[self.parts[i].studies] += self.parts[i].influence[:, :-1] @ w
+        se = _length(influence)
+        unseen = max(_length(w @ self.parts[i].blind) for i, w in weights.items())
+        known = unseen <= _NOTHING * model_error < se
+        df = min(len(self.parts[i].studies) - len(w) for i, w in weights.items())
+        return se if known else math.nan, max(df, 1)
+
+    def _by_study(self, blocks: list[Array]) -> Array:
+        """The blocks side by side, with zeros where a study is not in a group."""
+        spread = [np.zeros((self.studies, block.shape[1])) for block in blocks]
+        for target, block, part in zip(spread, blocks, self.parts, strict=True):
+            target[part.studies] = block
+        return np.hstack(spread)
+
+
+def comparison(group: Group, treatment: int, baseline: int) -> Array:
+    """The weights on a network's effects that compare two of its treatments."""
+    codes = np.arange(1, len(group.treatments))
+    return (codes == treatment).astype(float) - (codes == baseline)
+
+
+def effect_name(group: Group, effect: str) -> str:
+    return join(group.name, effect and versus(effect, group.treatments[0]))
+
+
+def quantile(level: float, df: float = math.inf) -> float:
+    tail = 0.5 * (1 - level)
+    return -float(ndtri(tail) if math.isinf(df) else stdtrit(df, tail))
+
+
+def check_options(level: float, errors: str = "model") -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}, but must lie between 0 and 1, as 0.95 does.")
+    if errors not in get_args(Errors):
+        raise InputError(
+            f"errors is {quote(errors)}, but must be one of {listing(get_args(Errors))}."
+        )
+
+
+def _select(group: Group, name: str) -> Array:
+    return np.array([other == name for other in group.names], dtype=float)
+
+
+def _length(vector: Array) -> float:
+    # SciPy's norm scales its argument, so that it neither overflows nor underflows.
+    return float(norm(vector, check_finite=False)) if vector.size else 0.0

@@ -1,0 +1,109 @@
+"""The printed report of a meta-analysis."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from derive.fit.meta.inference import Errors, Estimate, check_options
+from derive.fit.report import Cell, Summary, Table, format_number, format_p
+
+if TYPE_CHECKING:
+    from derive.fit.meta.result import MetaFit, Omission
+
+_SOURCES = {
+    "model": "model errors, z",
+    "knapp-hartung": "Knapp-Hartung errors, t",
+    "sandwich": "sandwich errors, t",
+}
+# Below this many studies the sandwich's intervals are clearly too short: see the manual.
+_FEW_STUDIES = 20
+
+
+def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
+    check_options(level, errors)
+    groups = [each.group for each in fit._joint.fits]
+    rows = f" in {fit.rows:,} rows" if fit.rows != len(fit.studies) else ""
+    heading = (
+        f"Random-effects meta-analysis by {fit.method.upper()}: {len(fit.studies):,} studies{rows}"
+        f"\n{'Restricted log' if fit.method == 'reml' else 'Log'}-likelihood {fit.loglik:.4f}"
+    )
+    # Rows of one study are correlated, and only the sandwich allows for that.
+    beside = bool(rows) and errors != "sandwich"
+    title = f"Effects against {groups[0].treatments[0]}" if groups[0].treatments else "Coefficients"
+    parts: list[str | Table] = [heading]
+    for name, table in ((title, fit.coefficients), ("All pairs", fit.pairs)):
+        if estimates := table(level=level, errors=errors):
+            robust = table(errors="sandwich") if beside else ()
+            parts.append(estimate_table(name, estimates, level, errors, robust))
+    if differences := fit.differences(level=level):
+        parts.append(estimate_table("Differences between outcomes", differences, level, "sandwich"))
+    parts.append(_heterogeneity(fit, level))
+    if not groups[0].has_moderators:
+        predictions = [(each.name, *each[-2:]) for each in fit.predict(level=level, errors=errors)]
+        title = "Prediction interval for the true effect in a new study"
+        parts.append(Table(["", *_bounds(level)], predictions, title))
+    notes = [*fit.notes, *(sandwich_notes(fit) if rows or errors == "sandwich" else ())]
+    return Summary(*parts, "\n".join(f"Note: {note}" for note in notes))
+
+
+def sandwich_notes(fit: "MetaFit") -> list[str]:
+    notes = []
+    fewest = min(len(part.studies) for part in fit._joint.parts)
+    if fewest < _FEW_STUDIES:
+        notes.append(
+            f"With as few as {fewest} {'study' if fewest == 1 else 'studies'}, sandwich errors "
+            "tend to be too small and their intervals too short."
+        )
+    if len(fit.studies) <= np.isfinite(fit.sandwich_se).sum():
+        notes.append("The sandwich covariance is singular: there are too few studies for its size.")
+    if any(np.isnan(each.se) for each in fit.coefficients(errors="sandwich")):
+        notes.append(
+            "A sandwich error is left out where the studies cannot show it, as when one study "
+            "alone decides an estimate."
+        )
+    return notes
+
+
+def estimate_table(
+    title: str,
+    estimates: Sequence[Estimate],
+    level: float,
+    errors: Errors,
+    robust: Sequence[Estimate] = (),
+) -> Table:
+    header = ["", "estimate", "se", *_bounds(level), "p"]
+    rows: list[list[Cell]] = [[*each[:5], format_p(each.p)] for each in estimates]
+    if robust:
+        header.append("sandwich se")
+        rows = [[*row, each.se] for row, each in zip(rows, robust, strict=True)]
+    return Table(header, rows, f"{title} ({_SOURCES[errors]})")
+
+
+def omission_table(fit: "MetaFit", omissions: Sequence["Omission"]) -> Summary:
+    header = ["without", *(cell for name in fit.names for cell in (name, "se"))]
+    header += [f"{kind} {group}".strip() for kind in ("tau2", "I2 %") for group in fit.groups]
+    rows = [
+        [each.study, *np.ravel([each.estimates, each.se], "F"), *np.ravel([each.tau2, each.I2])]
+        for each in omissions
+    ]
+    notes = "\n".join(f"Without {each.study}: {each.note}" for each in omissions if each.note)
+    return Summary(Table(header, rows, "Leaving one study out"), notes)
+
+
+def _heterogeneity(fit: "MetaFit", level: float) -> Table:
+    columns = (fit.tau2, fit.I2, fit.Q, fit.Q_df, fit.Q_p)
+    intervals = np.atleast_2d(fit.tau2_interval(level=level))
+    rows = [
+        [name or "all", tau2, *interval, f"{i2:.2f}", format_number(q), df, format_p(p)]
+        for name, interval, tau2, i2, q, df, p in zip(
+            fit.groups, intervals, *map(np.atleast_1d, columns), strict=True
+        )
+    ]
+    residual = fit._joint.fits[0].group.has_moderators
+    title = f"{'Residual heterogeneity' if residual else 'Heterogeneity'} (profile interval)"
+    return Table(["", "tau2", *_bounds(level), "I2 %", "Q", "df", "p"], rows, title)
+
+
+def _bounds(level: float) -> tuple[str, str]:
+    return f"lower {100 * level:g}%", f"upper {100 * level:g}%"
