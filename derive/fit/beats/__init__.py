@@ -1,0 +1,8 @@
+"""The point-process model of heartbeats."""
+
+from derive.fit.beats.goodness import Goodness
+from derive.fit.beats.model import BeatModel
+from derive.fit.beats.track import Track
+from derive.fit.beats.whole import BeatFit
+
+__all__ = ["BeatFit", "BeatModel", "Goodness", "Track"]

@@ -1,0 +1,100 @@
+"""A recording as a regression: each interval on the intervals before it."""
+
+import math
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+
+from derive.errors import InputError
+
+Array = NDArray[np.float64]
+
+MAX_ORDER = 100
+
+
+class Series(NamedTuple):
+    """Row i is the interval from `beats[i]` to `beats[i + 1]`, with the history before it.
+
+    The last row is the interval that is still open when the recording ends. Its length is a
+    placeholder, which no likelihood gives any weight.
+    """
+
+    beats: Array
+    intervals: Array
+    lags: Array  # (order, rows), the most recent first
+
+    @classmethod
+    def of(cls, times: Array, order: int) -> "Series":
+        intervals = np.diff(times)
+        lags = sliding_window_view(intervals, order)[:, ::-1].T
+        return cls(times[order:], np.append(intervals[order:], intervals[-1]), lags)
+
+    def design(self, rows: slice) -> Array:
+        """A column of ones and the lags, of shape (order + 1, rows)."""
+        lags = self.lags[:, rows]
+        return np.vstack([np.ones(lags.shape[1]), lags])
+
+
+def least_beats(order: int) -> int:
+    """The history, and one more row than θ has entries: any fewer are fitted exactly."""
+    return 2 * order + 3
+
+
+def checked_times(times: ArrayLike, order: int, least: int) -> Array:
+    """Beat times as a vector that rises and holds at least `least` of them."""
+    array = as_floats(times, "times")
+    if array.size < least:
+        raise InputError(
+            f"Too few beats: order {order} needs at least {least}, and there are {array.size}. "
+            "Use a lower order or a longer recording."
+        )
+    array = as_vector(array, "times")
+    stalls = np.flatnonzero(np.diff(array) <= 0)
+    if stalls.size:
+        at = stalls[0] + 1
+        raise InputError(
+            f"Beat times must rise, but times[{at}] = {array[at]:.10g} follows "
+            f"{array[at - 1]:.10g}. Sort the beats and remove repeats; if these are intervals, "
+            "pass their cumulative sum."
+        )
+    return array
+
+
+def as_floats(values: ArrayLike, name: str) -> Array:
+    """A copy of `values` as finite numbers."""
+    try:
+        if np.asarray(values).dtype.kind in "mMc":
+            raise TypeError
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold plain numbers, with times in seconds.") from None
+    unusable = np.flatnonzero(~np.isfinite(array) | np.ma.getmaskarray(values))
+    if unusable.size:
+        raise InputError(
+            f"{name} is missing or not finite at position {unusable[0]}. Remove or correct it."
+        )
+    return array
+
+
+def as_vector(values: ArrayLike, name: str) -> Array:
+    array = as_floats(values, name)
+    if not array.size or array.size != max(array.shape, default=1):
+        raise InputError(f"{name} must be a vector of numbers, but has shape {array.shape}.")
+    return array.ravel()
+
+
+def checked_count(value: int, name: str, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
+        bounds = f"from {least} to {most:,}" if math.isfinite(most) else f"of {least} or more"
+        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+    return int(value)
+
+
+def checked_positive(value: float, name: str, *, or_zero: bool = False) -> float:
+    if not isinstance(value, Real) or not 0 <= value < math.inf or not (value or or_zero):
+        kind = "zero or a positive number" if or_zero else "a positive number"
+        raise InputError(f"{name} must be {kind}, not {value!r}.")
+    return float(value)

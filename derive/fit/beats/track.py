@@ -1,0 +1,186 @@
+"""The result of tracking a recording."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from derive.errors import InputError
+from derive.fit.beats import spectrum, steps
+from derive.fit.beats.goodness import Goodness
+from derive.fit.beats.maxima import Failure
+from derive.fit.beats.series import Array, as_floats
+from derive.fit.beats.steps import FailedSpan, Steps
+from derive.fit.beats.tracker import Tracker
+from derive.fit.report import Summary, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SPANS_SHOWN = 10
+
+
+class Track:
+    """The local fit at every step of a recording. A step without a fit holds NaN.
+
+    Each array has one entry for each step, and most are computed when first used.
+    """
+
+    def __init__(self, finished: Tracker, kept: Steps) -> None:
+        self._kernel, self._settings, self._steps = finished.kernel, finished.settings, kept
+        self._counts = finished.steps, finished.converged
+        self.family: str = finished.kernel.name
+        self.beats: Array = finished.times
+        self.time: Array = kept.time
+        self.hazard: Array = kept.hazard
+        self.goodness: Goodness = finished.goodness()
+        self.failures: tuple[FailedSpan, ...] = tuple(finished.failures)
+
+    def __repr__(self) -> str:
+        total, converged = self._counts
+        return f"<Track: {self.family}, {converged:,} of {total:,} steps converged>"
+
+    @property
+    def ks(self) -> float:
+        """The Kolmogorov-Smirnov distance of the rescaled intervals."""
+        return self.goodness.ks
+
+    @cached_property
+    def converged(self) -> NDArray[np.bool_]:
+        return (self._steps.fits.failure == Failure.NONE)[self._steps.fit]
+
+    @cached_property
+    def theta(self) -> Array:
+        """θ₀ and the coefficients of the lags, of shape (steps, order + 1)."""
+        return self._each_step(self._steps.fits.point[:, 1:])
+
+    @cached_property
+    def dispersion(self) -> Array:
+        """k for the inverse Gaussian, and otherwise σ."""
+        return self._each_step(self._steps.fits.point[:, 0])
+
+    @cached_property
+    def mu(self) -> Array:
+        """The μ of the open interval, in seconds."""
+        return self._each_step(self._steps.fits.mu)
+
+    @cached_property
+    def objective(self) -> Array:
+        """The minimum of the weighted negative log-likelihood, censored term included."""
+        fits = self._steps.fits
+        elapsed = self.time - self._each_step(fits.last_beat)
+        return -self._each_step(fits.loglik) * np.exp(-self._settings.alpha * elapsed)
+
+    @cached_property
+    def rr_mean(self) -> Array:
+        """The mean of the open interval, in seconds."""
+        return self._moment("rr_mean")
+
+    @cached_property
+    def rr_sd(self) -> Array:
+        """The standard deviation of the open interval, in seconds."""
+        return self._moment("rr_sd")
+
+    @cached_property
+    def hr_mean(self) -> Array:
+        """The mean of the heart rate, in beats per minute."""
+        return self._moment("hr_mean")
+
+    @cached_property
+    def hr_sd(self) -> Array:
+        """The standard deviation of the heart rate, in beats per minute."""
+        return self._moment("hr_sd")
+
+    @cached_property
+    def vlf(self) -> Array:
+        """The power from 0.003 to 0.04 Hz, in ms²."""
+        return self._each_step(self._powers["vlf"])
+
+    @cached_property
+    def lf(self) -> Array:
+        """The power from 0.04 to 0.15 Hz, in ms²."""
+        return self._each_step(self._powers["lf"])
+
+    @cached_property
+    def hf(self) -> Array:
+        """The power from 0.15 to 0.4 Hz, in ms²."""
+        return self._each_step(self._powers["hf"])
+
+    @cached_property
+    def lf_hf(self) -> Array:
+        return self._each_step(self._powers["lf_hf"])
+
+    def spectrum(self, frequency: ArrayLike, *, step: float | None = None) -> Array:
+        """The one-sided spectral density in ms²/Hz, of shape (steps, frequencies).
+
+        With `step`, the rows are those of `to_frame(step=step)`.
+        """
+        frequency = as_floats(frequency, "frequency").ravel()
+        if (frequency < 0).any():
+            raise InputError("The spectrum is one-sided. Give frequencies of 0 Hz or more.")
+        kept = self._every(step)
+        density = spectrum.density(kept.fits.point[:, 2:], kept.fits.mean_interval, frequency)
+        return (density * steps.variance_ms2(self._kernel, kept.fits)[:, None])[kept.fit]
+
+    def to_frame(self, *, step: float | None = None) -> "pd.DataFrame":
+        """A table with a row for each step, or for one step in every `step` seconds."""
+        import pandas as pd
+
+        return pd.DataFrame(steps.table(self._kernel, self._every(step)))
+
+    def plot(self) -> "Figure":
+        """μ and its spread over the beats, the band powers, and the goodness of fit."""
+        from derive.fit.beats import plots
+
+        kept = self._steps.take(slice(None, None, plots.stride(len(self.time))))
+        columns = steps.table(self._kernel, kept)
+        return plots.overview(self._title(), self.beats, columns, self.goodness, self.failures)
+
+    def summary(self) -> Summary:
+        """The settings, the counts, the goodness of fit, and when and why steps failed."""
+        (total, converged), goodness = self._counts, self.goodness
+        # Rounded down, so that a track with failures never shows 100%.
+        share = 10_000 * converged // total / 100
+        side = "inside" if goodness.ks <= goodness.ks_band else "outside"
+        lines = [
+            self._title(),
+            f"{len(self.beats):,} beats, {total:,} steps, {converged:,} converged ({share:g}%)",
+            f"KS distance {goodness.ks:.4f}, {side}"
+            f" its 95% band of {goodness.ks_band:.4f}, over {goodness.intervals:,} intervals"
+            if goodness.intervals
+            else "No KS distance: no interval was fitted from end to end",
+        ]
+        return Summary("\n".join(lines), *self._failure_table())
+
+    def _failure_table(self) -> list[Table]:
+        if not self.failures:
+            return []
+        longest = sorted(sorted(self.failures, key=lambda span: -span.steps)[:_SPANS_SHOWN])
+        rows = [(s.reason, f"{s.start:.3f}", f"{s.end:.3f}", s.steps) for s in longest]
+        title = "Steps without a fit"
+        if len(longest) < len(self.failures):
+            title += f": the longest {len(longest)} of {len(self.failures):,} spans"
+        return [Table(("why", "from (s)", "to (s)", "steps"), rows, title=title)]
+
+    def _title(self) -> str:
+        settings = self._settings
+        return (
+            f"{self.family}, order {settings.order}, window {settings.window:g} s, "
+            f"delta {settings.delta:g} s, alpha {settings.alpha:g}, "
+            f"{'censored' if settings.censoring else 'uncensored'}"
+        )
+
+    @cached_property
+    def _powers(self) -> dict[str, Array]:
+        return steps.powers(self._kernel, self._steps.fits)
+
+    def _moment(self, name: str) -> Array:
+        return self._each_step(steps.moments(self._kernel, self._steps.fits)[name])
+
+    def _each_step(self, values: Array) -> Array:
+        return values.take(self._steps.fit, axis=0)
+
+    def _every(self, step: float | None) -> Steps:
+        return self._steps.take(slice(None, None, steps.stride(step, self._settings.delta)))
