@@ -91,6 +91,10 @@ class Waiver(NamedTuple):
     span: Span
     rules: frozenset[str]
 
+    def covers(self, span: Span, rule: str) -> bool:
+        overlaps = span.start < self.span.end and self.span.start < span.end
+        return overlaps and (not self.rules or rule in self.rules)
+
 
 class Flaw(NamedTuple):
     """Markup that kept a part of the document from being scanned."""
@@ -112,11 +116,20 @@ class Document:
     origins: tuple[Position, ...] = ()
 
     def position(self, offset: int) -> Position:
-        row = bisect_right(self._line_starts, offset) - 1
-        column = offset - self._line_starts[row] + 1
+        row = self.row(offset)
+        column = offset - self._line_starts[row - 1] + 1
         if self.origins:
-            return self.origins[row]._replace(column=column)
-        return Position(row + 1, column)
+            return self.origins[row - 1]._replace(column=column)
+        return Position(row, column)
+
+    def row(self, offset: int) -> int:
+        """The line of `text`, from 1. It is the file's line, except in a notebook."""
+        return bisect_right(self._line_starts, offset)
+
+    def rows(self, first: int, last: int) -> Span:
+        """The span of whole rows."""
+        starts = self._line_starts
+        return Span(starts[first - 1], starts[last] - 1 if last < len(starts) else len(self.text))
 
     def trim(self, span: Span) -> Span:
         """The span without the white space at its ends."""

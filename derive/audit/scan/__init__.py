@@ -28,7 +28,7 @@ _SIGNS = re.compile(
     r"""(?P<notebook>\A\s*\{\s*"(?:cells|metadata|nbformat)")
     | (?P<latex>^[ ]*\\(?:documentclass|begin\{document\}|(?:sub)*section\*?\{|chapter\*?\{)
         | ^<<.*>>=)
-    | (?P<rst>^[ ]*\.\.[ ]+math::|:math:`)
+    | (?P<rst>^[ ]*\.\.[ ]+(?:[\w-]+::|_[\w-]+:)|:math:`)
     | (?P<markdown>^```)""",
     re.MULTILINE | re.VERBOSE,
 )
@@ -52,7 +52,8 @@ def scan_text(text: str, name: str | Path = "document.md") -> Document:
             f"{path}: not a text document. Give the source: Markdown, LaTeX, R Markdown, "
             "Quarto, Sweave, reStructuredText or a notebook"
         )
-    kind = _FORMATS.get(path.suffix.lower()) or _guess_format(text)
+    suffix = Path(path.name.lower().removesuffix(".txt")).suffix
+    kind = _FORMATS.get(suffix) or _guess_format(text)
     if kind == "notebook":
         return scan_notebook(path, text, max_characters=MAX_DOCUMENT_BYTES)
     draft = Draft(path, text)

@@ -48,7 +48,7 @@ class _Markdown(Sweep):
         return [
             (_FENCE, self._fence),
             (r"^ {0,3}(?P<hashes>#{1,6}(?=[ \t\xa0])|#{2,6}(?=\w))(?P<title>.*)", self._atx),
-            (r"(?<![^\n]\n)^(?P<name>\w[^$\n]*)\n(?P<rule>={3,}|-{3,})[ \t]*$", self._setext),
+            (r"(?<![^\n]\n)^(?P<name>\w[^$\n]*)\n(?P<rule>={3,}|-{3,}|~{5,})[ \t]*$", self._setext),
             (r"^% *noqa\b.*|^\[//\]: *#.*", self._comment_line),
             (r"<!--", lambda match: self._comment(match, "-->")),
             (r"\{%-? *comment *-?%\}", lambda match: self._comment(match, r"endcomment *-?%\}")),
@@ -114,6 +114,7 @@ class _Markdown(Sweep):
             self._open_directives.append(fence)
             return opener.end()
         closer = self.find(rf"^[ \t>]*{fence}{fence[0]}*[ \t]*$", opener.end())
+        closer = closer or self.find(rf"^[ \t>]*{fence[0]}{{3,}}[ \t]*$", opener.end())
         if closer is None:
             return self.unclosed(opener)
         self._fenced(opener, info, closer.start())

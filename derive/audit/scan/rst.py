@@ -8,6 +8,7 @@ from derive.audit.scan.includes import included_macros
 from derive.audit.scan.macros import configured_macros, take_macros
 
 _MARK = r"""[=\-~^"'`#*+_]"""
+_HEADING = rf"^(?P<over>{_MARK}{{3,}}\n *)?(?P<title>\S.*)\n(?P<mark>{_MARK})(?P=mark){{2,}} *$"
 _OPTIONS = re.compile(r"(?:\n[ \t]+:[\w-]+:.*)*")
 _PARAGRAPH = re.compile(r"\S.*(?:\n[^\S\n]*\S.*)*")
 _LINE = re.compile(r"\n([ \t]*)(.*)")
@@ -32,10 +33,7 @@ class _Rst(Sweep):
         return [
             (r"^(?P<indent>[ \t]*(?:[-*] +)?)\.\. +(?P<directive>[\w:-]+?) ?::", self._directive),
             (r"^(?P<margin>[ \t]*)\.\.(?: +(?![\[_| ])|$)", self._comment),
-            (
-                rf"^(?P<over>{_MARK}{{3,}}\n *)?(?P<title>\S.*)\n(?P<mark>{_MARK})(?P=mark){{2,}} *$",
-                self._heading,
-            ),
+            (_HEADING, self._heading),
             (r"::[ \t]*$", self._literal),
             (r"``[^`]+``", lambda match: None),
             (r":math:`(?P<before>[^`]+)`", lambda match: self._role(match, "before")),

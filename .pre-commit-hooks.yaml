@@ -1,0 +1,6 @@
+- id: derive-audit
+  name: derive audit
+  description: Check each step of the derivations in the changed documents.
+  entry: derive audit
+  language: python
+  files: (?i)\.(md|markdown|mdx|myst|rmd|qmd|tex|ltx|latex|rnw|snw|rtex|rst|rest|ipynb)$

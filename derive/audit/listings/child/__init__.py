@@ -1,0 +1,1 @@
+"""The process that runs a document's code. The audit itself never imports this package."""

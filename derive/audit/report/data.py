@@ -1,0 +1,45 @@
+"""Reports as plain data, for `--json`."""
+
+from typing import Any
+
+from derive.audit.document import Document
+from derive.audit.records import Finding, Report, Step
+
+
+def as_data(report: Report) -> dict[str, Any]:
+    document = report.document
+    return {
+        "path": report.path,
+        "steps": [_step(document, step) for step in report.steps],
+        "findings": [_finding(document, finding) for finding in report.findings],
+        "acknowledged": [_finding(document, finding) for finding in report.acknowledged],
+    }
+
+
+def _step(document: Document, step: Step) -> dict[str, Any]:
+    return {
+        "line": step.line,
+        "end_line": step.end_line,
+        "cell": document.position(step.left.start).cell,
+        "verdict": step.verdict,
+        "reason": step.reason,
+    }
+
+
+def _finding(document: Document, finding: Finding) -> dict[str, Any]:
+    example = finding.counterexample
+    return {
+        "line": finding.line,
+        "end_line": finding.end_line,
+        "cell": document.position(finding.span.start).cell,
+        "severity": finding.severity,
+        "rule": finding.rule,
+        "message": finding.message,
+        "counterexample": example
+        and {
+            "point": dict(example.point),
+            "written": example.written,
+            "expected": example.expected,
+        },
+        "correction": finding.correction,
+    }
