@@ -1,0 +1,1 @@
+"""From programs to text: generated modules, and derivations as Markdown."""

@@ -1,0 +1,170 @@
+"""The text of generated modules."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+from sympy import Symbol
+
+from derive.emit.layout import INDENT, WIDTH, signature, statement
+from derive.emit.printer import identifier
+from derive.emit.routines import FunctionText, plain_function, term_functions
+from derive.emit.support import support_for
+from derive.symbolic.compile import CompiledKernel, Routine, Scale
+from derive.symbolic.family import BeatFamily, EffectFamily, Family
+from derive.symbolic.program import Block
+
+# For each public term: what it is, and its value below the support.
+_TERMS = {
+    "logpdf": ("the log density", "-np.inf"),
+    "logsf": ("the log survival function", "0.0"),
+    "logcdf": ("the log distribution function", "-np.inf"),
+}
+_EXTRAS = {
+    "start": "Starting values on the link scale, from rough moments of the times and their logs.",
+    "moments": "The mean and the variance.",
+    "reciprocal_moments": "The mean and the variance of the reciprocal.",
+    "from_moments": "The parameters that have this mean and variance.",
+}
+# For each kind of family: the packages of derive.fit that it binds to, the class, its methods.
+_SURVIVAL = ("survival", "SurvivalModel", ("fit",))
+_BEATS = ("beats", "BeatModel", ("objective", "fit_beats", "track_beats", "simulate_beats"))
+_META = ("meta", "MetaModel", ("fit", "fit_many"))
+_TASKS = {BeatFamily: (_BEATS, _SURVIVAL), EffectFamily: (_META,)}
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def render_kernel(kernel: CompiledKernel) -> str:
+    likelihood, family = kernel.likelihood, kernel.likelihood.family
+    scales = {"": kernel.natural}
+    if kernel.linked is not kernel.natural:
+        scales["_linked"] = kernel.linked
+    functions = [*_public_functions(kernel), _prepare(kernel)]
+    for suffix, scale in scales.items():
+        functions += _scale_functions(suffix, scale, tuple(kernel.prepared))
+    functions += [plain_function(f"_{n}", r, _EXTRAS[n]) for n, r in kernel.extras.items()]
+    support = support_for("\n".join(["_on_support", *(line for f in functions for line in f.body)]))
+    code = "\n".join([*support, *(line for f in functions for line in f.body)])
+    formulas = {
+        **{str(symbol): value for symbol, value in likelihood.where.items()},
+        **dict(zip("fSF", likelihood.textbook.values(), strict=False)),
+    }
+    return render(
+        "kernel.py.jinja",
+        name=family.name,
+        formulas=[line for name, x in formulas.items() for line in _wrapped(f"{name} = {x}")],
+        exports=sorted(term + kind for term in likelihood.terms for kind in ("", "_derivatives")),
+        imports=_imports(code),
+        constants=_constants(family),
+        functions=functions,
+        support=support,
+        tables={"_NATURAL": "", "_LINKED": list(scales)[-1]},
+        terms=list(kernel.natural.terms),
+    )
+
+
+def render_fitter(family: Family) -> str:
+    tasks = _TASKS.get(type(family), (_SURVIVAL,))
+    exports = sorted(["kernel", *(method for _, _, methods in tasks for method in methods)])
+    imports = [f"from derive.fit.{package} import {model}" for package, model, _ in tasks]
+    imports.append("from derive.fit.kernel import Kernel, kernel_beside")
+    return render(
+        "fitter.py.jinja",
+        name=family.name,
+        tasks=tasks,
+        imports=sorted(imports),
+        exports=", ".join(f'"{name}"' for name in exports),
+    )
+
+
+def render_index(families: Sequence[Family]) -> str:
+    return render(
+        "index.py.jinja",
+        groups={
+            "SURVIVAL_FAMILIES": [f.name for f in families if not isinstance(f, EffectFamily)],
+            "BEAT_FAMILIES": [f.name for f in families if isinstance(f, BeatFamily)],
+        },
+    )
+
+
+@cache
+def _environment() -> Environment:
+    # Code and Markdown, where HTML escapes would be wrong; each name in them is an identifier.
+    return Environment(
+        loader=FunctionLoader(lambda name: (files("derive.templates") / name).read_text("utf-8")),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+
+
+def _constants(family: Family) -> list[str]:
+    def strings(items: Iterable[object]) -> str:
+        quoted = [f'"{item}"' for item in items]
+        return f"({', '.join(quoted)}{',' * (len(quoted) == 1)})"
+
+    constants = {
+        "NAME": f'"{family.name}"',
+        "PARAMETERS": strings(family.parameters),
+        "LINKS": strings(family.links.values()),
+        "LOCATION": f'"{family.location}"',
+        "SUPPORT": '"positive"' if family.variable.is_positive else '"real"',
+    }
+    return [line for key, text in constants.items() for line in statement(f"{key} = ", text, "")]
+
+
+def _imports(code: str) -> list[str]:
+    return ["from scipy import special"] if re.search(r"\bspecial\.", code) else []
+
+
+def _wrapped(formula: str) -> list[str]:
+    return textwrap.wrap(formula, WIDTH, initial_indent=INDENT, subsequent_indent=INDENT * 2)
+
+
+def _public_functions(kernel: CompiledKernel) -> list[FunctionText]:
+    family = kernel.likelihood.family
+    names = [identifier(symbol) for symbol in (*family._data, *family.parameters)]
+    arguments = [f"{name}: ArrayLike" for name in names]
+    size = len(family.parameters)
+    functions = []
+    for term in kernel.likelihood.terms:
+        meaning, edge = _TERMS[term]
+        flat = f"({edge}, (0.0,) * {size}, (0.0,) * {size * (size + 1) // 2})"
+        value = f"_evaluate(_{term}, {edge}, {', '.join(names)})"
+        derivatives = f"_stacked(_evaluate(_{term}_derivatives, {flat}, {', '.join(names)}))"
+        functions += [
+            FunctionText(
+                signature(term, arguments, "Array"),
+                f"{meaning.capitalize()}. The arguments broadcast.",
+                statement("return ", value),
+            ),
+            FunctionText(
+                signature(f"{term}_derivatives", arguments, "tuple[Array, Array, Array]"),
+                f"{meaning.capitalize()} (...), its gradient (P, ...) and Hessian (P, P, ...).",
+                statement("return ", derivatives),
+            ),
+        ]
+    return functions
+
+
+def _prepare(kernel: CompiledKernel) -> FunctionText:
+    data = kernel.likelihood.family._data
+    routine = Routine(data, Block((), tuple(kernel.prepared.values())))
+    return plain_function("_prepare", routine, "What depends on the data alone, computed once.")
+
+
+def _scale_functions(suffix: str, scale: Scale, data: Sequence[Symbol]) -> list[FunctionText]:
+    return [
+        function
+        for term, routines in scale.terms.items()
+        for kind, routine in zip(("", "_derivatives"), routines, strict=True)
+        for function in term_functions(f"_{term}{suffix}{kind}", routine, data, scale.location)
+    ]

@@ -1,0 +1,93 @@
+"""Programs as Python functions."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from sympy import Symbol
+
+from derive.emit.layout import INDENT, WIDTH, signature, statement
+from derive.emit.printer import Printer, identifier
+from derive.symbolic.compile import Routine
+from derive.symbolic.program import Block, Branch, Names, count_operations, row_dependent
+
+
+class FunctionText(NamedTuple):
+    head: list[str]
+    doc: str
+    body: list[str]
+
+
+def term_functions(
+    name: str, routine: Routine, data: Sequence[Symbol], location: Symbol
+) -> Iterator[FunctionText]:
+    """The function for a row term or its derivatives, and one for each of its cases."""
+    arguments, program = routine
+    if isinstance(program, Branch):
+        cases = f"{name}_if", f"{name}_else"
+        call = ", ".join((Printer()(program.condition), *cases, *map(identifier, arguments)))
+        returns = _returns(program.chosen)
+        body = statement("return ", f"_by_rows({call})")
+        yield FunctionText(_head(name, arguments, returns), "Each case on its own rows.", body)
+        for case, part in zip(cases, program[1:], strict=True):
+            yield from term_functions(case, Routine(arguments, part), data, location)
+        return
+    rows = {*data, location}
+    body = _assignments(program, rows) + _term_results(program, arguments, data, rows)
+    doc = f"{count_operations(program, rows)} operations a row, with covariates on {location}."
+    yield FunctionText(_head(name, arguments, _returns(program)), doc, body)
+
+
+def plain_function(name: str, routine: Routine, doc: str) -> FunctionText:
+    """A function that returns its outputs as a tuple."""
+    arguments, block = routine
+    assert isinstance(block, Block)
+    results = _tuple([Printer()(output) for output in block.outputs])
+    body = _assignments(block, ()) + statement("return ", results)
+    return FunctionText(_head(name, arguments, "tuple[Array | float, ...]"), doc, body)
+
+
+def _head(name: str, arguments: Sequence[Symbol], returns: str) -> list[str]:
+    return signature(name, [f"{identifier(a)}: Array" for a in arguments], returns)
+
+
+def _returns(block: Block) -> str:
+    return "Array" if len(block.outputs) == 1 else "Derivatives"
+
+
+def _assignments(block: Block, rows: Collection[Symbol]) -> list[str]:
+    code = Printer(row_dependent(block.assignments, rows))
+    lines = []
+    for targets, value in block.assignments:
+        head = ", ".join(map(identifier, targets))
+        if len(head) > WIDTH - 2 * len(INDENT):
+            lines += [f"{INDENT}(", *(f"{INDENT * 2}{identifier(t)}," for t in targets)]
+            head = ")"
+        lines += statement(f"{head} = ", code(value))
+    return lines
+
+
+def _term_results(
+    block: Block, arguments: Sequence[Symbol], data: Sequence[Symbol], rows: Collection[Symbol]
+) -> list[str]:
+    code = Printer(row_dependent(block.assignments, rows))
+    value, *derivatives = map(code, block.outputs)
+    if not block.outputs[0].free_symbols & row_dependent(block.assignments, data):
+        value = f"np.zeros_like({identifier(data[0])}) + ({value})"
+    if not derivatives:
+        return statement("return ", value)
+    parameters = arguments[len(data) :]
+    names = Names((*arguments, *(t for targets, _ in block.assignments for t in targets)))
+    stems = ["value", *(f"g_{p}" for p in parameters)]
+    stems += [f"h_{p}_{q}" for p, q in combinations_with_replacement(parameters, 2)]
+    results = [names.fresh(stem).name for stem in stems]
+    lines = []
+    for result, text in zip(results, (value, *derivatives), strict=True):
+        lines += statement(f"{result} = ", text)
+    split = 1 + len(parameters)
+    returned = f"{results[0]}, {_tuple(results[1:split])}, {_tuple(results[split:])}"
+    return lines + statement("return ", returned)
+
+
+def _tuple(items: Sequence[str]) -> str:
+    return f"({', '.join(items)}{',' if len(items) == 1 else ''})"

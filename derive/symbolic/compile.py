@@ -1,0 +1,172 @@
+"""All the programs of one kernel: each row term, on the natural scale and on the link scale."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sympy import Expr, Function, Piecewise, S, Symbol, exp, log, ordered, sympify
+from sympy.codegen.cfunctions import log1p
+
+from derive.symbolic.differentiate import differentiate
+from derive.symbolic.family import BeatFamily, EffectFamily, Family, Times, inline
+from derive.symbolic.likelihood import Likelihood
+from derive.symbolic.primitives import softplus
+from derive.symbolic.program import Assignment, Block, Branch, Names, Program
+from derive.symbolic.share import share
+
+_LINK_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+    "identity": lambda x: x,
+    "log": log,
+    "logit": lambda x: log(x / (1 - x)),
+}
+
+
+class Routine(NamedTuple):
+    arguments: tuple[Symbol, ...]
+    program: Program
+
+
+class Scale(NamedTuple):
+    """The terms in one set of parameters. Each is a pair: its value, and its derivatives too."""
+
+    location: Symbol
+    terms: dict[str, tuple[Routine, Routine]]
+
+
+@dataclass(frozen=True)
+class CompiledKernel:
+    likelihood: Likelihood
+    prepared: dict[Symbol, Expr]  # what depends on the data alone
+    natural: Scale
+    linked: Scale  # `natural` itself where every link is the identity
+    extras: dict[str, Routine]  # starting values and moments
+
+
+def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
+    family = likelihood.family
+    names = Names((*family._data, *family.parameters, *family.where))
+    terms, where = dict(likelihood.terms), likelihood.where
+    if isinstance(family, EffectFamily):
+        terms["information"] = _information(terms["logpdf"], where, family.location)
+    prepared = _prepared([*terms.values(), *where.values()], family, names)
+    hoisted = {value: symbol for symbol, value in prepared.items()}
+
+    def scale(parameters: Mapping[Symbol, Symbol]) -> Scale:
+        def convert(expression: Expr) -> Expr:
+            return _relink(expression.xreplace(hoisted), family, parameters)
+
+        steps = {symbol: convert(value) for symbol, value in where.items()}
+        inputs = (*prepared, *parameters.values())
+        wrt = tuple(parameters.values())
+        routines = {
+            name: (
+                Routine(inputs, _program(convert(term), steps, inputs, ())),
+                Routine(inputs, _program(convert(term), steps, inputs, wrt)),
+            )
+            for name, term in terms.items()
+        }
+        return Scale(parameters[family.location], routines)
+
+    natural = scale({p: p for p in family.parameters})
+    linked = {
+        p: p if link == "identity" else names.fresh(f"{link}_{p}")
+        for p, link in family.links.items()
+    }
+    on_link_scale = natural if set(family.links.values()) == {"identity"} else scale(linked)
+    return CompiledKernel(likelihood, prepared, natural, on_link_scale, _extras(family))
+
+
+def _information(logpdf: Expr, where: Mapping[Symbol, Expr], location: Symbol) -> Expr:
+    """The weight of a row in XᵀWX, whose determinant REML differentiates."""
+    return -inline(logpdf, where).diff(location, 2)
+
+
+def _prepared(formulas: Sequence[Expr], family: Family, names: Names) -> dict[Symbol, Expr]:
+    data = set(family._data)
+    calls = {
+        call
+        for formula in formulas
+        for call in formula.atoms(Function)
+        if call.free_symbols and call.free_symbols <= data and not call.has(Piecewise)
+    }
+    hoisted = {}
+    for call in ordered(calls):
+        plain = len(call.args) == 1 and call.args[0].is_Symbol
+        stem = f"{call.func.__name__.lower()}_{call.args[0]}" if plain else "data"
+        hoisted[call] = names.fresh(stem)
+    used = set().union(*(formula.xreplace(hoisted).free_symbols for formula in formulas))
+    everything = {**{x: x for x in family._data}, **{s: call for call, s in hoisted.items()}}
+    return {symbol: value for symbol, value in everything.items() if symbol in used}
+
+
+def _relink(expression: Expr, family: Family, parameters: Mapping[Symbol, Symbol]) -> Expr:
+    for natural, linked in parameters.items():
+        if natural == linked:
+            continue
+        if family.links[natural] == "log":
+            expression = expression.xreplace({natural: exp(linked)})
+        else:
+            log_rest = -softplus(linked)
+            expression = expression.xreplace({log1p(-natural): log_rest})
+            expression = expression.subs(1 - natural, exp(log_rest))
+            expression = expression.xreplace({natural: exp(-softplus(-linked))})
+    return expression
+
+
+def _program(
+    term: Expr, where: Mapping[Symbol, Expr], inputs: Sequence[Symbol], wrt: Sequence[Symbol]
+) -> Program:
+    """The term's value, with its derivatives by `wrt` if there are any."""
+    if isinstance(term, Piecewise):
+        (value, condition), *rest = term.args
+        chosen = _block(value, where, inputs, wrt)
+        if condition is S.true:
+            return chosen
+        otherwise = _program(Piecewise(*rest) if rest else S.NaN, where, inputs, wrt)
+        return Branch(inline(condition, where), chosen, otherwise)
+    return _block(term, where, inputs, wrt)
+
+
+def _block(
+    term: Expr, where: Mapping[Symbol, Expr], inputs: Sequence[Symbol], wrt: Sequence[Symbol]
+) -> Block:
+    names = Names((*inputs, *where))
+    if wrt:
+        return share(differentiate(term, where, wrt, names), names)
+    steps = tuple(Assignment((symbol,), value) for symbol, value in where.items())
+    return share(Block(steps, (term,)), names)
+
+
+def _extras(family: Family) -> dict[str, Routine]:
+    def routine(arguments: Sequence[Symbol], outputs: Sequence[Expr]) -> Routine:
+        return Routine(tuple(arguments), share(Block((), tuple(outputs)), Names(arguments)))
+
+    extras = {}
+    if family.start is not None:
+        extras["start"] = routine(Times(), _start(family))
+    if isinstance(family, BeatFamily):
+        moments = Symbol("mean", positive=True), Symbol("variance", positive=True)
+        extras["moments"] = routine(family.parameters, family.moments)
+        extras["reciprocal_moments"] = routine(family.parameters, family.reciprocal_moments)
+        extras["from_moments"] = routine(moments, family.from_moments(*moments))
+    return extras
+
+
+def _start(family: Family) -> list[Expr]:
+    try:
+        given = family.start(Times()) if family.start else {}
+        values = [sympify(given[p], strict=True) for p in family.parameters]
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        family._refuse(
+            "`start` must map `times` to a dict with a SymPy value for every parameter's symbol "
+            f"({type(error).__name__}: {error})"
+        )
+    linked = [
+        _LINK_FUNCTIONS[link](x) for link, x in zip(family.links.values(), values, strict=True)
+    ]
+    for parameter, value in zip(family.parameters, linked, strict=True):
+        if value.free_symbols - set(Times()) or value.is_real is False:
+            family._refuse(
+                f"the `start` of {parameter} must lie in its domain, and use only `times`"
+            )
+    return linked

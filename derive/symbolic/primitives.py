@@ -1,0 +1,139 @@
+"""Numerical primitives: functions whose values and derivatives stay accurate in the tails.
+
+Each has a textbook definition here, against which it is verified, and an implementation of the
+same name in `numerics`.
+"""
+
+from typing import ClassVar
+
+from sympy import (
+    Eq,
+    Expr,
+    Function,
+    Piecewise,
+    S,
+    erfc,
+    exp,
+    gamma,
+    log,
+    loggamma,
+    lowergamma,
+    pi,
+    sqrt,
+    uppergamma,
+)
+
+
+def normal_cdf(x: Expr) -> Expr:
+    """Φ(x)."""
+    return erfc(-x / sqrt(2)) / 2
+
+
+class Primitive(Function):
+    """A function that is differentiated by its implementation's jet, never by its definition."""
+
+    is_real = True
+    stem: ClassVar[str]  # what generated code calls its value
+
+    def definition(self) -> Expr:
+        raise NotImplementedError
+
+    def complement(self) -> Expr | None:
+        """log(1 - exp(self)), where a primitive gives that directly."""
+        return None
+
+
+class mills(Primitive):
+    is_positive = True
+    stem = "mills"
+
+    def definition(self) -> Expr:
+        (x,) = self.args
+        return sqrt(2 * pi) * exp(x**2 / 2) * normal_cdf(-x)
+
+
+class log_normal_cdf(Primitive):
+    stem = "log_phi"
+
+    def definition(self) -> Expr:
+        return log(normal_cdf(self.args[0]))
+
+    def complement(self) -> Expr:
+        return log_normal_cdf(-self.args[0])
+
+
+class softplus(Primitive):
+    is_positive = True
+    stem = "softplus"
+
+    def definition(self) -> Expr:
+        return log(1 + exp(self.args[0]))
+
+
+class logaddexp(Primitive):
+    stem = "log_sum"
+
+    def definition(self) -> Expr:
+        return log(exp(self.args[0]) + exp(self.args[1]))
+
+
+class log1mexp(Primitive):
+    stem = "log_rest"
+
+    def definition(self) -> Expr:
+        return log(1 - exp(self.args[0]))
+
+    def complement(self) -> Expr:
+        return self.args[0]
+
+
+class log1mexp_exp(Primitive):
+    stem = "log_failed"
+
+    def definition(self) -> Expr:
+        return log(1 - exp(-exp(self.args[0])))
+
+    def complement(self) -> Expr:
+        return -exp(self.args[0])
+
+
+class log_exprel(Primitive):
+    stem = "log_growth"
+
+    def definition(self) -> Expr:
+        (x,) = self.args
+        return Piecewise((0, Eq(x, 0)), (log((exp(x) - 1) / x), True))
+
+
+class exprel2(Primitive):
+    is_positive = True
+    stem = "bend"
+
+    def definition(self) -> Expr:
+        (x,) = self.args
+        return Piecewise((S.Half, Eq(x, 0)), ((exp(x) - 1 - x) / x**2, True))
+
+
+class stirling_error(Primitive):
+    stem = "stirling"
+
+    def definition(self) -> Expr:
+        (s,) = self.args
+        error = loggamma(1 / s) + (1 / s - S.Half) * log(s) + 1 / s - log(2 * pi) / 2
+        return Piecewise((0, Eq(s, 0)), (error, True))
+
+
+class log_gamma_tail(Primitive):
+    stem = "log_tail"
+
+    def definition(self) -> Expr:
+        w, q = self.args
+        shape, x = q**-2, exp(q * w) / q**2
+        return Piecewise(
+            (log(uppergamma(shape, x) / gamma(shape)), q > 0),
+            (log(lowergamma(shape, x) / gamma(shape)), q < 0),
+            (log(normal_cdf(-w)), True),
+        )
+
+    def complement(self) -> Expr:
+        return log_gamma_tail(-self.args[0], -self.args[1])

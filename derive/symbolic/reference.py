@@ -1,0 +1,51 @@
+"""The derivatives of a textbook form's log, by mpmath alone: the yardstick for a kernel."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from mpmath import mp
+from numpy.typing import NDArray
+from sympy import Expr, Symbol
+
+from derive.symbolic.precise import Point, evaluate
+
+Reference = tuple[float, NDArray[np.float64], NDArray[np.float64]]
+
+# A textbook form may cancel, as 1 - Φ does, so precision rises until two results agree.
+_DIGITS = (60, 90, 300, 900)
+
+
+def log_derivatives(form: Expr, parameters: Sequence[Symbol], point: Point) -> Reference | None:
+    """The value, gradient and Hessian of log(form), or None if no precision settles them."""
+    previous = None
+    for digits in _DIGITS:
+        with mp.workdps(digits):
+            current = _differences(form, parameters, point)
+        if previous and current:
+            pairs = zip(previous, current, strict=True)
+            if all(np.allclose(a, b, rtol=1e-12, atol=1e-13) for a, b in pairs):
+                return current
+        previous = current
+    return None
+
+
+def _differences(form: Expr, parameters: Sequence[Symbol], point: Point) -> Reference | None:
+    steps = {p: mp.mpf(10) ** -15 * (abs(point[p]) or 1) for p in parameters}
+
+    def at(sign: int, *moved: Symbol) -> Any:
+        value = evaluate(form, {**point, **{p: point[p] + sign * steps[p] for p in moved}})
+        return mp.log(value) if value > 0 else mp.nan
+
+    value = at(0)
+    if not mp.isfinite(value):
+        return None
+    up, down = ({p: at(sign, p) for p in parameters} for sign in (1, -1))
+    bend = {p: up[p] - 2 * value + down[p] for p in parameters}
+    gradient = np.array([float((up[p] - down[p]) / (2 * steps[p])) for p in parameters])
+    hessian = np.diag([float(bend[p] / steps[p] ** 2) for p in parameters])
+    for (i, p), (j, q) in combinations(enumerate(parameters), 2):
+        twist = at(1, p, q) - 2 * value + at(-1, p, q) - bend[p] - bend[q]
+        hessian[i, j] = hessian[j, i] = twist / (2 * steps[p] * steps[q])
+    return (float(value), gradient, hessian) if np.isfinite(hessian + float(value)).all() else None
