@@ -8,6 +8,7 @@ import typer
 
 from derive.cli import common
 from derive.errors import InputError
+from derive.files.atomic import check_output
 
 if TYPE_CHECKING:
     from derive.fit.meta import Estimate, MetaFit
@@ -95,6 +96,8 @@ def command(
 
     source = cast("Errors", errors.value)
     check_options(level)
+    if plot is not None:
+        check_output(plot, file)
     table = common.load_table(
         file,
         sheet=sheet,

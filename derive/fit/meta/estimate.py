@@ -126,12 +126,14 @@ def sandwich(fit: GroupFit) -> Sandwich:
     solved = profile.least_squares(np.array([fit.tau2 / unit]))
     basis, residual = solved.basis[0], profile.y - solved.fitted[0]
 
-    def parts(y: Array, v: Array, tau2: float, design: Array) -> tuple[Array, Array]:
-        rows = kernel.natural["logpdf"].derivatives(*kernel.prepare(y, v), 0.0, np.float64(tau2))
+    data = kernel.prepare(residual, profile.v)
+    rows = kernel.natural["logpdf"].derivatives(*data, 0.0, np.float64(fit.tau2 / unit))
+
+    def parts(design: Array) -> tuple[Array, Array]:
         by_study = [np.bincount(cluster, score) for score in row_scores(rows, [design, None])]
         return assemble(rows, [design, None])[2], np.column_stack(by_study)
 
-    hessian, scores = parts(residual, profile.v, fit.tau2 / unit, basis)
+    hessian, scores = parts(basis)
     curvature = hessian[-1, -1] + hessian[-1, :-1] @ hessian[-1, :-1]
     free = fit.tau2 > 0 and curvature < -_FLAT * (solved.weight**2).sum()
     size = profile.columns + free
@@ -141,10 +143,10 @@ def sandwich(fit: GroupFit) -> Sandwich:
     if free and len(studies) > 1:
         influence[:, -1] = steps[:, -1] * unit
 
-    design = group.design[profile.order].T
-    hessian, scores = parts(residual * math.sqrt(unit), group.v[profile.order], fit.tau2, design)
+    hessian, scores = parts(group.design[profile.order].T)
+    units = np.append(np.full(profile.columns, math.sqrt(unit)), unit)
     blind = fit.root @ _decided_by_one_study(basis * np.sqrt(solved.weight), cluster)
-    return Sandwich(hessian, studies, scores, influence, blind)
+    return Sandwich(hessian / units / units[:, None], studies, scores / units, influence, blind)
 
 
 def _decided_by_one_study(orthonormal: Array, cluster: Index) -> Array:

@@ -233,7 +233,7 @@ def _texts(lines: list[_Line], level: float, exponentiate: bool) -> list[list[tu
     typical = float(np.nanmedian([upper - lower for _, lower, upper in shown.values()]))
     decimals = max(1 - math.floor(math.log10(typical)), 2 * (typical < 10)) if typical > 0 else 2
     bold = {"fontweight": "bold", "color": _INK}
-    styles = {"heading": bold, "pooled": bold, "remark": {"color": _FAINT, "fontsize": _FONT - 1}}
+    styles = {"heading": bold, "pooled": bold, "remark": {"color": _FAINT, "fontsize": "small"}}
     columns = [[(text, bold)] for text in ("Study", f"Estimate [{100 * level:g}% CI]", "Weight")]
     for row, line in enumerate(lines):
         value = ""

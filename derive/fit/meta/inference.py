@@ -62,8 +62,8 @@ class Joint:
             group = fit.group
             for baseline, treatment in itertools.combinations(range(len(group.treatments)), 2):
                 name = versus(group.treatments[treatment], group.treatments[baseline])
-                for term, weights in zip(group.terms, np.eye(len(group.terms)), strict=True):
-                    weights = np.kron(comparison(group, treatment, baseline), weights)
+                for term, unit in zip(group.terms, np.eye(len(group.terms)), strict=True):
+                    weights = np.outer(comparison(group, treatment, baseline), unit).ravel()
                     yield group.label(name, term), {position: weights}
 
     def differences(self) -> Iterator[tuple[str, Combination]]:

@@ -11,6 +11,7 @@ from derive.fit.kernel import Kernel
 from derive.fit.meta.guess import guess_tau2
 from derive.fit.meta.profile import BLOCK, Array, Index, Mask, MeanProfile
 from derive.fit.meta.search import all_peaks, confirm, highest
+from derive.fit.parallel import is_dask, one_blas_thread
 
 # The sets that need the full search are searched together, up to this many numbers at a time.
 _SEARCH_BLOCK = 250_000
@@ -42,7 +43,7 @@ def fit_sets(kernel: Kernel, y: Any, v: Any, se: Any, restricted: bool) -> MetaF
     sizes = zip(reversed(spread.shape), reversed(y.shape), strict=False)
     if spread.ndim > 2 or any(size not in (1, wanted) for size, wanted in sizes):
         raise InputError(f"{role} has shape {spread.shape}, which does not fit y's {y.shape}.")
-    if _is_dask(y) or _is_dask(spread):
+    if is_dask(y) or is_dask(spread):
         table = _on_dask(kernel, y, spread, role, restricted)
     else:
         table = _fit_table(kernel, y, np.broadcast_to(spread, y.shape), role, restricted, 0)
@@ -50,16 +51,12 @@ def fit_sets(kernel: Kernel, y: Any, v: Any, se: Any, restricted: bool) -> MetaF
     return MetaFits(mu, error, tau2, loglik, studies.astype(np.intp), ~np.isnan(tau2))
 
 
-def _is_dask(array: Any) -> bool:
-    return hasattr(array, "map_blocks") and hasattr(array, "rechunk")
-
-
 def _as_array(values: Any, role: str) -> Any:
-    if _is_dask(values):
-        return values
+    if is_dask(values):
+        return values.to_dask_array(lengths=True) if hasattr(values, "iloc") else values
     try:
         if np.ma.isMaskedArray(values):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         if hasattr(values, "iloc"):
             return values.to_numpy(dtype=float, na_value=np.nan)
         return np.asarray(values, dtype=float)
@@ -72,7 +69,7 @@ def _as_array(values: Any, role: str) -> Any:
 def _on_dask(kernel: Kernel, y: Any, spread: Any, role: str, restricted: bool) -> Array:
     dask, arrays = import_extra("dask", "dask"), import_extra("dask.array", "dask")
     spread = arrays.broadcast_to(arrays.asarray(spread), y.shape)
-    chunks = ((y if _is_dask(y) else spread).chunks[0], -1)
+    chunks = ((y if is_dask(y) else spread).chunks[0], -1)
     y, spread = arrays.asarray(y).rechunk(chunks), spread.rechunk(chunks)
     firsts = np.cumsum((0, *y.chunks[0][:-1])).tolist()
     blocks = zip(y.to_delayed().ravel(), spread.to_delayed().ravel(), firsts, strict=True)
@@ -87,7 +84,7 @@ def _fit_table(
     """The rows mu, se, tau2, loglik and studies. `first` is the number of the first set."""
     y, spread = _as_array(y, "y"), _as_array(spread, role)
     table = np.full((5, len(y)), np.nan)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_blas_thread():
         v = spread if role == "v" else spread * spread
         if y.size and spread.min() > 0 and np.isfinite(y.sum() + v.sum()):
             table[4] = y.shape[1]

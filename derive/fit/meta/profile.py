@@ -13,7 +13,7 @@ where the first sum has m terms, and all λ and λ' lie between the least and th
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -224,12 +224,12 @@ class RegressionProfile(Profile):
         return self._restrict(point, log_det, first, second)
 
 
-def total(rows: Array) -> Array:
+def total(rows: Any) -> Any:
     """Sums over the first axis. BLAS is twice as fast as `sum` here."""
     return np.ones(len(rows), rows.dtype) @ rows
 
 
-def inner(left: Array, right: Array) -> Array:
+def inner(left: Any, right: Any) -> Any:
     """Sums of products over the first axis."""
     return np.einsum("nb,nb->b", left, right)
 

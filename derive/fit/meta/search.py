@@ -57,7 +57,7 @@ def all_peaks(profile: Profile) -> Peaks:
     )
     edge = np.flatnonzero((origin.slope <= _ROUNDING * profile.rows) & profile.in_range())
     boundary = Peaks(edge, origin.tau2[edge], origin.value[edge])
-    return Peaks(*map(np.concatenate, zip(boundary, inside, strict=True)))
+    return Peaks._make(map(np.concatenate, zip(boundary, inside, strict=True)))
 
 
 def highest(profile: Profile, peaks: Peaks) -> tuple[Array, Array]:
@@ -92,7 +92,12 @@ def confirm(profile: Profile, point: Point) -> tuple[Array, Array]:
     reach = tau2 / (1 + tau2)
     gain = trace2 * (np.log1p(tau2) - reach)
     below = (curvature < 0) & (gain * (1 - tau2 * decay) <= pull * decay * reach**2)
-    proved = (np.abs(decrement) <= _NEAR) & (peak >= 0) & above & (below | (peak + tau2 == 0))
+    proved = (
+        (step * step <= _NEAR * peak * (1 + peak))
+        & (peak >= 0)
+        & above
+        & (below | (peak + tau2 == 0))
+    )
     proved &= profile.in_range() & profile.resolves(point)
     return np.where(proved, peak, np.nan), value + 0.5 * decrement
 
