@@ -6,6 +6,7 @@ imports pandas.
 """
 
 import math
+import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,10 @@ _EVENT_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"), 1.0),
     **dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux", "falso"), 0.0),
 }
+_QUANTITY = re.compile(
+    r"[-+(<>$€£¥]{0,2} ?\d[\d.,]{0,30} ?[^\d]{0,6}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T].*)?"
+)
+_FEW_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ def numbers_or_labels(source: Any, data: Any = None, *, role: str) -> Floats | L
     name = describe(source, role)
     _check_readable(source, data, column, name)
     found = _labels(column)
-    if hasattr(column, "cat") or not _mostly_numbers(found):
+    if hasattr(column, "cat") or not (_mostly_numbers(found) or _are_quantities(found)):
         return found
     hint = f" If it holds categories, write C({source})." if isinstance(source, str) else ""
     _parse(found, _owner(column, data), name, hint)
@@ -147,7 +152,7 @@ def events(
                 f"{name} never has the event's value {quote(event_value)}. "
                 f"Its values are {listing(found.levels)}."
             )
-        return _named_events(found, codes, wanted, _owner(column, data), name), None
+        return _named_events(found, codes, wanted, _owner(column, data), name)
     present = set(codes) - MISSING_NUMBER
     if present <= {"0", "1"}:
         return found.spread([_EVENT_WORDS.get(code, np.nan) for code in codes]), None
@@ -182,15 +187,16 @@ def sort_levels(levels: Any) -> tuple[str, ...]:
     return tuple(sorted(levels))
 
 
-def _named_events(found: Labels, codes: list[str], wanted: str, owner: Any, name: str) -> Floats:
-    if is_number(wanted) and not _EVENT_WORDS.keys() & {
-        fold(v) for v in found.levels if v.isalpha()
-    }:
-        # Among numeric codes a word is a slip or a missing value, and never a censored row.
-        values = _parse(found, owner, name, "") if _mostly_numbers(found) else None
-        if values is not None:
-            return np.where(np.isnan(values), np.nan, values == float(wanted))
-    return found.spread([code == wanted for code in codes])
+def _named_events(
+    found: Labels, codes: list[str], wanted: str, owner: Any, name: str
+) -> tuple[Floats, str | None]:
+    if is_number(wanted) and _mostly_numbers(found):
+        _parse(found, owner, name, "")  # Among numeric codes, a word is a slip.
+    # "none" is no event, and so is "-" beside "+".
+    absent = MISSING_NUMBER - {wanted, "none", "nil", "-" if wanted == "+" else ""}
+    values = found.spread([np.nan if code in absent else code == wanted for code in codes])
+    censored = [v for v, c in zip(found.levels, codes, strict=True) if c not in absent | {wanted}]
+    return values, f"{name}: read {listing(censored)} as censored." if len(censored) > 1 else None
 
 
 def _event_code(level: str) -> str:
@@ -282,6 +288,12 @@ def _mostly_numbers(found: Labels) -> bool:
     words = ~numeric & np.array([fold(v) not in MISSING_NUMBER for v in found.levels], dtype=bool)
     by_rows = counts[numeric].sum() >= max(counts[words].sum(), 1)
     return bool(by_rows or numeric.sum() > words.sum())
+
+
+def _are_quantities(found: Labels) -> bool:
+    """Many values such as 12%, 1,5 or 2020-03-01 are not meant as categories."""
+    quantities = sum(_QUANTITY.fullmatch(level) is not None for level in found.levels)
+    return quantities > max(_FEW_LEVELS, len(found.levels) / 2)
 
 
 def _parse(found: Labels, owner: Any, name: str, hint: str) -> Floats:
