@@ -5,7 +5,7 @@ the parameter is one number for all rows. Leading axes are a batch of independen
 """
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from itertools import accumulate, combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -28,9 +28,7 @@ def spans(designs: Designs) -> list[slice]:
 def predictors(coefficients: Array, designs: Designs) -> list[Any]:
     """Each parameter on each row, from coefficients of shape (..., P)."""
     return [
-        coefficients[..., span]
-        if design is None
-        else (coefficients[..., None, span] @ design)[..., 0, :]
+        _predict(coefficients[..., span], design)
         for design, span in zip(designs, spans(designs), strict=True)
     ]
 
@@ -71,9 +69,19 @@ def row_scores(terms: RowDerivatives, designs: Designs) -> Array:
     )
 
 
+def _predict(coefficients: Array, design: Array | None) -> Array:
+    if design is None:
+        return coefficients
+    if design.ndim == 2:
+        return coefficients @ design
+    return (coefficients[..., None, :] @ design)[..., 0, :]
+
+
 def _project(design: Array | None, rows: Array) -> Array:
     if design is None:
         return rows.sum(axis=-1, keepdims=True)
+    if design.ndim == 2:
+        return rows @ design.T
     return (design @ rows[..., None])[..., 0]
 
 
@@ -82,4 +90,99 @@ def _curvature(left: Array | None, rows: Array, right: Array | None) -> Array:
         return _project(right, rows)[..., None, :]
     if right is None:
         return _project(left, rows)[..., None]
+    if left.ndim == right.ndim == rows.ndim == 2 and len(rows) > len(left):
+        # A batch that shares its design is one matrix product with the pairs of columns.
+        products = (left[:, None] * right).reshape(-1, rows.shape[-1])
+        return (rows @ products.T).reshape(-1, len(left), len(right))
     return (left * rows[..., None, :]) @ right.swapaxes(-1, -2)
+
+
+class Layout:
+    """The same chain rule for one problem whose rows come in blocks.
+
+    Each parameter has an intercept or none, and then its slopes. A design holds the slopes'
+    columns alone, so a caller's matrix serves as it is, without a copy that adds the ones.
+    A block's row terms are stacked as (value, gradient entries, upper Hessian entries) by rows.
+    They reduce to one flat vector of sums, and the blocks' vectors add up.
+    """
+
+    def __init__(self, intercepts: tuple[bool, ...], widths: tuple[int, ...]) -> None:
+        count = len(widths)
+        ends = list(accumulate(map(sum, zip(intercepts, widths, strict=True))))
+        self.intercepts, self.widths, self.size = intercepts, widths, ends[-1]
+        self.spans = [slice(*span) for span in zip([0, *ends], ends, strict=False)]
+        self.slopes = [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
+        pairs = list(combinations_with_replacement(range(count), 2))
+        # How many stacked terms the derivatives up to each order take.
+        self.heights = (1, 1 + count, 1 + count + len(pairs))
+        entry = np.empty((count, count), dtype=np.intp)
+        for place, (i, j) in enumerate(pairs, start=1 + count):
+            entry[i, j] = entry[j, i] = place
+        self._entry = entry
+        self._varying = [i for i in range(count) if widths[i]]
+        self._projected = [(i, np.array([1 + i, *entry[i]])) for i in self._varying]
+        self._crossed = [(i, int(entry[i, j]), j) for i, j in pairs if widths[i] and widths[j]]
+        self._gradient_at = {order: self._gradient_places(order) for order in (1, 2)}
+        self._hessian_at = self._hessian_places()
+
+    def predictors(self, coefficients: Array, designs: Sequence[Any]) -> list[Any]:
+        """Each parameter on each row, or as a scalar where it has no slopes."""
+        result = [coefficients[span.start] for span in self.spans]
+        for i in self._varying:
+            rows = coefficients[self.slopes[i]] @ designs[i]
+            if self.intercepts[i]:
+                rows += result[i]
+            result[i] = rows
+        return result
+
+    def reduce(self, terms: Array, designs: Sequence[Any]) -> Array:
+        """A block's sums, up to the order of the derivatives that `terms` holds."""
+        sums = [np.add.reduce(terms, axis=1)]
+        if len(terms) == self.heights[1]:
+            sums += [designs[i] @ terms[1 + i] for i in self._varying]
+        elif len(terms) == self.heights[2]:
+            sums += [terms.take(rows, axis=0) @ designs[i].T for i, rows in self._projected]
+            sums += [(designs[i] * terms[row]) @ designs[j].T for i, row, j in self._crossed]
+        return np.concatenate(sums, axis=None)
+
+    def gradient(self, sums: Array, order: int) -> Array:
+        """The gradient, as a batch of one, from sums of derivatives up to `order`."""
+        return sums.take(self._gradient_at[order])
+
+    def hessian(self, sums: Array) -> Array:
+        """The Hessian, as a batch of one."""
+        return sums.take(self._hessian_at)
+
+    def scores(self, gradient: Sequence[Any], designs: Sequence[Any], rows: int) -> Array:
+        """Each row's gradient by the coefficients, of shape (size, rows)."""
+        result = np.empty((self.size, rows))
+        for span, entry in zip(self.spans, gradient, strict=True):
+            result[span] = entry
+        for i in self._varying:
+            result[self.slopes[i]] *= designs[i]
+        return result
+
+    def _gradient_places(self, order: int) -> NDArray[np.intp]:
+        places = np.empty(self.size, dtype=np.intp)
+        for i, span in enumerate(self.spans):
+            places[span] = 1 + i
+        first = self.heights[order]
+        for i, rows in self._projected:
+            places[self.slopes[i]] = first + np.arange(self.widths[i])
+            first += self.widths[i] * (len(rows) if order == 2 else 1)
+        return places[None]
+
+    def _hessian_places(self) -> NDArray[np.intp]:
+        owner = np.repeat(range(len(self.spans)), [span.stop - span.start for span in self.spans])
+        places = self._entry[np.ix_(owner, owner)]
+        first = self.heights[2]
+        for i, rows in self._projected:
+            block = first + self.widths[i] * (1 + owner[:, None]) + np.arange(self.widths[i])
+            places[:, self.slopes[i]], places[self.slopes[i]] = block, block.T
+            first += self.widths[i] * len(rows)
+        for i, _, j in self._crossed:
+            block = first + np.arange(self.widths[i] * self.widths[j]).reshape(self.widths[i], -1)
+            places[self.slopes[i], self.slopes[j]] = block
+            first += block.size
+        # Reading the upper triangle twice makes the Hessian symmetric to the last bit.
+        return (np.triu(places) + np.triu(places, 1).T)[None]

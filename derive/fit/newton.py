@@ -1,11 +1,13 @@
 """Newton's method with a line search, for one problem or a batch of independent ones."""
 
+import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv
 
 from derive.errors import FitError
 from derive.fit.direction import ascent_direction
@@ -19,7 +21,7 @@ Derivatives = Callable[[Array, Problems], tuple[Array, Array, Array]]
 Value = Callable[[Array, Problems], Array]
 
 _SUFFICIENT_RISE = 1e-4  # Armijo's constant
-_ROUNDING = 64 * np.finfo(float).eps
+_ROUNDING = 64 * math.ulp(1.0)
 _MOST_CUTS = 60
 
 
@@ -30,6 +32,10 @@ class Status(IntEnum):
     FLAT = 3
     TOO_MANY_STEPS = 4
 
+
+# A problem keeps this status for as long as it runs.
+_RUNNING = int(Status.TOO_MANY_STEPS)
+_ALL = slice(None)
 
 EXPLANATIONS = {
     Status.BAD_START: "the log-likelihood or its derivatives are not finite at the start. "
@@ -44,13 +50,25 @@ EXPLANATIONS = {
 
 
 class Solution(NamedTuple):
-    """The last accepted point of each problem. It is a maximum only where `status` says so."""
+    """The last accepted point of each problem. It is a maximum only where `status` says so.
+
+    There `step` is the Newton step that passed the test: adding it squares the error.
+    """
 
     point: Array
     value: Array
     gradient: Array
     hessian: Array
     status: NDArray[np.int8]
+    step: Array
+
+
+class _Search(NamedTuple):
+    derivatives: Derivatives
+    value: Value
+    tolerance: float
+    slack: float
+    reach: Array | None
 
 
 def maximise(
@@ -60,24 +78,28 @@ def maximise(
     value: Value | None = None,
     tolerance: float = 1e-14,
     max_steps: int = 100,
+    slack: float = _ROUNDING,
+    reach: Array | None = None,
 ) -> Solution:
     """Maximise each problem from its row of `start`.
 
     A problem has converged when its Hessian is negative definite and the Newton decrement
     gᵀ(-H)⁻¹g is below `tolerance`. The decrement is the squared distance to the maximum in
     standard errors, so it does not depend on units. `value` makes the line search cheaper.
+    `slack` is the absolute rounding error of the value, and `reach` the longest step that each
+    coordinate may take.
     """
+    value = value or (lambda points, problems: derivatives(points, problems)[0])
+    search = _Search(derivatives, value, tolerance, slack, reach)
     with np.errstate(all="ignore"):
         point = np.array(start, dtype=float)
-        state = Solution(
-            point,
-            *derivatives(point, slice(None)),
-            np.full(len(point), Status.TOO_MANY_STEPS, dtype=np.int8),
-        )
-        state.status[~_finite(state.value, state.hessian)] = Status.BAD_START
-        value = value or (lambda points, problems: derivatives(points, problems)[0])
+        status = np.full(len(point), _RUNNING, dtype=np.int8)
+        state = Solution(point, *derivatives(point, _ALL), status, np.zeros(point.shape))
+        if len(point) == 1:
+            return _climb_alone(state, search, max_steps)
+        status[~_finite(state.value, state.hessian)] = Status.BAD_START
         for _ in range(max_steps):
-            if not _advance(state, derivatives, value, tolerance):
+            if not _advance(state, search):
                 break
     return state
 
@@ -92,30 +114,69 @@ def _finite(value: Array, hessian: Array) -> NDArray[np.bool_]:
     return np.isfinite(value + hessian.sum(axis=(1, 2)))
 
 
-def _advance(state: Solution, derivatives: Derivatives, value: Value, tolerance: float) -> bool:
+def _floor(value: Any, search: _Search) -> Any:
+    # Near the maximum the rise is lost in the rounding of the value, and the step is still good.
+    return value - _ROUNDING * abs(value) - search.slack
+
+
+def _climb_alone(state: Solution, search: _Search, max_steps: int) -> Solution:
+    """Take plain Newton steps without the masks of a batch, which would double a small fit's time.
+
+    Every other kind of step is left to the code for batches.
+    """
+    if not math.isfinite(state.value[0] + state.hessian.sum()):
+        state.status[0] = Status.BAD_START
+        return state
+    for _ in range(max_steps):
+        gradient = state.gradient[0]
+        _, step, indefinite = dposv(-state.hessian[0], gradient)
+        decrement = float(gradient.dot(step))
+        if not indefinite and decrement <= search.tolerance:
+            state.status[0], state.step[0] = Status.CONVERGED, step
+            break
+        if indefinite or (search.reach is not None and any((abs(step) > search.reach).tolist())):
+            if not _advance(state, search):
+                break
+            continue
+        floor, rise = _floor(state.value.item(), search), _SUFFICIENT_RISE * decrement
+        point = state.point + step
+        value, slope, hessian = search.derivatives(point, _ALL)
+        if value.item() >= floor + rise and math.isfinite(value.item() + hessian.sum()):
+            state = Solution(point, value, slope, hessian, state.status, state.step)
+            continue
+        only = np.zeros(1, dtype=np.intp)
+        _backtrack(state, search, only, step[None], np.array([floor]), np.array([rise]))
+        if state.status[0] != _RUNNING:
+            break
+    return state
+
+
+def _advance(state: Solution, search: _Search) -> bool:
     """Take one step in each running problem, in place. False when none was left running."""
-    running = np.flatnonzero(state.status == Status.TOO_MANY_STEPS)
+    running = np.flatnonzero(state.status == _RUNNING)
     if not running.size:
         return False
-    problems: Problems = slice(None) if running.size == len(state.status) else running
+    problems: Problems = _ALL if running.size == len(state.status) else running
     gradient = state.gradient[problems]
     step, definite = ascent_direction(gradient, state.hessian[problems])
     decrement = np.einsum("bi,bi->b", gradient, step)
-    done = decrement <= tolerance
+    done = decrement <= search.tolerance
     if done.any():
         state.status[running[done]] = np.where(definite[done], Status.CONVERGED, Status.FLAT)
+        state.step[running[done]] = step[done]
         if done.all():
             return False
         problems = running = running[~done]
         step, decrement = step[~done], decrement[~done]
+    if search.reach is not None:
+        excess = (abs(step) / search.reach).max(axis=1, initial=1.0)
+        step, decrement = step / excess[:, None], decrement / excess
 
-    # Near the maximum the rise is lost in the rounding of the value, and the step is still good.
-    floor = state.value[problems] - _ROUNDING * (np.abs(state.value[problems]) + 1)
-    rise = _SUFFICIENT_RISE * decrement
-    accepted = _try(state, derivatives, problems, step, floor + rise)
+    floor, rise = _floor(state.value[problems], search), _SUFFICIENT_RISE * decrement
+    accepted = _try(state, search.derivatives, problems, step, floor + rise)
     if not accepted.all():
         rest = ~accepted
-        _backtrack(state, derivatives, value, running[rest], step[rest], floor[rest], rise[rest])
+        _backtrack(state, search, running[rest], step[rest], floor[rest], rise[rest])
     return True
 
 
@@ -127,19 +188,18 @@ def _try(
     trial = (point, *derivatives(point, problems))
     accepted = (trial[1] >= least) & _finite(trial[1], trial[3])
     if accepted.all():
-        for kept, new in zip(state, trial, strict=False):
+        for kept, new in zip(state[:4], trial, strict=True):
             kept[problems] = new
     else:
         moved = np.arange(len(state.status))[problems][accepted]
-        for kept, new in zip(state, trial, strict=False):
+        for kept, new in zip(state[:4], trial, strict=True):
             kept[moved] = new[accepted]
     return accepted
 
 
 def _backtrack(
     state: Solution,
-    derivatives: Derivatives,
-    value: Value,
+    search: _Search,
     problems: NDArray[np.intp],
     step: Array,
     floor: Array,
@@ -149,12 +209,13 @@ def _backtrack(
         # A step that halving does not mend is off by orders of magnitude.
         shrink = 0.5 if cut < 4 else 0.125
         step, rise = step * shrink, rise * shrink
-        accepted = value(state.point[problems] + step, problems) >= floor + rise
+        accepted = search.value(state.point[problems] + step, problems) >= floor + rise
         if accepted.any():
             accepted[accepted] = _try(
-                state, derivatives, problems[accepted], step[accepted], floor[accepted]
+                state, search.derivatives, problems[accepted], step[accepted], floor[accepted]
             )
-            problems, step, floor, rise = (a[~accepted] for a in (problems, step, floor, rise))
+            rest = ~accepted
+            problems, step, floor, rise = problems[rest], step[rest], floor[rest], rise[rest]
             if not problems.size:
                 return
     state.status[problems] = Status.NO_ASCENT

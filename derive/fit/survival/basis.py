@@ -1,0 +1,126 @@
+"""The coordinates in which the solver works: each design centred, with orthonormal columns.
+
+A covariate's origin and unit then have no effect on the fit, be it a timestamp or a dose.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from derive.errors import InputError
+from derive.fit.assemble import Array, Layout
+from derive.fit.formula import Coding, check_gram
+from derive.fit.kernel import Kernel
+from derive.fit.survival.inputs import Dataset
+from derive.fit.survival.rows import Rows
+
+# Below this share of its sum of squares left by the columns before it, a column is looked into.
+_SUSPECT = 1e-8
+# Sums over raw columns lose the square of this to cancellation, so at most four digits.
+_TAME = 100.0
+_CHUNK_ROWS = 8192
+
+
+class Whitening(NamedTuple):
+    centre: Array
+    matrix: Array
+
+    def apply(self, covariates: Array) -> Array:
+        """The design of some rows, of shape (slopes, rows)."""
+        return self.matrix @ (covariates - self.centre).T
+
+
+class Basis(NamedTuple):
+    layout: Layout
+    whitenings: list[Whitening | None]
+    to_coefficients: Array  # The matrix that takes a point of the solver to the coefficients.
+
+    def designs(self, covariates: Sequence[Array | None]) -> list[Array | None]:
+        return [
+            None if whitening is None or matrix is None else whitening.apply(matrix)
+            for whitening, matrix in zip(self.whitenings, covariates, strict=True)
+        ]
+
+    def is_tame(self) -> bool:
+        """Whether sums over the raw columns can be whitened afterwards, which saves a copy."""
+        for centre, matrix in filter(None, self.whitenings):
+            spread = np.linalg.norm(np.linalg.inv(matrix), axis=1)
+            if (abs(matrix) @ np.hypot(centre, spread)).max() > _TAME:
+                return False
+        return True
+
+
+layout_of = lru_cache(maxsize=32)(Layout)
+
+
+def learn_basis(kernel: Kernel, dataset: Dataset, sample: Rows) -> tuple[Basis, bool]:
+    """A basis from a sample of the rows, and whether the sample alone determines every slope."""
+    codings = dataset.codings
+    layout = layout_of(
+        tuple([coding.intercept for coding in codings]),
+        tuple([len(coding.names) for coding in codings]),
+    )
+    whitenings: list[Whitening | None] = []
+    transform, sufficient = np.zeros((layout.size, layout.size)), True
+    for i, (coding, matrix) in enumerate(zip(codings, sample.covariates, strict=True)):
+        whitening = None
+        first, slopes = layout.spans[i].start, layout.slopes[i]
+        if matrix is not None:
+            whitening = _from_sample(matrix, coding.intercept)
+            if whitening is None:
+                whitening, sufficient = _from_all_rows(dataset, i, coding, matrix[0]), False
+            transform[slopes, slopes] = whitening.matrix.T
+            if coding.intercept:
+                transform[first, slopes] = -whitening.matrix.dot(whitening.centre)
+        elif not coding.intercept:
+            raise InputError(
+                f"the formula for {kernel.parameters[i]} has no term. Keep its intercept."
+            )
+        if coding.intercept:
+            transform[first, first] = 1.0
+        whitenings.append(whitening)
+    return Basis(layout, whitenings, transform), sufficient
+
+
+def _from_sample(matrix: Array, intercept: bool) -> Whitening | None:
+    """None where a column may be constant or collinear."""
+    rows, width = matrix.shape
+    centre = np.full(rows, 1 / rows).dot(matrix) if intercept else np.zeros(width)
+    centred = matrix - centre
+    gram = centred.T.dot(centred) / rows
+    factor, failed = dpotrf(gram, lower=True)
+    columns = zip(
+        factor.diagonal().tolist(), gram.diagonal().tolist(), centre.tolist(), strict=True
+    )
+    for pivot, square, mean in columns:
+        # The second bound is the rounding of the mean of a constant column.
+        if failed or not math.inf > pivot * pivot > _SUSPECT * square + 1e-22 * mean * mean:
+            return None
+    return Whitening(centre, dtrtri(factor, lower=True)[0])
+
+
+def _from_all_rows(dataset: Dataset, parameter: int, coding: Coding, row: Array) -> Whitening:
+    # Measured from one of the rows, a constant column is exactly zero.
+    origin = row if coding.intercept else np.zeros_like(row)
+    sums = dataset.partitions.total(_moments, parameter, origin) / dataset.tally.rows
+    mean = sums[0] if coding.intercept else np.zeros_like(row)
+    gram = sums[1:] - np.outer(mean, mean)
+    check_gram(gram, coding.names, intercept=coding.intercept)
+    return Whitening(origin + mean, dtrtri(np.linalg.cholesky(gram), lower=True)[0])
+
+
+def _moments(rows: Rows, parameter: int, origin: Array) -> Array:
+    """The columns' sums, above the sums of their products."""
+    matrix = rows.covariates[parameter]
+    assert matrix is not None
+    sums = np.zeros((1 + len(origin), len(origin)))
+    with np.errstate(all="ignore"):
+        for first in range(0, rows.size, _CHUNK_ROWS):
+            chunk = matrix[first : first + _CHUNK_ROWS] - origin
+            sums[0] += chunk.sum(axis=0)
+            sums[1:] += chunk.T @ chunk
+    return sums

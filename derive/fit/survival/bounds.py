@@ -1,0 +1,101 @@
+"""From a user's times, events, upper bounds and entries to what is known of each event."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from derive.fit.assemble import Array
+from derive.fit.columns import describe, reject_rows
+
+
+class Origin(NamedTuple):
+    """Where the columns came from, for messages."""
+
+    table: Any
+    time: Any
+    upper: Any
+    entry: Any
+
+
+def check_times(time: Array, origin: Origin, *, positive: bool) -> None:
+    """For exact and right-censored times."""
+    if positive and not np.minimum.reduce(time, initial=np.inf) > 0:
+        reject_rows(
+            time <= 0,
+            origin.table,
+            lambda row: (
+                f"{describe(origin.time, 'time')} is {time[row]:g}, but a time must be positive. "
+                "Correct or remove the row; an event before a known time needs an upper bound."
+            ),
+        )
+
+
+def read_bounds(
+    lower: Array, upper: Array, event: Array | None, origin: Origin, *, positive: bool
+) -> tuple[Array, Array, Array]:
+    """The columns `time`, `exact` and `upper` of `Rows`. `time` is NaN if nothing is known."""
+    lower_name, upper_name = describe(origin.time, "time"), describe(origin.upper, "upper")
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    reject_rows(
+        (upper < lower) | (lower == np.inf) | (upper == -np.inf),
+        origin.table,
+        lambda row: (
+            f"({lower[row]:g}, {upper[row]:g}] is not an interval. {lower_name} must be the lower "
+            f"bound and {upper_name} the upper."
+        ),
+    )
+    exact = upper == lower
+    if event is not None:
+        reject_rows(
+            (event == 0) & ~exact & (upper < np.inf),
+            origin.table,
+            lambda row: (
+                f"the row has no event, yet {upper_name} says that it happened by {upper[row]:g}. "
+                "Leave the upper bound empty, or give no event column."
+            ),
+        )
+        upper = np.where(event == 0, np.inf, upper)
+        exact = (event == 1) & (exact | (upper == np.inf))
+    unbounded = ~(lower > -np.inf)
+    zero = (lower == 0) & ~exact
+    if not positive and ((upper < 0) | ((lower < 0) & ~unbounded)).any():
+        reject_rows(
+            zero,
+            origin.table,
+            lambda _: (
+                f"{lower_name} is 0, which means left-censored, but among negative times it may "
+                "be a true bound. Add a constant to all the times, so that no bound is 0."
+            ),
+        )
+    left = unbounded | zero
+    check_times(np.where(left, np.nan, lower), origin, positive=positive)
+    check_times(upper, origin._replace(time=origin.upper), positive=positive)
+    time = np.where(left, np.where(upper < np.inf, -np.inf, np.nan), lower)
+    return time, exact.astype(float), np.where(exact, np.inf, upper)
+
+
+def apply_entry(time: Array, upper: Array | None, entry: Array, origin: Origin) -> Array:
+    """Check the entries. A left-censored event after a delayed entry is an interval from there."""
+    name = describe(origin.entry, "entry")
+    reject_rows(
+        entry < 0,
+        origin.table,
+        lambda row: f"{name} is {entry[row]:g}. Give 0 for a row that is followed from the start.",
+    )
+    late = entry > 0
+    if upper is None:
+        exit_, too_late = time, entry >= time
+    else:
+        exit_ = np.where(time == -np.inf, upper, time)
+        is_interval = (time > -np.inf) & (upper < np.inf)
+        too_late = np.where(is_interval, entry > exit_, entry >= exit_)
+        time = np.where(late & (time == -np.inf), entry, time)
+    reject_rows(
+        late & too_late,
+        origin.table,
+        lambda row: (
+            f"{name} is {entry[row]:g}, which is not before the exit at {exit_[row]:g}. "
+            "Correct or remove the row."
+        ),
+    )
+    return time

@@ -1,0 +1,121 @@
+"""One run of the solver, and the verdict on where it ended.
+
+A small Newton decrement does not prove a maximum. Where the likelihood creeps up to a limit, its
+slope and curvature fade together, and the decrement with them. What tells the two apart is that
+at a maximum the curvature is the same a few more steps away.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from derive.fit.assemble import Array
+from derive.fit.newton import Solution, maximise
+from derive.fit.survival.likelihood import Likelihood
+
+MAX_STEPS = 300
+# The next three are for each event. The tolerance leaves the Hessian right to about 1e-7, and one
+# more step, which needs no pass over the data, leaves the estimates right to rounding.
+TOLERANCE = 1e-14
+SLACK = 1e-11
+_NOISY_TOLERANCE = 1e-10
+# A variance this many times the one expected at the start is looked into.
+_INFLATED = 1e5
+_SINGULAR = 1e-13
+# The longest step on a log or logit scale. A longer one can land on a plateau far past the top.
+_REACH = 4.0
+
+
+class Maximum(NamedTuple):
+    point: Array
+    value: float
+    root: Array  # root @ root.T is the inverse of the information.
+
+
+class Climb(NamedTuple):
+    start: Array
+    curvature: Array  # The Hessian's diagonal at the start, which gives each coordinate a unit.
+    end: Solution
+    maximum: Maximum | None
+
+    @property
+    def value(self) -> float:
+        value = self.end.value.item()
+        return value if math.isfinite(value) else -math.inf
+
+    def units(self) -> Array:
+        """Each coordinate's standard error as it seemed at the start."""
+        units = abs(self.curvature) ** -0.5
+        return np.where(np.isfinite(units) & (units > 0), units, 1.0)
+
+
+def climb(likelihood: Likelihood, start: Array, *, trusted: bool = True) -> Climb:
+    """Run the solver. A start that is not `trusted` may itself lie on a plateau."""
+    curvatures: list[Array] = []
+
+    def derivatives(points: Array, _: Any) -> tuple[Array, Array, Array]:
+        result = likelihood.derivatives(points)
+        if not curvatures:
+            curvatures.append(result[2][0].diagonal().copy())
+        return result
+
+    end = maximise(
+        derivatives,
+        start[None],
+        value=likelihood.value,
+        tolerance=TOLERANCE * likelihood.events,
+        max_steps=MAX_STEPS,
+        slack=SLACK * likelihood.events,
+        reach=reach(likelihood),
+    )
+    return Climb(start, curvatures[0], end, _maximum(likelihood, end, curvatures[0], trusted))
+
+
+def reach(likelihood: Likelihood) -> Array | None:
+    links, layout = likelihood.kernel.links, likelihood.basis.layout
+    if all(link == "identity" for link in links):
+        return None
+    longest = np.empty(layout.size)
+    for link, span in zip(links, layout.spans, strict=True):
+        longest[span] = np.inf if link == "identity" else _REACH
+    return longest
+
+
+def _maximum(
+    likelihood: Likelihood, end: Solution, curvature: Array, trusted: bool
+) -> Maximum | None:
+    information = -end.hessian[0]
+    factor, indefinite = dpotrf(information)
+    if indefinite:
+        return None
+    root = dtrtri(factor)[0]
+    score = end.gradient[0].dot(root)
+    decrement, value = float(score.dot(score)), end.value.item()
+    # Rounding in a kernel can stop the solver short of its tolerance, and yet at the top.
+    if not (decrement <= _NOISY_TOLERANCE * likelihood.events and math.isfinite(value)):
+        return None
+    inflation = curvature.dot(root * root)
+    plain = trusted and not end.status[0] and max(map(abs, inflation.tolist())) < _INFLATED
+    if not plain and not _keeps_its_curvature(likelihood, end, root, decrement):
+        return None
+    return Maximum(end.point[0] + root.dot(score), value + decrement / 2, root)
+
+
+def _keeps_its_curvature(
+    likelihood: Likelihood, end: Solution, root: Array, decrement: float
+) -> bool:
+    information = -end.hessian[0]
+    scale = np.sqrt(information.diagonal())
+    if not np.linalg.eigvalsh(information / scale / scale[:, None])[0] > _SINGULAR:
+        return False
+    # Unequal weights give the probe a part along every direction, also one that is a contrast.
+    mixture = np.cos(np.arange(len(root)) * 2.0) + 1.5
+    distance = 10 * math.sqrt(max(decrement, TOLERANCE * likelihood.events))
+    probe = distance * root @ (mixture / np.linalg.norm(mixture)) * math.sqrt(len(root))
+    for sign in (1, -1):
+        hessian = likelihood.derivatives(end.point + sign * probe)[2][0]
+        if not abs(root.T @ hessian @ root + np.eye(len(root))).max() < 0.5:
+            return False
+    return True

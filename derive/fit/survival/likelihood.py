@@ -1,0 +1,98 @@
+"""The log-likelihood of a dataset, in the coordinates of a basis.
+
+Each partition returns its sums, and they are added here. Data in memory are one partition.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from derive.fit.assemble import Array
+from derive.fit.kernel import Kernel
+from derive.fit.parallel import Partitions
+from derive.fit.survival.basis import Basis
+from derive.fit.survival.blocks import BLOCK_ROWS, Block, block_terms, make_block, split
+from derive.fit.survival.inputs import Dataset
+from derive.fit.survival.rows import Rows
+
+
+class Likelihood:
+    """Its methods take and give a batch of one, as the solver does."""
+
+    def __init__(self, kernel: Kernel, basis: Basis, dataset: Dataset) -> None:
+        self.kernel, self.basis = kernel, basis
+        # The information grows with the events, so they are the measure of every tolerance.
+        self.events = dataset.tally.event_weight
+        self._layout = basis.layout
+        self._transform: Array | None = None
+        self._blocks: Partitions
+        if dataset.tally.rows <= BLOCK_ROWS:
+            blocks = dataset.partitions.transform(_one_block, kernel, basis)
+        else:
+            self._transform = basis.to_coefficients if basis.is_tame() else None
+            blocks = dataset.partitions.transform(split, kernel, self._transform is not None)
+        self._blocks = blocks.held()
+
+    def value(self, points: Array, _: Any = None) -> Array:
+        return self._sums(points, 0)[:1]
+
+    def slope(self, points: Array) -> tuple[Array, Array]:
+        """The value and the gradient, at half the cost of the Hessian."""
+        sums = self._sums(points, 1)
+        gradient = self._layout.gradient(sums, 1)
+        return sums[:1], gradient if self._transform is None else gradient @ self._transform
+
+    def derivatives(self, points: Array, _: Any = None) -> tuple[Array, Array, Array]:
+        sums = self._sums(points, 2)
+        gradient, hessian = self._layout.gradient(sums, 2), self._layout.hessian(sums)
+        if (transform := self._transform) is None:
+            return sums[:1], gradient, hessian
+        return sums[:1], gradient @ transform, transform.T @ hessian @ transform
+
+    def score_products(self, point: Array, clusters: int) -> Array:
+        """The sum of the outer products of the scores of the clusters, or else of the rows."""
+        point = point if self._transform is None else self._transform @ point
+        products = self._blocks.total(_score_sums, self.kernel, self.basis, point, clusters)
+        if clusters:
+            products = products.T @ products
+        return (
+            products if self._transform is None else self._transform.T @ products @ self._transform
+        )
+
+    def _sums(self, points: Array, order: int) -> Array:
+        point = points[0] if self._transform is None else self._transform @ points[0]
+        height = self._layout.heights[order]
+        return self._blocks.total(_partition_sums, self.kernel, self.basis, point, height)
+
+
+def _one_block(rows: Rows, kernel: Kernel, basis: Basis) -> list[Block]:
+    return [make_block(rows, kernel, basis.designs(rows.covariates))] if rows.size else []
+
+
+def _partition_sums(
+    blocks: list[Block], kernel: Kernel, basis: Basis, point: Array, height: int
+) -> Any:
+    layout, total = basis.layout, None
+    for block in blocks:
+        designs = block.designs or basis.designs(block.rows.covariates)
+        terms = block_terms(block, kernel, layout.predictors(point, designs), height)
+        sums = layout.reduce(terms, designs)
+        total = sums if total is None else total + sums
+    return 0.0 if total is None else total
+
+
+def _score_sums(
+    blocks: list[Block], kernel: Kernel, basis: Basis, point: Array, clusters: int
+) -> Array:
+    """Each cluster's score, or without clusters the sum of the rows' outer products."""
+    layout = basis.layout
+    total = np.zeros((clusters or layout.size, layout.size))
+    for block in blocks:
+        designs = block.designs or basis.designs(block.rows.covariates)
+        terms = block_terms(block, kernel, layout.predictors(point, designs), layout.heights[1])
+        scores = layout.scores(list(terms[1:]), designs, block.rows.size)
+        if block.rows.cluster is None:
+            total += scores @ scores.T
+        else:
+            np.add.at(total, block.rows.cluster, scores.T)
+    return total

@@ -1,0 +1,115 @@
+"""Confidence intervals from the profile likelihood."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from derive.errors import FitError, InputError
+from derive.fit.assemble import Array
+from derive.fit.newton import Solution, maximise
+from derive.fit.parallel import one_blas_thread
+from derive.fit.survival.climb import MAX_STEPS, SLACK, reach
+from derive.fit.survival.fitted import Fitted
+from derive.fit.survival.likelihood import Likelihood
+
+_MOST_TRIALS = 80
+_PRECISION = 1e-7
+# A profile that is still above the bound this many standard errors out is taken never to reach it.
+_FARTHEST = 1e4
+
+
+def profile_intervals(fitted: Fitted, chosen: Sequence[int], height: float) -> Array:
+    """Where the root of twice the fall of each chosen coefficient's profile equals `height`."""
+    with np.errstate(all="ignore"), one_blas_thread():
+        likelihood = Likelihood(fitted.kernel, fitted.basis, fitted.dataset)
+        value = likelihood.value(fitted.maximum.point[None]).item()
+        if not math.isclose(value, fitted.maximum.value, rel_tol=1e-9, abs_tol=1e-6):
+            raise InputError("the data have been changed since the fit. Fit them again.")
+        profiles = [_Profile(fitted, likelihood, index) for index in chosen]
+        bounds = [[profile.bound(side, height) for side in (-1, 1)] for profile in profiles]
+    return np.array(bounds).reshape(-1, 2)
+
+
+class _Profile:
+    """One coefficient held at a distance from its estimate, in standard errors."""
+
+    def __init__(self, fitted: Fitted, likelihood: Likelihood, index: int) -> None:
+        self._likelihood, self._maximum = likelihood, fitted.maximum
+        self._label = fitted.coefficients.labels[index]
+        row, root = fitted.basis.to_coefficients[index], fitted.maximum.root
+        self._estimate = float(row @ fitted.maximum.point)
+        self._error = float(np.linalg.norm(row @ root))
+        # The path of the other coefficients, were the log-likelihood a parabola.
+        self._path = root @ (row @ root) / self._error
+        # The coordinate that the coefficient depends on most follows the others, to hold it still.
+        pivot = int(abs(row).argmax())
+        free = np.eye(len(row))
+        free[pivot] = -row / row[pivot]
+        self._free = np.delete(free, pivot, axis=1)
+        longest = reach(likelihood)
+        self._reach = None if longest is None else np.delete(longest, pivot)
+
+    def bound(self, side: int, height: float) -> float:
+        """Newton's method on the signed root, which is near linear, kept within a bracket."""
+        inside, outside, distance = 0.0, math.inf, height
+        anchor, path = self._maximum.point, side * self._path
+        for _ in range(_MOST_TRIALS):
+            point, value, gradient = self._top(anchor + (distance - inside) * path)
+            root = math.sqrt(2 * max(self._maximum.value - value, 0.0))
+            if abs(root - height) < _PRECISION or outside - inside < _PRECISION:
+                return self._estimate + side * distance * self._error
+            if math.isnan(value):
+                distance = (inside + distance) / 2
+                if distance - inside < _PRECISION:
+                    break
+                continue
+            if root < height:
+                path, anchor, inside = (point - anchor) / (distance - inside), point, distance
+                if distance > _FARTHEST:
+                    return side * math.inf
+            else:
+                outside = distance
+            fall = -side * float(gradient @ self._path)
+            distance += (height - root) * root / fall if fall > 0 else math.inf
+            farthest = min(outside, 3 * max(inside, height))
+            if not inside < distance < farthest:
+                distance = farthest if outside == math.inf else (inside + outside) / 2
+        if outside == math.inf and inside > 3 * height:
+            # The likelihood is still high where the kernel reaches the range of a float.
+            return side * math.inf
+        raise FitError(
+            f"The profile likelihood of {self._label} could not be followed to its "
+            f"{'upper' if side > 0 else 'lower'} bound. Use a Wald interval, or a simpler model."
+        )
+
+    def _top(self, start: Array) -> tuple[Array, float, Array]:
+        """The best point with the coefficient as at `start`. The value is NaN if none is found."""
+        likelihood, free = self._likelihood, self._free
+
+        def derivatives(moves: Array, _: Any) -> tuple[Array, Array, Array]:
+            value, gradient, hessian = likelihood.derivatives(start + moves @ free.T)
+            return value, gradient @ free, free.T @ hessian @ free
+
+        point = start
+        if free.size:
+            end = maximise(
+                derivatives,
+                np.zeros((1, free.shape[1])),
+                tolerance=1e-13 * likelihood.events,
+                max_steps=MAX_STEPS,
+                slack=SLACK * likelihood.events,
+                reach=self._reach,
+            )
+            if not _is_level(end):
+                return start, math.nan, start
+            point = start + free @ end.point[0]
+        value, gradient = likelihood.slope(point[None])
+        return point, value.item() if np.isfinite(value) else math.nan, gradient[0]
+
+
+def _is_level(end: Solution) -> bool:
+    """The others may run away while one is held. Their supremum is then the profile's value."""
+    rise = end.gradient[0] ** 2 / abs(end.hessian[0].diagonal())
+    return not end.status[0] or bool(np.isfinite(end.value[0]) and np.nansum(rise) < 1e-6)
