@@ -9,7 +9,10 @@ if __package__:
 else:
     kernel = kernel_beside(__file__)
 
-__all__ = ["fit", "kernel"]
+__all__ = [
+    "fit",
+    "kernel",
+]
 
 _survival = SurvivalModel(Kernel(kernel))
 fit = _survival.fit

@@ -10,13 +10,22 @@ if __package__:
 else:
     kernel = kernel_beside(__file__)
 
-__all__ = ["fit", "fit_beats", "kernel", "objective", "simulate_beats", "track_beats"]
+__all__ = [
+    "fit",
+    "fit_beats",
+    "kernel",
+    "objective",
+    "rescale_beats",
+    "simulate_beats",
+    "track_beats",
+]
 
 _beats = BeatModel(Kernel(kernel))
 objective = _beats.objective
 fit_beats = _beats.fit_beats
 track_beats = _beats.track_beats
 simulate_beats = _beats.simulate_beats
+rescale_beats = _beats.rescale_beats
 
 _survival = SurvivalModel(Kernel(kernel))
 fit = _survival.fit

@@ -9,7 +9,11 @@ if __package__:
 else:
     kernel = kernel_beside(__file__)
 
-__all__ = ["fit", "fit_many", "kernel"]
+__all__ = [
+    "fit",
+    "fit_many",
+    "kernel",
+]
 
 _meta = MetaModel(Kernel(kernel))
 fit = _meta.fit

@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from derive.errors import InputError
 from derive.files.atomic import write_text
@@ -26,8 +27,7 @@ class Output:
     placeholders: Mapping[str, str]
 
 
-@dataclass(frozen=True)
-class Differences:
+class Differences(NamedTuple):
     stale: list[Path]  # missing, or not as the generator would write them
     orphans: list[Path]  # written from this source, which no longer yields them
     copies: list[Path]  # carry this source's banner, but under another name and changed

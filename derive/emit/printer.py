@@ -3,7 +3,7 @@
 import keyword
 from collections.abc import Collection
 
-from sympy import Add, And, Expr, Mul, Not, Or, S, Symbol, default_sort_key
+from sympy import Add, And, Expr, Mul, Not, Or, Pow, S, Symbol, default_sort_key
 from sympy.core.relational import Relational
 
 from derive.symbolic.functions import FUNCTIONS
@@ -61,6 +61,8 @@ class Printer:
         if node.exp == S.Half:
             return f"np.sqrt({self(node.base)})", _ATOM
         base, power = self._inside(node.base, _ATOM), self._inside(node.exp, _ATOM)
+        if node.exp == 3:
+            return f"{base}**2 * {base}", _PRODUCT
         tight = node.base.is_Atom and node.exp.is_Atom
         return f"{base}**{power}" if tight else f"{base} ** {power}", _POWER
 
@@ -80,9 +82,8 @@ class Printer:
         steps = []
         for f in factors:
             divides = bool(f.is_Pow and f.exp.is_number and f.exp.is_negative)
-            steps.append(
-                (self._is_array(f), divides, self._inside(1 / f if divides else f, _POWER))
-            )
+            text = self._inside(_reciprocal(f), _POWER) if divides else self._inside(f, _PRODUCT)
+            steps.append((self._is_array(f), divides, text))
         steps.sort(key=lambda step: step[:2])
         if abs(constant) == 1 and steps[0][1] and (leads := [s for s in steps if not s[1]]):
             # One division of an array is no dearer than the product with a reciprocal.
@@ -93,6 +94,10 @@ class Printer:
         for _, divides, factor in steps:
             text += f" {'/' if divides else '*'} {factor}"
         return ("-" if constant < 0 else "") + text.removeprefix("1 * ")
+
+
+def _reciprocal(power: Expr) -> Expr:
+    return power.base if power.exp == -1 else Pow(power.base, -power.exp, evaluate=False)
 
 
 def _join(terms: list[str]) -> str:

@@ -8,13 +8,12 @@ from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
-from sympy import Symbol
 
 from derive.emit.layout import INDENT, WIDTH, signature, statement
 from derive.emit.printer import identifier
 from derive.emit.routines import FunctionText, plain_function, term_functions
 from derive.emit.support import support_for
-from derive.symbolic.compile import CompiledKernel, Routine, Scale
+from derive.symbolic.compile import CompiledKernel, Routine
 from derive.symbolic.family import BeatFamily, EffectFamily, Family
 from derive.symbolic.program import Block
 
@@ -32,7 +31,11 @@ _EXTRAS = {
 }
 # For each kind of family: the packages of derive.fit that it binds to, the class, its methods.
 _SURVIVAL = ("survival", "SurvivalModel", ("fit",))
-_BEATS = ("beats", "BeatModel", ("objective", "fit_beats", "track_beats", "simulate_beats"))
+_BEATS = (
+    "beats",
+    "BeatModel",
+    ("objective", "fit_beats", "track_beats", "simulate_beats", "rescale_beats"),
+)
 _META = ("meta", "MetaModel", ("fit", "fit_many"))
 _TASKS = {BeatFamily: (_BEATS, _SURVIVAL), EffectFamily: (_META,)}
 
@@ -43,12 +46,17 @@ def render(template: str, **values: Any) -> str:
 
 def render_kernel(kernel: CompiledKernel) -> str:
     likelihood, family = kernel.likelihood, kernel.likelihood.family
-    scales = {"": kernel.natural}
-    if kernel.linked is not kernel.natural:
-        scales["_linked"] = kernel.linked
+    natural = {name: f"_{name}" for name in kernel.natural}
+    linked = {
+        name: f"_{name}" if kernel.natural.get(name, term) is term else f"_{name}_linked"
+        for name, term in kernel.linked.items()
+    }
+    terms = {natural[name]: term for name, term in kernel.natural.items()}
+    terms |= {linked[name]: term for name, term in kernel.linked.items()}
     functions = [*_public_functions(kernel), _prepare(kernel)]
-    for suffix, scale in scales.items():
-        functions += _scale_functions(suffix, scale, tuple(kernel.prepared))
+    for name, term in terms.items():
+        functions += term_functions(name, term.value, term.inputs)
+        functions += term_functions(f"{name}_derivatives", term.derivatives, term.inputs)
     functions += [plain_function(f"_{n}", r, _EXTRAS[n]) for n, r in kernel.extras.items()]
     support = support_for("\n".join(["_on_support", *(line for f in functions for line in f.body)]))
     code = "\n".join([*support, *(line for f in functions for line in f.body)])
@@ -65,8 +73,7 @@ def render_kernel(kernel: CompiledKernel) -> str:
         constants=_constants(family),
         functions=functions,
         support=support,
-        tables={"_NATURAL": "", "_LINKED": list(scales)[-1]},
-        terms=list(kernel.natural.terms),
+        tables={"_NATURAL": natural, "_LINKED": linked},
     )
 
 
@@ -80,7 +87,7 @@ def render_fitter(family: Family) -> str:
         name=family.name,
         tasks=tasks,
         imports=sorted(imports),
-        exports=", ".join(f'"{name}"' for name in exports),
+        exports=exports,
     )
 
 
@@ -159,12 +166,3 @@ def _prepare(kernel: CompiledKernel) -> FunctionText:
     data = kernel.likelihood.family._data
     routine = Routine(data, Block((), tuple(kernel.prepared.values())))
     return plain_function("_prepare", routine, "What depends on the data alone, computed once.")
-
-
-def _scale_functions(suffix: str, scale: Scale, data: Sequence[Symbol]) -> list[FunctionText]:
-    return [
-        function
-        for term, routines in scale.terms.items()
-        for kind, routine in zip(("", "_derivatives"), routines, strict=True)
-        for function in term_functions(f"_{term}{suffix}{kind}", routine, data, scale.location)
-    ]

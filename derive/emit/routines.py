@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from sympy import Symbol
 
-from derive.emit.layout import INDENT, WIDTH, signature, statement
+from derive.emit.layout import INDENT, signature, statement
 from derive.emit.printer import Printer, identifier
-from derive.symbolic.compile import Routine
-from derive.symbolic.program import Block, Branch, Names, count_operations, row_dependent
+from derive.symbolic.compile import Inputs, Routine
+from derive.symbolic.program import Block, Branch, Names, Program, count_operations, row_dependent
 
 
 class FunctionText(NamedTuple):
@@ -18,30 +18,27 @@ class FunctionText(NamedTuple):
     body: list[str]
 
 
-def term_functions(
-    name: str, routine: Routine, data: Sequence[Symbol], location: Symbol
-) -> Iterator[FunctionText]:
+def term_functions(name: str, program: Program, inputs: Inputs) -> Iterator[FunctionText]:
     """The function for a row term or its derivatives, and one for each of its cases."""
-    arguments, program = routine
+    arguments = (*inputs.data, *inputs.parameters)
     if isinstance(program, Branch):
         cases = f"{name}_if", f"{name}_else"
         call = ", ".join((Printer()(program.condition), *cases, *map(identifier, arguments)))
-        returns = _returns(program.chosen)
+        head = _head(name, arguments, _returns(program.chosen))
         body = statement("return ", f"_by_rows({call})")
-        yield FunctionText(_head(name, arguments, returns), "Each case on its own rows.", body)
+        yield FunctionText(head, "Each case on its own rows.", body)
         for case, part in zip(cases, program[1:], strict=True):
-            yield from term_functions(case, Routine(arguments, part), data, location)
+            yield from term_functions(case, part, inputs)
         return
-    rows = {*data, location}
-    body = _assignments(program, rows) + _term_results(program, arguments, data, rows)
-    doc = f"{count_operations(program, rows)} operations a row, with covariates on {location}."
+    body = _assignments(program, inputs.rows) + _term_results(program, inputs)
+    operations = count_operations(program, inputs.rows)
+    doc = f"{operations} array operations, with covariates on {inputs.location}."
     yield FunctionText(_head(name, arguments, _returns(program)), doc, body)
 
 
 def plain_function(name: str, routine: Routine, doc: str) -> FunctionText:
     """A function that returns its outputs as a tuple."""
     arguments, block = routine
-    assert isinstance(block, Block)
     results = _tuple([Printer()(output) for output in block.outputs])
     body = _assignments(block, ()) + statement("return ", results)
     return FunctionText(_head(name, arguments, "tuple[Array | float, ...]"), doc, body)
@@ -60,24 +57,22 @@ def _assignments(block: Block, rows: Collection[Symbol]) -> list[str]:
     lines = []
     for targets, value in block.assignments:
         head = ", ".join(map(identifier, targets))
-        if len(head) > WIDTH - 2 * len(INDENT):
+        if len(targets) > 3:
             lines += [f"{INDENT}(", *(f"{INDENT * 2}{identifier(t)}," for t in targets)]
             head = ")"
         lines += statement(f"{head} = ", code(value))
     return lines
 
 
-def _term_results(
-    block: Block, arguments: Sequence[Symbol], data: Sequence[Symbol], rows: Collection[Symbol]
-) -> list[str]:
-    code = Printer(row_dependent(block.assignments, rows))
+def _term_results(block: Block, inputs: Inputs) -> list[str]:
+    data, parameters, _ = inputs
+    code = Printer(row_dependent(block.assignments, inputs.rows))
     value, *derivatives = map(code, block.outputs)
     if not block.outputs[0].free_symbols & row_dependent(block.assignments, data):
         value = f"np.zeros_like({identifier(data[0])}) + ({value})"
     if not derivatives:
         return statement("return ", value)
-    parameters = arguments[len(data) :]
-    names = Names((*arguments, *(t for targets, _ in block.assignments for t in targets)))
+    names = Names((*data, *parameters, *(t for targets, _ in block.assignments for t in targets)))
     stems = ["value", *(f"g_{p}" for p in parameters)]
     stems += [f"h_{p}_{q}" for p, q in combinations_with_replacement(parameters, 2)]
     results = [names.fresh(stem).name for stem in stems]

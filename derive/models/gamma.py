@@ -19,7 +19,7 @@ gamma = Family(
     survival=uppergamma(shape, rate * t) / Gamma(shape),
     # Centred on the mean, so that no large terms cancel when the shape is large.
     where={u: log(t) + log(rate) - log(shape)},
-    log_density=log(shape / (2 * pi)) / 2
+    log_density=(log(shape) - log(2 * pi)) / 2
     - stirling_error(1 / shape)
     - shape * (expm1(u) - u)
     - log(t),

@@ -21,7 +21,11 @@ generalized_gamma = Family(
     density=Abs(Q) * x**a * exp(-x) / (sigma * t * gamma(a)),
     survival=Piecewise((uppergamma(a, x) / gamma(a), Q > 0), (lowergamma(a, x) / gamma(a), True)),
     # In this form, Q = 0 is an ordinary point.
-    log_density=-(w**2) * exprel2(Q * w) - stirling_error(Q**2) - log(2 * pi) / 2 - log(sigma * t),
+    log_density=-(w**2) * exprel2(Q * w)
+    - stirling_error(Q**2)
+    - log(2 * pi) / 2
+    - log(sigma)
+    - log(t),
     log_survival=log_gamma_tail(w, Q),
     start=lambda times: {mu: times.log_mean, sigma: times.log_sd, Q: 0},
 )

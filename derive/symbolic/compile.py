@@ -23,22 +23,32 @@ _LINK_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
 
 class Routine(NamedTuple):
     arguments: tuple[Symbol, ...]
-    program: Program
+    block: Block
 
 
-class Scale(NamedTuple):
-    """The terms in one set of parameters. Each is a pair: its value, and its derivatives too."""
-
+class Inputs(NamedTuple):
+    data: tuple[Symbol, ...]
+    parameters: tuple[Symbol, ...]
     location: Symbol
-    terms: dict[str, tuple[Routine, Routine]]
+
+    @property
+    def rows(self) -> tuple[Symbol, ...]:
+        """The inputs that are arrays in the usual fit, for which the code is tuned."""
+        return (*self.data, self.location)
+
+
+class Term(NamedTuple):
+    inputs: Inputs
+    value: Program
+    derivatives: Program
 
 
 @dataclass(frozen=True)
 class CompiledKernel:
     likelihood: Likelihood
     prepared: dict[Symbol, Expr]  # what depends on the data alone
-    natural: Scale
-    linked: Scale  # `natural` itself where every link is the identity
+    natural: dict[str, Term]
+    linked: dict[str, Term]  # the very same terms where every link is the identity
     extras: dict[str, Routine]  # starting values and moments
 
 
@@ -51,29 +61,42 @@ def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
     prepared = _prepared([*terms.values(), *where.values()], family, names)
     hoisted = {value: symbol for symbol, value in prepared.items()}
 
-    def scale(parameters: Mapping[Symbol, Symbol]) -> Scale:
+    def routines(term: Expr, parameters: Mapping[Symbol, Symbol], *flags: Symbol) -> Term:
         def convert(expression: Expr) -> Expr:
             return _relink(expression.xreplace(hoisted), family, parameters)
 
         steps = {symbol: convert(value) for symbol, value in where.items()}
-        inputs = (*prepared, *parameters.values())
-        wrt = tuple(parameters.values())
-        routines = {
-            name: (
-                Routine(inputs, _program(convert(term), steps, inputs, ())),
-                Routine(inputs, _program(convert(term), steps, inputs, wrt)),
-            )
-            for name, term in terms.items()
-        }
-        return Scale(parameters[family.location], routines)
+        inputs = Inputs(
+            (*flags, *prepared), tuple(parameters.values()), parameters[family.location]
+        )
+        return Term(inputs, *(_program(convert(term), steps, inputs, d) for d in (False, True)))
 
-    natural = scale({p: p for p in family.parameters})
-    linked = {
+    same = {p: p for p in family.parameters}
+    link_scale = {
         p: p if link == "identity" else names.fresh(f"{link}_{p}")
         for p, link in family.links.items()
     }
-    on_link_scale = natural if set(family.links.values()) == {"identity"} else scale(linked)
-    return CompiledKernel(likelihood, prepared, natural, on_link_scale, _extras(family))
+    natural = {name: routines(term, same) for name, term in terms.items()}
+    linked = {
+        name: natural[name] if link_scale == same else routines(term, link_scale)
+        for name, term in terms.items()
+    }
+    event = names.fresh("event")
+    if (censored := _censored(terms, event)) is not None:
+        linked["censored"] = routines(censored, link_scale, event)
+    return CompiledKernel(likelihood, prepared, natural, linked, _extras(family))
+
+
+def _censored(terms: Mapping[str, Expr], event: Symbol) -> Expr | None:
+    """event log f + (1 - event) log S as one term, where log f computes all of log S anyway."""
+    logpdf, logsf = terms["logpdf"], terms.get("logsf")
+    if (
+        logsf is None
+        or logpdf.has(Piecewise)
+        or not logsf.atoms(Function) <= logpdf.atoms(Function)
+    ):
+        return None
+    return logsf + event * (logpdf - logsf)
 
 
 def _information(logpdf: Expr, where: Mapping[Symbol, Expr], location: Symbol) -> Expr:
@@ -114,32 +137,32 @@ def _relink(expression: Expr, family: Family, parameters: Mapping[Symbol, Symbol
 
 
 def _program(
-    term: Expr, where: Mapping[Symbol, Expr], inputs: Sequence[Symbol], wrt: Sequence[Symbol]
+    term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives: bool
 ) -> Program:
-    """The term's value, with its derivatives by `wrt` if there are any."""
-    if isinstance(term, Piecewise):
-        (value, condition), *rest = term.args
-        chosen = _block(value, where, inputs, wrt)
-        if condition is S.true:
-            return chosen
-        otherwise = _program(Piecewise(*rest) if rest else S.NaN, where, inputs, wrt)
-        return Branch(inline(condition, where), chosen, otherwise)
-    return _block(term, where, inputs, wrt)
+    if not isinstance(term, Piecewise):
+        return _block(term, where, inputs, derivatives)
+    (value, condition), *rest = term.args
+    chosen = _block(value, where, inputs, derivatives)
+    if condition is S.true:
+        return chosen
+    otherwise = _program(Piecewise(*rest) if rest else S.NaN, where, inputs, derivatives)
+    return Branch(inline(condition, where), chosen, otherwise)
 
 
-def _block(
-    term: Expr, where: Mapping[Symbol, Expr], inputs: Sequence[Symbol], wrt: Sequence[Symbol]
-) -> Block:
-    names = Names((*inputs, *where))
-    if wrt:
-        return share(differentiate(term, where, wrt, names), names)
-    steps = tuple(Assignment((symbol,), value) for symbol, value in where.items())
-    return share(Block(steps, (term,)), names)
+def _block(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives: bool) -> Block:
+    names = Names((*inputs.data, *inputs.parameters, *where))
+    if derivatives:
+        block = differentiate(term, where, inputs.parameters, names)
+    else:
+        block = Block(tuple(Assignment((s,), value) for s, value in where.items()), (term,))
+    return share(block, inputs.rows, names)
 
 
 def _extras(family: Family) -> dict[str, Routine]:
     def routine(arguments: Sequence[Symbol], outputs: Sequence[Expr]) -> Routine:
-        return Routine(tuple(arguments), share(Block((), tuple(outputs)), Names(arguments)))
+        return Routine(
+            tuple(arguments), share(Block((), tuple(outputs)), arguments, Names(arguments))
+        )
 
     extras = {}
     if family.start is not None:

@@ -13,6 +13,7 @@ from sympy import (
     count_ops,
     factor,
     factor_terms,
+    log,
     ordered,
 )
 
@@ -29,7 +30,7 @@ def differentiate(
     chain = _ChainRule(names)
     for symbol, value in where.items():
         chain.define(symbol, value)
-    term = chain.name_primitives(term)
+    term = chain.name_sums(chain.name_primitives(term))
     gradient = {p: chain.derivative(term, p) for p in parameters}
     pairs = combinations_with_replacement(parameters, 2)
     hessian = [chain.derivative(gradient[first], second) for first, second in pairs]
@@ -57,6 +58,13 @@ class _ChainRule:
     def name_primitives(self, expression: Expr) -> Expr:
         return expression.replace(lambda e: isinstance(e, Primitive), self._call)
 
+    def name_sums(self, expression: Expr) -> Expr:
+        """Name each sum under a log, or its terms would multiply out in the quotient rule."""
+        return expression.replace(
+            lambda e: isinstance(e, log) and e.args[0].is_Add,
+            lambda e: log(self._operand(e.args[0], "total")),
+        )
+
     def derivative(self, expression: Expr, by: Symbol) -> Expr:
         parts = [
             expression.diff(symbol) * slope
@@ -68,9 +76,12 @@ class _ChainRule:
 
     def _call(self, call: Primitive) -> Symbol:
         if call not in self._calls:
-            arguments = [self._operand(argument) for argument in call.args]
+            arguments = [self._operand(self.name_sums(argument), "inner") for argument in call.args]
             axes = range(len(arguments))
-            value = self._calls[call] = self._names.fresh(call.stem)
+            stem = (
+                f"{call.stem}_{call.args[0].free_symbols.pop()}" if _is_plain(call) else call.stem
+            )
+            value = self._calls[call] = self._names.fresh(stem)
             letters = "xy" if len(arguments) > 1 else [""]
             first = [self._names.fresh(f"{value}_d{letters[i]}") for i in axes]
             second = {
@@ -85,13 +96,13 @@ class _ChainRule:
             self.assignments.append(Assignment(targets, jet_call(call.func(*arguments))))
         return self._calls[call]
 
-    def _operand(self, argument: Expr) -> Expr:
+    def _operand(self, argument: Expr, stem: str) -> Expr:
         if argument.is_Atom or (-argument).is_Atom:
             return argument
         for symbol, value in self._values.items():
             if argument in (value, -value):
                 return symbol if argument == value else -symbol
-        return self.define(self._names.fresh("x", numbered=True), argument)
+        return self.define(self._names.fresh(stem), argument)
 
     def _slope(self, symbol: Symbol, by: Symbol) -> Expr:
         if (symbol, by) not in self._derivatives:
@@ -133,6 +144,10 @@ class _ChainRule:
                 if _poles(ratio) <= _poles(expression):
                     expression = min(expression, symbol * ratio, key=count_ops)
         return expression
+
+
+def _is_plain(call: Primitive) -> bool:
+    return len(call.args) == 1 and call.args[0].as_coeff_Mul()[1].is_Symbol
 
 
 def _poles(product: Expr) -> set[Expr]:

@@ -4,6 +4,8 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import product
 from typing import Any
 
 from mpmath import mp
@@ -26,11 +28,12 @@ from sympy import (
     powdenest,
     powsimp,
 )
+from sympy.integrals.manualintegrate import manualintegrate
 
 from derive.symbolic.family import Family
 from derive.symbolic.precise import DIGITS, evaluate, parameter_points, sample_points, unsupported
 
-SECONDS_PER_ATTEMPT = 15
+SECONDS_PER_ATTEMPT = 10
 
 
 class _OutOfTime(BaseException):
@@ -41,11 +44,13 @@ def integral_from(end: Expr, integrand: Expr, family: Family) -> Expr | None:
     """The integral from `end` to the family's variable, if SymPy finds a usable one."""
     t = family.variable
     integrand = expand_log(expand_power_base(family._inline(integrand)))
-    for u, time, back in _substitutions(integrand, t):
+    # The rules of a calculus course are quick, and give the forms that a textbook prints.
+    methods = (manualintegrate, partial(integrate, conds="none"))
+    for method, (u, time, back) in product(methods, _substitutions(integrand, t)):
         # SymPy gives up on an integral in many ways, and another substitution may still work.
         with suppress(_OutOfTime, Exception), _time_limit():
             inner = expand_log(expand_power_base(integrand.xreplace({t: time}) * time.diff(u)))
-            found = integrate(powsimp(powdenest(inner), combine="exp"), u, conds="none")
+            found = method(powsimp(powdenest(inner), combine="exp"), u)
             found = _generic(found).xreplace({u: back})
             found = gammasimp(found) if found.has(gamma) else found
             if unsupported(found, set(family.parameters)) is None:

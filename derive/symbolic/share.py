@@ -1,78 +1,168 @@
-"""Sharing subexpressions across all the outputs of a block."""
+"""Sharing subexpressions across all the outputs of a block.
+
+The cost that matters is the number of operations on arrays. SymPy's `cse` does not know which
+symbols are arrays, so it mixes numbers into array products and leaves NumPy's slow powers in.
+"""
 
 from collections import Counter
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations
 
-from sympy import Expr, Pow, Symbol, cse, exp, ordered, preorder_traversal, sqrt
+from sympy import Add, Expr, Mul, Pow, S, Symbol, default_sort_key, exp, ordered, sqrt
 
+from derive.symbolic.naming import with_names
 from derive.symbolic.program import Assignment, Block, Names
 
-_POWER_NAMES = {2: "squared", 3: "cubed"}
+_HIGHEST_POWER = 16  # that is worth writing as products
+
+Pair = tuple[Expr, Expr]
 
 
-def share(block: Block, names: Names) -> Block:
-    """The same outputs, with nothing computed twice or in vain."""
-    block = _needed(block)
-    named = {target for targets, _ in block.assignments for target in targets}
-    block = _common(_powers_as_products(block))
-    return _with_names(_inline_temporaries(_needed(block), named), named, names)
+def share(block: Block, rows: Iterable[Symbol], names: Names) -> Block:
+    """The same outputs, with nothing computed twice or in vain. `rows` are the array inputs."""
+    graph = _Graph(rows)
+    for targets, value in _needed(block).assignments:
+        graph.assign(targets, value)
+    outputs = tuple(graph.atom(output) for output in block.outputs)
+    graph.share_pairs(_pairs_of_factors, Mul)
+    graph.share_pairs(_pairs_of_terms, Add)
+    steps = [Assignment((symbol,), value) for symbol, value in graph.values.items()]
+    shared = _needed(Block((*steps, *graph.jets), outputs))
+    return with_names(shared, graph.labels, names)
 
 
-def _expressions(block: Block) -> list[Expr]:
-    return [*(value for _, value in block.assignments), *block.outputs]
+class _Graph:
+    """Each distinct operation once, as a temporary whose operands are atoms or their negatives."""
+
+    def __init__(self, rows: Iterable[Symbol]) -> None:
+        self.arrays = set(rows)
+        self.values: dict[Symbol, Expr] = {}
+        self.jets: list[Assignment] = []
+        self.labels: dict[Symbol, Symbol] = {}  # the names that temporaries already have
+        self._atoms: dict[Expr, Expr] = {}
+
+    def assign(self, targets: tuple[Symbol, ...], value: Expr) -> None:
+        if len(targets) > 1:
+            call = value.func(*map(self.atom, value.args))
+            self.jets.append(Assignment(targets, call))
+            self.arrays.update(targets if self._is_array(call) else ())
+            return
+        atom = self.atom(value)
+        if (-atom) in self.values and -atom not in self.labels:
+            atom = self._temporary(atom)
+        self._atoms[targets[0]] = atom
+        if atom in self.values:
+            self.labels.setdefault(atom, targets[0])
+
+    def atom(self, node: Expr) -> Expr:
+        if node.is_Atom or node.is_number:
+            return self._atoms.get(node, node)
+        if node.is_Add:
+            return self._sum([self.atom(term) for term in ordered(node.args)])
+        if node.is_Mul or _is_small_power(node) or _is_power_of_exponential(node):
+            return self._product(list(self._factors(node)))
+        return self._temporary(node.func(*map(self.atom, node.args)))
+
+    def share_pairs(self, pairs_of: Callable[[Expr], list[Pair]], combine: type) -> None:
+        """Give the commonest pair of operands a temporary, until no pair occurs twice."""
+        while True:
+            pairs = {s: pairs_of(value) for s, value in self.values.items() if s in self.arrays}
+            counts = Counter(pair for found in pairs.values() for pair in found)
+            best = max(counts, key=counts.__getitem__, default=None)
+            if best is None or counts[best] < 2:
+                return
+            value = combine(*best)
+            whole = {other: symbol for symbol, other in self.values.items()}
+            shared = -whole[-value] if -value in whole else whole.get(value) or self._new(value)
+            for symbol, found in pairs.items():
+                if symbol not in shared.free_symbols and best in found:
+                    self.values[symbol] = _with_shared(self.values[symbol], best, shared)
+
+    def _is_array(self, atom: Expr) -> bool:
+        return bool(atom.free_symbols & self.arrays)
+
+    def _new(self, value: Expr) -> Symbol:
+        symbol = Symbol(f"_{len(self.values):04}")
+        self.values[symbol] = value
+        self.arrays.update([symbol] if self._is_array(value) else ())
+        return symbol
+
+    def _temporary(self, value: Expr) -> Expr:
+        if value.is_Atom or value.is_number:
+            return value
+        if value not in self._atoms:
+            self._atoms[value] = self._new(value)
+        return self._atoms[value]
+
+    def _signed(self, value: Expr) -> Expr:
+        if (-value).is_Atom:
+            return value
+        return -self._atoms[-value] if -value in self._atoms else self._temporary(value)
+
+    def _sum(self, terms: list[Expr]) -> Expr:
+        arrays = [term for term in terms if self._is_array(term)]
+        scalar = self._signed(Add(*(term for term in terms if not self._is_array(term))))
+        return self._signed(Add(scalar, *arrays))
+
+    def _product(self, factors: list[Expr]) -> Expr:
+        constant, symbols = Mul(*factors).as_independent(Symbol, as_Add=False)
+        sign = -1 if constant.is_negative else 1
+        arrays = [f for f in Mul.make_args(symbols) if self._is_array(f)]
+        scalars = [f for f in Mul.make_args(symbols) if not self._is_array(f)]
+        scalar = self._temporary(Mul(sign * constant, *scalars))
+        return sign * self._temporary(Mul(scalar, *arrays))
+
+    def _factors(self, node: Expr) -> Iterator[Expr]:
+        for factor in ordered(Mul.make_args(node)):
+            if _is_power_of_exponential(factor):
+                n, x = factor.args[0].as_coeff_Mul()
+                yield self._temporary(exp(self.atom(x if n > 0 else -x))) ** abs(n)
+            elif _is_small_power(factor):
+                base = self.atom(factor.base)
+                base = base if factor.exp.is_Integer else self._temporary(sqrt(base))
+                sign, base = base.as_coeff_Mul()
+                base = base if factor.exp > 0 else self._temporary(1 / base)
+                yield (sign * base) ** abs(factor.exp.p)
+            else:
+                yield self.atom(factor)
 
 
-def _rebuilt(block: Block, expressions: list[Expr], extra: dict[Symbol, Expr]) -> Block:
-    kept = (Assignment(a.targets, e) for a, e in zip(block.assignments, expressions, strict=False))
-    added = (Assignment((symbol,), value) for symbol, value in extra.items())
-    return Block((*kept, *added), tuple(expressions[len(block.assignments) :]))
+def _is_small_power(node: Expr) -> bool:
+    if not isinstance(node, Pow) or node.is_number:
+        return False
+    return bool((2 * node.exp).is_Integer and abs(node.exp) <= _HIGHEST_POWER)
 
 
-def _temporaries(stem: str) -> Iterator[Symbol]:
-    return (Symbol(f"_{stem}{number:04}", real=True) for number in count())
+def _is_power_of_exponential(node: Expr) -> bool:
+    if not isinstance(node, exp):
+        return False
+    n, x = node.args[0].as_coeff_Mul()
+    return bool(x.is_Symbol and n.is_Integer and 1 < abs(n) <= _HIGHEST_POWER)
 
 
-def _powers_as_products(block: Block) -> Block:
-    """NumPy's power is slow but for squares, so each power is built on a lower one."""
-    symbols = _temporaries("power")
-    made: dict[Expr, Symbol] = {}
-
-    def temporary(value: Expr) -> Symbol:
-        if value not in made:
-            made[value] = next(symbols)
-        return made[value]
-
-    def power(base: Expr, n: int) -> Expr:
-        if n == 1:
-            return base
-        if n % 2:
-            return temporary(power(base, n - 1) * base)
-        return temporary(power(base, n // 2) ** 2)
-
-    def lowered(node: Expr) -> Expr:
-        if not node.args or node.is_number:
-            return node
-        node = node.func(*map(lowered, node.args))
-        if isinstance(node, exp):
-            n, x = node.args[0].as_coeff_Mul()
-            if n.is_Integer and x.is_Symbol:
-                return power(temporary(exp(x if n > 0 else -x)), abs(int(n)))
-            return temporary(node)
-        if not (isinstance(node, Pow) and (2 * node.exp).is_Integer and abs(node.exp) <= 16):
-            return node
-        base = node.base if node.base.is_Atom else temporary(node.base)
-        if not node.exp.is_Integer:
-            base = temporary(sqrt(base))
-        return power(base if node.exp > 0 else temporary(1 / base), abs(node.exp.p))
-
-    expressions = [lowered(expression) for expression in _expressions(block)]
-    return _rebuilt(block, expressions, {symbol: value for value, symbol in made.items()})
+def _pairs_of_factors(value: Expr) -> list[Pair]:
+    if not (value.is_Mul or (value.is_Pow and value.exp.is_Integer and value.exp > 1)):
+        return []
+    powers = [(f, 1) if f.is_number else f.as_base_exp() for f in ordered(Mul.make_args(value))]
+    powers = [(base, int(n)) for base, n in powers if base != -1]
+    mixed = [(a, b) for (a, m), (b, n) in combinations(powers, 2) for _ in range(min(m, n))]
+    squares = [(base, base) for base, n in powers for _ in range(n // 2)]
+    return [tuple(sorted(pair, key=default_sort_key)) for pair in mixed + squares]
 
 
-def _common(block: Block) -> Block:
-    shared, reduced = cse(_expressions(block), symbols=_temporaries("shared"))
-    return _rebuilt(block, reduced, dict(shared))
+def _pairs_of_terms(value: Expr) -> list[Pair]:
+    if not value.is_Add:
+        return []
+    terms = sorted(value.args, key=lambda term: default_sort_key(term.as_coeff_Mul()[1]))
+    return [(-a, -b) if a.could_extract_minus_sign() else (a, b) for a, b in combinations(terms, 2)]
+
+
+def _with_shared(value: Expr, pair: Pair, shared: Expr) -> Expr:
+    a, b = pair
+    if value.is_Add:
+        sign = S.One if a in value.args and b in value.args else S.NegativeOne
+        return value + sign * (shared - a - b)
+    return value * (shared / a / b) ** _pairs_of_factors(value).count(pair)
 
 
 def _needed(block: Block) -> Block:
@@ -89,65 +179,3 @@ def _needed(block: Block) -> Block:
     for output in block.outputs:
         visit(output)
     return Block(tuple(kept), block.outputs)
-
-
-def _inline_temporaries(block: Block, named: set[Symbol]) -> Block:
-    """Drop the unnamed temporaries that are used once, or that only rename a value."""
-    uses = Counter(n for e in _expressions(block) for n in preorder_traversal(e) if n.is_Symbol)
-    replaced: dict[Symbol, Expr] = {}
-    for (target, *others), value in block.assignments:
-        if not others and target in named and value.is_Symbol and value not in named:
-            if any(value in targets for targets, _ in block.assignments) and value not in replaced:
-                replaced[value] = target
-    kept = []
-    for targets, original in block.assignments:
-        value, target = original.xreplace(replaced), targets[0]
-        if target in replaced:
-            kept.append(Assignment((replaced[target],), value))
-        elif len(targets) == 1 and value == target:
-            continue
-        elif target not in named and _fits_inline(value, uses[target]):
-            replaced[target] = value
-        else:
-            kept.append(Assignment(targets, value))
-    return Block(tuple(kept), tuple(output.xreplace(replaced) for output in block.outputs))
-
-
-def _fits_inline(value: Expr, uses: int) -> bool:
-    if value.is_Atom or (-value).is_Atom:
-        return True
-    # SymPy would fuse an inlined power with its neighbours, back into a slow one.
-    return uses == 1 and not any(n.is_Pow and n.exp != -1 for n in (value, *value.args))
-
-
-def _with_names(block: Block, named: set[Symbol], names: Names) -> Block:
-    renamed: dict[Symbol, Expr] = {}
-    powers: dict[Expr, tuple[Expr, int]] = {}
-    assignments = []
-    for targets, original in block.assignments:
-        value = original.xreplace(renamed)
-        if targets[0] not in named:
-            stem, power = _stem(value, powers)
-            renamed[targets[0]] = symbol = names.fresh(stem or "x", numbered=not stem)
-            powers[symbol] = power or (symbol, 1)
-        assignments.append(Assignment(tuple(renamed.get(t, t) for t in targets), value))
-    return Block(tuple(assignments), tuple(output.xreplace(renamed) for output in block.outputs))
-
-
-def _stem(
-    value: Expr, powers: dict[Expr, tuple[Expr, int]]
-) -> tuple[str | None, tuple[Expr, int] | None]:
-    """A name that says what the value is, and the power of a symbol that it equals, if any."""
-    base, n = value.xreplace({s: b**n for s, (b, n) in powers.items()}).as_base_exp()
-    if base.is_Symbol and n.is_Integer and n > 1:
-        return f"{base}_{_POWER_NAMES.get(n, f'to_{n}')}", (base, int(n))
-    if value.is_Pow and value.base.is_Symbol:
-        prefix = {-1: "inverse", 0.5: "sqrt"}.get(float(value.exp) if value.exp.is_number else 0)
-        return prefix and f"{prefix}_{value.base}", None
-    if value.is_Function and len(value.args) == 1:
-        sign, argument = value.args[0].as_coeff_Mul()
-        if argument.is_Symbol and abs(sign) == 1:
-            if isinstance(value, exp) and argument.name.startswith("log_"):
-                return ("" if sign > 0 else "inverse_") + argument.name.removeprefix("log_"), None
-            return f"{value.func.__name__.lower()}_{'' if sign > 0 else 'minus_'}{argument}", None
-    return None, None

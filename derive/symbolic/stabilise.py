@@ -17,10 +17,13 @@ from sympy import (
     S,
     Symbol,
     beta,
+    count_ops,
     erf,
     erfc,
     exp,
+    expand_mul,
     factor,
+    factor_terms,
     gamma,
     log,
     loggamma,
@@ -67,6 +70,8 @@ class Stabiliser:
             return self.value(x.exp) * self.log(sign * x.base)
         if x.is_Add:
             return self._log_of_sum(x)
+        if isinstance(x, expm1) and self._sign(x.args[0]) > 0:
+            return self.log(x.args[0]) + log_exprel(x.args[0])
         if isinstance(x, _STEEP):
             return self._log_of_special(x)
         return log(self.value(x))
@@ -79,7 +84,11 @@ class Stabiliser:
             return direct
         if isinstance(-x, softplus):
             return -softplus(-(-x).args[0])
-        if not x.is_Add and not any(isinstance(f, Primitive) for f in Mul.make_args(x)):
+        # The log of the cumulative hazard neither overflows nor underflows.
+        factors = _factors_of_terms(x)
+        if all(self._sign(term) < 0 for term in Add.make_args(x)) and not any(
+            isinstance(f, Primitive | log | log1p) for f in factors
+        ):
             return log1mexp_exp(self.log(-x))
         return log1mexp(x)
 
@@ -116,7 +125,7 @@ class Stabiliser:
         logs = [self._log_of_size(f, sign) for f, sign in signs.items() if sign]
         rest = Mul(*(sign or f for f, sign in signs.items()))
         if rest.is_number:
-            return Add(*logs) if rest == 1 else log(x)
+            return _shortest(Add(*logs)) if rest == 1 else log(x)
         rest = self.value(rest)
         settled = all(map(self._sign, Mul.make_args(rest)))
         return Add(*logs, self.log(rest) if settled else log(rest))
@@ -136,14 +145,20 @@ class Stabiliser:
         if (factored := _factored(x)) is not None:
             return self.log(factored)
         signs = {term: self._sign(term) for term in ordered(x.args)}
-        steep = x.has(*_STEEP) or any(map(self._is_exponential, _factors_of_terms(x)))
+        steep = x.has(expm1, *_STEEP) or any(map(self._is_exponential, _factors_of_terms(x)))
         if not steep or not all(signs.values()) or 1 not in signs.values():
             return log1p(self.value(x - 1)) if S.One in x.args else log(self.value(x))
-        added = reduce(_log_sum, (self.log(term) for term, sign in signs.items() if sign > 0))
+        added = reduce(self._log_sum, (self.log(term) for term, sign in signs.items() if sign > 0))
         if -1 not in signs.values():
             return added
-        taken = reduce(_log_sum, (self.log(-term) for term, sign in signs.items() if sign < 0))
+        taken = reduce(self._log_sum, (self.log(-term) for term, sign in signs.items() if sign < 0))
         return added + self.log_complement(taken - added)
+
+    def _log_sum(self, x: Expr, y: Expr) -> Expr:
+        for constant, other in ((x, y), (y, x)):
+            if not self._family._inline(constant).has(self._family.variable):
+                return constant + softplus(_shortest(other - constant))
+        return logaddexp(x, y)
 
     def _log_of_special(self, x: Function) -> Expr:
         arguments = [self.value(argument) for argument in x.args]
@@ -166,15 +181,14 @@ class Stabiliser:
         return Add(*map(self.value, x.args))
 
 
-def _factors_of_terms(x: Add) -> list[Expr]:
-    return [f for term in x.args for f in Mul.make_args(term)]
+def _factors_of_terms(x: Expr) -> list[Expr]:
+    return [f for term in Add.make_args(x) for f in Mul.make_args(term)]
 
 
-def _log_sum(x: Expr, y: Expr) -> Expr:
-    if x.is_number or y.is_number:
-        constant, other = (x, y) if x.is_number else (y, x)
-        return constant + softplus(other - constant)
-    return logaddexp(x, y)
+def _shortest(x: Expr) -> Expr:
+    """The sum as it is, or with terms that cancel once it is multiplied out."""
+    forms = x, factor_terms(x), factor_terms(expand_mul(x, deep=False))
+    return min(forms, key=count_ops)
 
 
 def _factored(x: Add) -> Expr | None:

@@ -76,13 +76,13 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(log_t: Array, alpha: Array) -> Array:
-    """3 operations a row, with covariates on alpha."""
+    """3 array operations, with covariates on alpha."""
     z = log_t - alpha
     return -alpha - np.exp(z)
 
 
 def _logpdf_derivatives(log_t: Array, alpha: Array) -> Derivatives:
-    """5 operations a row, with covariates on alpha."""
+    """5 array operations, with covariates on alpha."""
     z = log_t - alpha
     exp_z = np.exp(z)
     value = -alpha - exp_z
@@ -92,13 +92,13 @@ def _logpdf_derivatives(log_t: Array, alpha: Array) -> Derivatives:
 
 
 def _logsf(log_t: Array, alpha: Array) -> Array:
-    """3 operations a row, with covariates on alpha."""
+    """3 array operations, with covariates on alpha."""
     z = log_t - alpha
     return -np.exp(z)
 
 
 def _logsf_derivatives(log_t: Array, alpha: Array) -> Derivatives:
-    """4 operations a row, with covariates on alpha."""
+    """4 array operations, with covariates on alpha."""
     z = log_t - alpha
     exp_z = np.exp(z)
     value = -exp_z
@@ -108,18 +108,34 @@ def _logsf_derivatives(log_t: Array, alpha: Array) -> Derivatives:
 
 
 def _logcdf(log_t: Array, alpha: Array) -> Array:
-    """2 operations a row, with covariates on alpha."""
+    """2 array operations, with covariates on alpha."""
     z = log_t - alpha
     return _log1mexp_exp(z)
 
 
 def _logcdf_derivatives(log_t: Array, alpha: Array) -> Derivatives:
-    """3 operations a row, with covariates on alpha."""
+    """3 array operations, with covariates on alpha."""
     z = log_t - alpha
-    log_failed, log_failed_d, log_failed_dd = _log1mexp_exp_jet(z)
-    value = log_failed
-    g_alpha = -log_failed_d
-    h_alpha_alpha = log_failed_dd
+    log_failed_z, log_failed_z_d, log_failed_z_dd = _log1mexp_exp_jet(z)
+    value = log_failed_z
+    g_alpha = -log_failed_z_d
+    h_alpha_alpha = log_failed_z_dd
+    return value, (g_alpha,), (h_alpha_alpha,)
+
+
+def _censored(event: Array, log_t: Array, alpha: Array) -> Array:
+    """4 array operations, with covariates on alpha."""
+    z = log_t - alpha
+    return -alpha * event - np.exp(z)
+
+
+def _censored_derivatives(event: Array, log_t: Array, alpha: Array) -> Derivatives:
+    """6 array operations, with covariates on alpha."""
+    z = log_t - alpha
+    exp_z = np.exp(z)
+    value = -exp_z - alpha * event
+    g_alpha = exp_z - event
+    h_alpha_alpha = -exp_z
     return value, (g_alpha,), (h_alpha_alpha,)
 
 
@@ -138,6 +154,7 @@ _LINKED = {
     "logpdf": (_logpdf, _logpdf_derivatives),
     "logsf": (_logsf, _logsf_derivatives),
     "logcdf": (_logcdf, _logcdf_derivatives),
+    "censored": (_censored, _censored_derivatives),
 }
 
 

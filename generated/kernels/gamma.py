@@ -86,164 +86,160 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(log_t: Array, shape: Array, rate: Array) -> Array:
-    """8 operations a row, with covariates on rate."""
-    u = log_t + np.log(rate) - np.log(shape)
+    """8 array operations, with covariates on rate."""
+    log_shape = np.log(shape)
+    u = log_t + np.log(rate) - log_shape
     return (
-        (0.5 * np.log(0.15915494309189535 * shape) - _stirling_error(1 / shape))
+        (0.5 * log_shape - _stirling_error(1 / shape) - 0.9189385332046728)
         - log_t
         - shape * (np.expm1(u) - u)
     )
 
 
 def _logpdf_derivatives(log_t: Array, shape: Array, rate: Array) -> Derivatives:
-    """17 operations a row, with covariates on rate."""
-    u = log_t + np.log(rate) - np.log(shape)
-    x2 = u - np.expm1(u)
-    x1 = 1 / shape
-    stirling, stirling_d, stirling_dd = _stirling_error_jet(x1)
-    x3 = 0.5 * x1
-    x1_squared = x1**2
-    x4 = stirling_d * x1_squared
-    x5 = np.exp(u) - 1
+    """18 array operations, with covariates on rate."""
+    log_shape = np.log(shape)
+    u = log_t + np.log(rate) - log_shape
+    x1 = np.expm1(u) - u
+    inner = 1 / shape
+    stirling, stirling_d, stirling_dd = _stirling_error_jet(inner)
+    exp_u = np.exp(u)
+    x2 = 0.5 * inner
     inverse_rate = 1 / rate
-    inverse_rate_squared = inverse_rate**2
-    value = shape * x2 + (0.5 * np.log(0.15915494309189535 * shape) - stirling) - log_t
-    g_shape = x2 + x5 + (x3 + x4)
-    g_rate = -shape * inverse_rate * x5
-    h_shape_shape = -x1 * (x3 + 2 * x4 + stirling_dd * x1 * x1_squared + 1)
+    x3 = shape * inverse_rate
+    value = (0.5 * log_shape - stirling - 0.9189385332046728) - log_t - shape * x1
+    g_shape = exp_u + (x2 + inner**2 * stirling_d - 1) - x1
+    g_rate = -x3 * (exp_u - 1)
+    h_shape_shape = -inner * (x2 + 2 * inner**2 * stirling_d + inner**2 * inner * stirling_dd + 1)
     h_shape_rate = inverse_rate
-    h_rate_rate = -shape * inverse_rate_squared
+    h_rate_rate = -inverse_rate * x3
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
 def _logsf(log_t: Array, shape: Array, rate: Array) -> Array:
-    """5 operations a row, with covariates on rate."""
-    sqrt_shape = np.sqrt(shape)
+    """5 array operations, with covariates on rate."""
     u = log_t + np.log(rate) - np.log(shape)
+    sqrt_shape = np.sqrt(shape)
     return _log_gamma_tail(sqrt_shape * u, 1 / sqrt_shape)
 
 
 def _logsf_derivatives(log_t: Array, shape: Array, rate: Array) -> Derivatives:
-    """39 operations a row, with covariates on rate."""
-    sqrt_shape = np.sqrt(shape)
+    """38 array operations, with covariates on rate."""
     u = log_t + np.log(rate) - np.log(shape)
-    x1 = sqrt_shape * u
-    x2 = 1 / sqrt_shape
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        x1, x2
-    )
-    x2_squared = x2**2
-    x2_cubed = x2 * x2_squared
-    x3 = 0.5 * x2_cubed
-    dx1_dshape = x2 * (0.5 * u - 1)
-    dlog_tail_dshape = dx1_dshape * log_tail_dx - x3 * log_tail_dy
+    sqrt_shape = np.sqrt(shape)
+    inner = sqrt_shape * u
+    inner2 = 1 / sqrt_shape
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(inner, inner2)
+    dinner_dshape = inner2 * (0.5 * u - 1)
+    x1 = 0.5 * inner2**2 * inner2
+    dlog_tail_dshape = dinner_dshape * log_tail_dx - x1 * log_tail_dy
     inverse_rate = 1 / rate
-    x4 = sqrt_shape * log_tail_dx
-    x2_to_4 = x2_squared**2
-    dlog_tail_dx_dshape = dx1_dshape * log_tail_dxdx - x3 * log_tail_dxdy
-    dlog_tail_dy_dshape = dx1_dshape * log_tail_dxdy - x3 * log_tail_dydy
+    x2 = sqrt_shape * log_tail_dx
+    x3 = dinner_dshape * log_tail_dxdx
+    dlog_tail_dx_dshape = x3 - x1 * log_tail_dxdy
+    dlog_tail_dy_dshape = dinner_dshape * log_tail_dxdy - x1 * log_tail_dydy
     d2log_tail_dshape2 = (
-        dlog_tail_dx_dshape * dx1_dshape
-        + 0.75 * x2 * x2_to_4 * log_tail_dy
-        - x3 * dlog_tail_dy_dshape
-        - 0.25 * x2_cubed * log_tail_dx * u
+        dinner_dshape * dlog_tail_dx_dshape
+        + 0.75 * inner2**5 * log_tail_dy
+        - x1 * dlog_tail_dy_dshape
+        - 0.25 * inner2**2 * inner2 * log_tail_dx * u
     )
     d2log_tail_dshape_drate = (
-        inverse_rate
-        * (
-            0.5 * x2 * log_tail_dx
-            + sqrt_shape * dx1_dshape * log_tail_dxdx
-            - 0.5 / shape * log_tail_dxdy
-        )
+        inverse_rate * (0.5 * inner2 * log_tail_dx + sqrt_shape * x3 - 0.5 / shape * log_tail_dxdy)
     )
-    inverse_rate_squared = inverse_rate**2
     value = log_tail
     g_shape = dlog_tail_dshape
-    g_rate = inverse_rate * x4
+    g_rate = inverse_rate * x2
     h_shape_shape = d2log_tail_dshape2
     h_shape_rate = d2log_tail_dshape_drate
-    h_rate_rate = inverse_rate_squared * (shape * log_tail_dxdx - x4)
+    h_rate_rate = inverse_rate**2 * (shape * log_tail_dxdx - x2)
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
 def _logcdf(log_t: Array, shape: Array, rate: Array) -> Array:
-    """5 operations a row, with covariates on rate."""
-    sqrt_shape = np.sqrt(shape)
+    """5 array operations, with covariates on rate."""
     u = log_t + np.log(rate) - np.log(shape)
+    sqrt_shape = np.sqrt(shape)
     return _log_gamma_tail(-sqrt_shape * u, -1 / sqrt_shape)
 
 
 def _logcdf_derivatives(log_t: Array, shape: Array, rate: Array) -> Derivatives:
-    """40 operations a row, with covariates on rate."""
-    sqrt_shape = np.sqrt(shape)
+    """40 array operations, with covariates on rate."""
     u = log_t + np.log(rate) - np.log(shape)
-    x1 = -sqrt_shape * u
+    sqrt_shape = np.sqrt(shape)
+    inner = -sqrt_shape * u
     inverse_sqrt_shape = 1 / sqrt_shape
-    x2 = -inverse_sqrt_shape
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        x1, x2
-    )
-    inverse_sqrt_shape_squared = inverse_sqrt_shape**2
-    inverse_sqrt_shape_cubed = inverse_sqrt_shape * inverse_sqrt_shape_squared
-    x3 = 0.5 * inverse_sqrt_shape_cubed
-    dx1_dshape = inverse_sqrt_shape * (1 - 0.5 * u)
-    dlog_tail_dshape = dx1_dshape * log_tail_dx + x3 * log_tail_dy
+    inner2 = -inverse_sqrt_shape
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(inner, inner2)
+    dinner_dshape = inverse_sqrt_shape * (1 - 0.5 * u)
+    x1 = 0.5 * inverse_sqrt_shape**2 * inverse_sqrt_shape
+    dlog_tail_dshape = dinner_dshape * log_tail_dx + x1 * log_tail_dy
     inverse_rate = 1 / rate
-    x4 = sqrt_shape * log_tail_dx
-    inverse_sqrt_shape_to_4 = inverse_sqrt_shape_squared**2
-    x5 = dx1_dshape * log_tail_dxdx
-    dlog_tail_dx_dshape = x5 + x3 * log_tail_dxdy
-    dlog_tail_dy_dshape = dx1_dshape * log_tail_dxdy + x3 * log_tail_dydy
+    x2 = sqrt_shape * log_tail_dx
+    x3 = dinner_dshape * log_tail_dxdx
+    dlog_tail_dx_dshape = x3 + x1 * log_tail_dxdy
+    dlog_tail_dy_dshape = dinner_dshape * log_tail_dxdy + x1 * log_tail_dydy
     d2log_tail_dshape2 = (
-        dlog_tail_dx_dshape * dx1_dshape
-        + x3 * dlog_tail_dy_dshape
-        + 0.25 * inverse_sqrt_shape_cubed * log_tail_dx * u
-        - 0.75 * inverse_sqrt_shape * inverse_sqrt_shape_to_4 * log_tail_dy
+        dinner_dshape * dlog_tail_dx_dshape
+        + x1 * dlog_tail_dy_dshape
+        + 0.25 * inverse_sqrt_shape**2 * inverse_sqrt_shape * log_tail_dx * u
+        - 0.75 * inverse_sqrt_shape**5 * log_tail_dy
     )
     d2log_tail_dshape_drate = (
         -inverse_rate
-        * (0.5 * inverse_sqrt_shape * log_tail_dx + 0.5 / shape * log_tail_dxdy + sqrt_shape * x5)
+        * (0.5 * inverse_sqrt_shape * log_tail_dx + 0.5 / shape * log_tail_dxdy + sqrt_shape * x3)
     )
-    inverse_rate_squared = inverse_rate**2
     value = log_tail
     g_shape = dlog_tail_dshape
-    g_rate = -inverse_rate * x4
+    g_rate = -inverse_rate * x2
     h_shape_shape = d2log_tail_dshape2
     h_shape_rate = d2log_tail_dshape_drate
-    h_rate_rate = inverse_rate_squared * (x4 + shape * log_tail_dxdx)
+    h_rate_rate = inverse_rate**2 * (x2 + shape * log_tail_dxdx)
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
 def _logpdf_linked(log_t: Array, log_shape: Array, log_rate: Array) -> Array:
-    """7 operations a row, with covariates on log_rate."""
-    shape = np.exp(log_shape)
+    """7 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
     return (
-        (0.5 * np.log(0.15915494309189535 * shape) - _stirling_error(np.exp(-log_shape)))
+        (0.5 * log_shape - _stirling_error(np.exp(-log_shape)) - 0.9189385332046728)
         - log_t
-        - shape * (np.expm1(u) - u)
+        - np.exp(log_shape) * (np.expm1(u) - u)
     )
 
 
 def _logpdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -> Derivatives:
-    """19 operations a row, with covariates on log_rate."""
+    """19 array operations, with covariates on log_rate."""
     shape = np.exp(log_shape)
     u = log_rate + log_t - log_shape
-    x2 = shape * (np.expm1(u) - u)
-    x1 = np.exp(-log_shape)
-    stirling, stirling_d, stirling_dd = _stirling_error_jet(x1)
-    x3 = stirling_d * x1
+    x1 = shape * (np.expm1(u) - u)
+    inner = np.exp(-log_shape)
+    stirling, stirling_d, stirling_dd = _stirling_error_jet(inner)
     exp_u = np.exp(u)
-    x4 = exp_u - 1
-    x5 = shape * x4
-    x1_squared = x1**2
-    x6 = shape * exp_u
-    value = (0.5 * np.log(0.15915494309189535 * shape) - stirling) - log_t - x2
-    g_log_shape = x5 + (x3 + 0.5) - x2
-    g_log_rate = -x5
-    h_log_shape_log_shape = 2 * shape * x4 + (-x3 - stirling_dd * x1_squared) - x2 - x6
+    x2 = exp_u - 1
+    x3 = shape * x2
+    x4 = inner * stirling_d
+    x5 = shape * exp_u
+    value = (0.5 * log_shape - stirling - 0.9189385332046728) - log_t - x1
+    g_log_shape = x3 + (x4 + 0.5) - x1
+    g_log_rate = -x3
+    h_log_shape_log_shape = 2 * shape * x2 + (-x4 - inner**2 * stirling_dd) - x1 - x5
     h_log_shape_log_rate = shape
-    h_log_rate_log_rate = -x6
+    h_log_rate_log_rate = -x5
     return (
         value,
         (g_log_shape, g_log_rate),
@@ -252,41 +248,46 @@ def _logpdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) 
 
 
 def _logsf_linked(log_t: Array, log_shape: Array, log_rate: Array) -> Array:
-    """4 operations a row, with covariates on log_rate."""
-    x1 = 0.5 * log_shape
+    """4 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
+    x1 = 0.5 * log_shape
     return _log_gamma_tail(np.exp(x1) * u, np.exp(-x1))
 
 
 def _logsf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -> Derivatives:
-    """33 operations a row, with covariates on log_rate."""
-    x3 = 0.5 * log_shape
-    exp_x3 = np.exp(x3)
+    """32 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
-    x1 = exp_x3 * u
-    x2 = np.exp(-x3)
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        x1, x2
-    )
-    x4 = 0.5 * x2
-    x5 = 0.5 * u
-    dx1_dlog_shape = exp_x3 * (x5 - 1)
-    dlog_tail_dlog_shape = dx1_dlog_shape * log_tail_dx - x4 * log_tail_dy
-    x6 = exp_x3 * log_tail_dx
-    d2x1_dlog_shape2 = 0.5 * exp_x3 * (x5 - 2)
-    x7 = 0.5 * log_tail_dxdy
-    dlog_tail_dx_dlog_shape = dx1_dlog_shape * log_tail_dxdx - x2 * x7
-    dlog_tail_dy_dlog_shape = dx1_dlog_shape * log_tail_dxdy - x4 * log_tail_dydy
+    x1 = 0.5 * log_shape
+    exp_x1 = np.exp(x1)
+    inner = exp_x1 * u
+    inner2 = np.exp(-x1)
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(inner, inner2)
+    x2 = 0.5 * u
+    dinner_dlog_shape = exp_x1 * (x2 - 1)
+    x3 = 0.5 * inner2
+    dlog_tail_dlog_shape = dinner_dlog_shape * log_tail_dx - x3 * log_tail_dy
+    x4 = 0.5 * exp_x1
+    d2inner_dlog_shape2 = x4 * (x2 - 2)
+    x5 = dinner_dlog_shape * log_tail_dxdx
+    dlog_tail_dx_dlog_shape = x5 - x3 * log_tail_dxdy
+    dlog_tail_dy_dlog_shape = dinner_dlog_shape * log_tail_dxdy - x3 * log_tail_dydy
     d2log_tail_dlog_shape2 = (
-        d2x1_dlog_shape2 * log_tail_dx
-        + dlog_tail_dx_dlog_shape * dx1_dlog_shape
-        + 0.25 * x2 * log_tail_dy
-        - x4 * dlog_tail_dy_dlog_shape
+        d2inner_dlog_shape2 * log_tail_dx
+        + dinner_dlog_shape * dlog_tail_dx_dlog_shape
+        + 0.25 * inner2 * log_tail_dy
+        - x3 * dlog_tail_dy_dlog_shape
     )
-    d2log_tail_dlog_shape_dlog_rate = 0.5 * x6 + exp_x3 * dx1_dlog_shape * log_tail_dxdx - x7
+    d2log_tail_dlog_shape_dlog_rate = exp_x1 * x5 + x4 * log_tail_dx - 0.5 * log_tail_dxdy
     value = log_tail
     g_log_shape = dlog_tail_dlog_shape
-    g_log_rate = x6
+    g_log_rate = exp_x1 * log_tail_dx
     h_log_shape_log_shape = d2log_tail_dlog_shape2
     h_log_shape_log_rate = d2log_tail_dlog_shape_dlog_rate
     h_log_rate_log_rate = np.exp(log_shape) * log_tail_dxdx
@@ -298,43 +299,47 @@ def _logsf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -
 
 
 def _logcdf_linked(log_t: Array, log_shape: Array, log_rate: Array) -> Array:
-    """4 operations a row, with covariates on log_rate."""
-    x1 = 0.5 * log_shape
+    """4 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
+    x1 = 0.5 * log_shape
     return _log_gamma_tail(-np.exp(x1) * u, -np.exp(-x1))
 
 
 def _logcdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -> Derivatives:
-    """33 operations a row, with covariates on log_rate."""
-    x3 = 0.5 * log_shape
-    exp_x3 = np.exp(x3)
+    """32 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
-    x1 = -exp_x3 * u
-    exp_minus_x3 = np.exp(-x3)
-    x2 = -exp_minus_x3
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        x1, x2
-    )
-    x4 = 0.5 * exp_minus_x3
-    x5 = 0.5 * u
-    dx1_dlog_shape = exp_x3 * (1 - x5)
-    dlog_tail_dlog_shape = dx1_dlog_shape * log_tail_dx + x4 * log_tail_dy
-    x6 = exp_x3 * log_tail_dx
-    d2x1_dlog_shape2 = 0.5 * exp_x3 * (2 - x5)
-    x7 = dx1_dlog_shape * log_tail_dxdx
-    x8 = 0.5 * log_tail_dxdy
-    dlog_tail_dx_dlog_shape = x7 + exp_minus_x3 * x8
-    dlog_tail_dy_dlog_shape = dx1_dlog_shape * log_tail_dxdy + x4 * log_tail_dydy
+    x1 = 0.5 * log_shape
+    exp_x1 = np.exp(x1)
+    inner = -exp_x1 * u
+    exp_minus_x1 = np.exp(-x1)
+    inner2 = -exp_minus_x1
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(inner, inner2)
+    x2 = 0.5 * u
+    dinner_dlog_shape = exp_x1 * (1 - x2)
+    x3 = 0.5 * exp_minus_x1
+    dlog_tail_dlog_shape = dinner_dlog_shape * log_tail_dx + x3 * log_tail_dy
+    x4 = 0.5 * exp_x1
+    d2inner_dlog_shape2 = x4 * (2 - x2)
+    x5 = dinner_dlog_shape * log_tail_dxdx
+    dlog_tail_dx_dlog_shape = x5 + x3 * log_tail_dxdy
+    dlog_tail_dy_dlog_shape = dinner_dlog_shape * log_tail_dxdy + x3 * log_tail_dydy
     d2log_tail_dlog_shape2 = (
-        d2x1_dlog_shape2 * log_tail_dx
-        + dlog_tail_dx_dlog_shape * dx1_dlog_shape
-        + x4 * dlog_tail_dy_dlog_shape
-        - 0.25 * exp_minus_x3 * log_tail_dy
+        d2inner_dlog_shape2 * log_tail_dx
+        + dinner_dlog_shape * dlog_tail_dx_dlog_shape
+        + x3 * dlog_tail_dy_dlog_shape
+        - 0.25 * exp_minus_x1 * log_tail_dy
     )
-    d2log_tail_dlog_shape_dlog_rate = -0.5 * x6 - x8 - exp_x3 * x7
+    d2log_tail_dlog_shape_dlog_rate = -0.5 * log_tail_dxdy - exp_x1 * x5 - x4 * log_tail_dx
     value = log_tail
     g_log_shape = dlog_tail_dlog_shape
-    g_log_rate = -x6
+    g_log_rate = -exp_x1 * log_tail_dx
     h_log_shape_log_shape = d2log_tail_dlog_shape2
     h_log_shape_log_rate = d2log_tail_dlog_shape_dlog_rate
     h_log_rate_log_rate = np.exp(log_shape) * log_tail_dxdx
@@ -347,9 +352,9 @@ def _logcdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) 
 
 def _start(mean: Array, sd: Array, log_mean: Array, log_sd: Array) -> tuple[Array | float, ...]:
     """Starting values on the link scale, from rough moments of the times and their logs."""
-    mean_squared = mean**2
-    x1 = 1 / sd**2
-    return (np.log(mean_squared * x1), np.log(mean * x1))
+    inverse_sd = 1 / sd
+    x1 = inverse_sd * mean
+    return (np.log(x1**2), np.log(inverse_sd * x1))
 
 
 _NATURAL = {

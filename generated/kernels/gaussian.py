@@ -76,14 +76,13 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(t: Array, mu: Array, sigma: Array) -> Array:
-    """5 operations a row, with covariates on mu."""
+    """5 array operations, with covariates on mu."""
     z = (t - mu) / sigma
-    z_squared = z**2
-    return (-np.log(sigma) - 0.9189385332046728) - 0.5 * z_squared
+    return (-np.log(sigma) - 0.9189385332046728) - 0.5 * z**2
 
 
 def _logpdf_derivatives(t: Array, mu: Array, sigma: Array) -> Derivatives:
-    """12 operations a row, with covariates on mu."""
+    """12 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (t - mu)
     z_squared = z**2
@@ -92,119 +91,114 @@ def _logpdf_derivatives(t: Array, mu: Array, sigma: Array) -> Derivatives:
     g_mu = inverse_sigma * z
     g_sigma = inverse_sigma * (z_squared - 1)
     h_mu_mu = -inverse_sigma_squared
-    h_mu_sigma = -2 * inverse_sigma_squared * z
+    h_mu_sigma = -2 * inverse_sigma**2 * z
     h_sigma_sigma = -inverse_sigma_squared * (3 * z_squared - 1)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 
 def _logsf(t: Array, mu: Array, sigma: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+    """3 array operations, with covariates on mu."""
     z = (t - mu) / sigma
     return _log_normal_cdf(-z)
 
 
 def _logsf_derivatives(t: Array, mu: Array, sigma: Array) -> Derivatives:
-    """14 operations a row, with covariates on mu."""
+    """13 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (t - mu)
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(-z)
-    x1 = inverse_sigma * log_phi_d
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(-z)
+    x1 = inverse_sigma * log_phi_z_d
     inverse_sigma_squared = inverse_sigma**2
-    x2 = -log_phi_dd * z
-    value = log_phi
+    x2 = log_phi_z_dd * z
+    value = log_phi_z
     g_mu = x1
     g_sigma = x1 * z
-    h_mu_mu = inverse_sigma_squared * log_phi_dd
-    h_mu_sigma = inverse_sigma_squared * (-log_phi_d - x2)
-    h_sigma_sigma = inverse_sigma_squared * z * (-2 * log_phi_d - x2)
+    h_mu_mu = inverse_sigma_squared * log_phi_z_dd
+    h_mu_sigma = inverse_sigma_squared * (x2 - log_phi_z_d)
+    h_sigma_sigma = inverse_sigma_squared * z * (x2 - 2 * log_phi_z_d)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 
 def _logcdf(t: Array, mu: Array, sigma: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+    """3 array operations, with covariates on mu."""
     z = (t - mu) / sigma
     return _log_normal_cdf(z)
 
 
 def _logcdf_derivatives(t: Array, mu: Array, sigma: Array) -> Derivatives:
-    """15 operations a row, with covariates on mu."""
+    """15 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (t - mu)
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(z)
-    x1 = inverse_sigma * log_phi_d
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(z)
+    x1 = inverse_sigma * log_phi_z_d
     inverse_sigma_squared = inverse_sigma**2
-    x2 = log_phi_dd * z
-    value = log_phi
+    x2 = log_phi_z_dd * z
+    value = log_phi_z
     g_mu = -x1
     g_sigma = -x1 * z
-    h_mu_mu = inverse_sigma_squared * log_phi_dd
-    h_mu_sigma = inverse_sigma_squared * (log_phi_d + x2)
-    h_sigma_sigma = inverse_sigma_squared * z * (2 * log_phi_d + x2)
+    h_mu_mu = inverse_sigma_squared * log_phi_z_dd
+    h_mu_sigma = inverse_sigma_squared * (log_phi_z_d + x2)
+    h_sigma_sigma = inverse_sigma_squared * z * (2 * log_phi_z_d + x2)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 
 def _logpdf_linked(t: Array, mu: Array, log_sigma: Array) -> Array:
-    """5 operations a row, with covariates on mu."""
+    """5 array operations, with covariates on mu."""
     z = np.exp(-log_sigma) * (t - mu)
-    z_squared = z**2
-    return (-log_sigma - 0.9189385332046728) - 0.5 * z_squared
+    return (-log_sigma - 0.9189385332046728) - 0.5 * z**2
 
 
 def _logpdf_linked_derivatives(t: Array, mu: Array, log_sigma: Array) -> Derivatives:
-    """9 operations a row, with covariates on mu."""
+    """9 array operations, with covariates on mu."""
     inverse_sigma = np.exp(-log_sigma)
     z = inverse_sigma * (t - mu)
     z_squared = z**2
-    x1 = inverse_sigma * z
-    inverse_sigma_squared = inverse_sigma**2
     value = (-log_sigma - 0.9189385332046728) - 0.5 * z_squared
-    g_mu = x1
+    g_mu = inverse_sigma * z
     g_log_sigma = z_squared - 1
-    h_mu_mu = -inverse_sigma_squared
-    h_mu_log_sigma = -2 * x1
+    h_mu_mu = -inverse_sigma**2
+    h_mu_log_sigma = -2 * inverse_sigma * z
     h_log_sigma_log_sigma = -2 * z_squared
     return value, (g_mu, g_log_sigma), (h_mu_mu, h_mu_log_sigma, h_log_sigma_log_sigma)
 
 
 def _logsf_linked(t: Array, mu: Array, log_sigma: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+    """3 array operations, with covariates on mu."""
     z = np.exp(-log_sigma) * (t - mu)
     return _log_normal_cdf(-z)
 
 
 def _logsf_linked_derivatives(t: Array, mu: Array, log_sigma: Array) -> Derivatives:
-    """10 operations a row, with covariates on mu."""
+    """10 array operations, with covariates on mu."""
     inverse_sigma = np.exp(-log_sigma)
     z = inverse_sigma * (t - mu)
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(-z)
-    inverse_sigma_squared = inverse_sigma**2
-    x1 = log_phi_dd * z - log_phi_d
-    value = log_phi
-    g_mu = inverse_sigma * log_phi_d
-    g_log_sigma = log_phi_d * z
-    h_mu_mu = inverse_sigma_squared * log_phi_dd
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(-z)
+    x1 = log_phi_z_dd * z - log_phi_z_d
+    value = log_phi_z
+    g_mu = inverse_sigma * log_phi_z_d
+    g_log_sigma = log_phi_z_d * z
+    h_mu_mu = inverse_sigma**2 * log_phi_z_dd
     h_mu_log_sigma = inverse_sigma * x1
     h_log_sigma_log_sigma = x1 * z
     return value, (g_mu, g_log_sigma), (h_mu_mu, h_mu_log_sigma, h_log_sigma_log_sigma)
 
 
 def _logcdf_linked(t: Array, mu: Array, log_sigma: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+    """3 array operations, with covariates on mu."""
     z = np.exp(-log_sigma) * (t - mu)
     return _log_normal_cdf(z)
 
 
 def _logcdf_linked_derivatives(t: Array, mu: Array, log_sigma: Array) -> Derivatives:
-    """11 operations a row, with covariates on mu."""
+    """11 array operations, with covariates on mu."""
     inverse_sigma = np.exp(-log_sigma)
     z = inverse_sigma * (t - mu)
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(z)
-    inverse_sigma_squared = inverse_sigma**2
-    x1 = log_phi_d + log_phi_dd * z
-    value = log_phi
-    g_mu = -inverse_sigma * log_phi_d
-    g_log_sigma = -log_phi_d * z
-    h_mu_mu = inverse_sigma_squared * log_phi_dd
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(z)
+    x1 = log_phi_z_d + log_phi_z_dd * z
+    value = log_phi_z
+    g_mu = -inverse_sigma * log_phi_z_d
+    g_log_sigma = -log_phi_z_d * z
+    h_mu_mu = inverse_sigma**2 * log_phi_z_dd
     h_mu_log_sigma = inverse_sigma * x1
     h_log_sigma_log_sigma = x1 * z
     return value, (g_mu, g_log_sigma), (h_mu_mu, h_mu_log_sigma, h_log_sigma_log_sigma)
@@ -217,26 +211,20 @@ def _start(mean: Array, sd: Array, log_mean: Array, log_sd: Array) -> tuple[Arra
 
 def _moments(mu: Array, sigma: Array) -> tuple[Array | float, ...]:
     """The mean and the variance."""
-    sigma_squared = sigma**2
-    return (mu, sigma_squared)
+    return (mu, sigma**2)
 
 
 def _reciprocal_moments(mu: Array, sigma: Array) -> tuple[Array | float, ...]:
     """The mean and the variance of the reciprocal."""
     inverse_mu = 1 / mu
-    inverse_mu_squared = inverse_mu**2
-    sigma_squared = sigma**2
-    inverse_mu_to_4 = inverse_mu_squared**2
-    return (
-        inverse_mu + inverse_mu * inverse_mu_squared * sigma_squared,
-        inverse_mu_to_4 * sigma_squared
-    )
+    x1 = inverse_mu * sigma
+    x2 = inverse_mu * x1
+    return (inverse_mu + x1 * x2, x2**2)
 
 
 def _from_moments(mean: Array, variance: Array) -> tuple[Array | float, ...]:
     """The parameters that have this mean and variance."""
-    sqrt_variance = np.sqrt(variance)
-    return (mean, sqrt_variance)
+    return (mean, np.sqrt(variance))
 
 
 _NATURAL = {

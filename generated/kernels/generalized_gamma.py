@@ -84,73 +84,75 @@ def logcdf_derivatives(
 
 def _prepare(t: Array) -> tuple[Array | float, ...]:
     """What depends on the data alone, computed once."""
-    return (t, np.log(t))
+    return (np.log(t),)
 
 
-def _logpdf(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array) -> Array:
-    """10 operations a row, with covariates on mu."""
-    Q_squared = Q**2
+def _logpdf(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Array:
+    """8 array operations, with covariates on mu."""
     w = (log_t - mu) / sigma
-    w_squared = w**2
     return (
-        (-_stirling_error(Q_squared) - 0.9189385332046728)
-        - w_squared * _exprel2(Q * w)
-        - np.log(sigma * t)
+        (-_stirling_error(Q**2) - np.log(sigma) - 0.9189385332046728)
+        - log_t
+        - w**2 * _exprel2(Q * w)
     )
 
 
-def _logpdf_derivatives(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array) -> Derivatives:
-    """53 operations a row, with covariates on mu."""
+def _logpdf_derivatives(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Derivatives:
+    """50 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     w = inverse_sigma * (log_t - mu)
     w_squared = w**2
-    x2 = Q * w
-    bend, bend_d, bend_dd = _exprel2_jet(x2)
-    x3 = bend * w_squared
-    x1 = Q**2
-    stirling, stirling_d, stirling_dd = _stirling_error_jet(x1)
-    x4 = 2 * bend
-    x5 = bend_d * x2
-    w_cubed = w * w_squared
-    x6 = bend_d * w_cubed
-    x7 = Q * x6
-    x8 = 2 * x3 - 1
-    x9 = 2 * stirling_d
+    inner2 = Q * w
+    bend, bend_d, bend_dd = _exprel2_jet(inner2)
+    x1 = bend * w_squared
+    inner = Q**2
+    stirling, stirling_d, stirling_dd = _stirling_error_jet(inner)
+    x2 = 2 * bend
+    x3 = bend_d * w
+    x4 = inverse_sigma * w
+    x5 = w_squared * x3
+    x6 = 1 - 2 * x1
+    x7 = bend_dd * w_squared
+    x8 = inner * x7
     inverse_sigma_squared = inverse_sigma**2
-    x10 = x1 * bend_dd * w_squared
-    x11 = 4 * bend
-    x12 = 3 * bend_d
-    x13 = inverse_sigma * (x12 + bend_dd * x2)
-    w_to_4 = w_squared**2
-    x14 = bend_dd * w_to_4
-    value = (-stirling - 0.9189385332046728) - x3 - np.log(sigma * t)
-    g_mu = inverse_sigma * w * (x4 + x5)
-    g_sigma = inverse_sigma * (x7 + x8)
-    g_Q = -x6 - Q * x9
-    h_mu_mu = -inverse_sigma_squared * (x10 + x4 + 4 * x5)
-    h_mu_sigma = -inverse_sigma_squared * w * (x10 + x11 + 5 * x5)
-    h_mu_Q = w_squared * x13
-    h_sigma_sigma = -inverse_sigma_squared * (3 * x7 + x8 + w_squared * (x11 + x12 * x2) + x1 * x14)
-    h_sigma_Q = w_cubed * x13
-    h_Q_Q = (-x9 - 4 * stirling_dd * x1) - x14
+    x9 = 4 * bend
+    x10 = w_squared * (3 * bend_d + bend_dd * inner2)
+    x11 = 3 * Q
+    value = (-stirling - np.log(sigma) - 0.9189385332046728) - log_t - x1
+    g_mu = x4 * (x2 + Q * x3)
+    g_sigma = inverse_sigma * (Q * x5 - x6)
+    g_Q = -x5 - 2 * Q * stirling_d
+    h_mu_mu = -inverse_sigma_squared * (x2 + x8 + 4 * Q * x3)
+    h_mu_sigma = -inverse_sigma_squared * w * (x8 + x9 + 5 * Q * x3)
+    h_mu_Q = inverse_sigma * x10
+    h_sigma_sigma = (
+        -inverse_sigma_squared * (w_squared * x8 + w_squared * (x9 + x11 * x3) + x11 * x5 - x6)
+    )
+    h_sigma_Q = x10 * x4
+    h_Q_Q = (-2 * stirling_d - 4 * Q**2 * stirling_dd) - w_squared * x7
     return (
         value, (g_mu, g_sigma, g_Q), (h_mu_mu, h_mu_sigma, h_mu_Q, h_sigma_sigma, h_sigma_Q, h_Q_Q)
     )
 
 
-def _logsf(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+def _logsf(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Array:
+    """3 array operations, with covariates on mu."""
     w = (log_t - mu) / sigma
     return _log_gamma_tail(w, Q)
 
 
-def _logsf_derivatives(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array) -> Derivatives:
-    """19 operations a row, with covariates on mu."""
+def _logsf_derivatives(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Derivatives:
+    """19 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     w = inverse_sigma * (log_t - mu)
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        w, Q
-    )
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(w, Q)
     x1 = inverse_sigma * log_tail_dx
     inverse_sigma_squared = inverse_sigma**2
     x2 = log_tail_dxdx * w
@@ -170,31 +172,36 @@ def _logsf_derivatives(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array
     )
 
 
-def _logcdf(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+def _logcdf(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Array:
+    """3 array operations, with covariates on mu."""
     w = (log_t - mu) / sigma
     return _log_gamma_tail(-w, -Q)
 
 
-def _logcdf_derivatives(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Array) -> Derivatives:
-    """19 operations a row, with covariates on mu."""
+def _logcdf_derivatives(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Derivatives:
+    """18 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     w = inverse_sigma * (log_t - mu)
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        -w, -Q
-    )
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(-w, -Q)
     x1 = inverse_sigma * log_tail_dx
     inverse_sigma_squared = inverse_sigma**2
-    x2 = -log_tail_dxdx * w
+    x2 = log_tail_dxdx * w
     x3 = inverse_sigma * log_tail_dxdy
     value = log_tail
     g_mu = x1
     g_sigma = w * x1
     g_Q = -log_tail_dy
     h_mu_mu = inverse_sigma_squared * log_tail_dxdx
-    h_mu_sigma = inverse_sigma_squared * (-log_tail_dx - x2)
+    h_mu_sigma = inverse_sigma_squared * (x2 - log_tail_dx)
     h_mu_Q = -x3
-    h_sigma_sigma = inverse_sigma_squared * w * (-2 * log_tail_dx - x2)
+    h_sigma_sigma = inverse_sigma_squared * w * (x2 - 2 * log_tail_dx)
     h_sigma_Q = -w * x3
     h_Q_Q = log_tail_dydy
     return (
@@ -202,51 +209,42 @@ def _logcdf_derivatives(t: Array, log_t: Array, mu: Array, sigma: Array, Q: Arra
     )
 
 
-def _logpdf_linked(t: Array, log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Array:
-    """10 operations a row, with covariates on mu."""
-    Q_squared = Q**2
+def _logpdf_linked(log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Array:
+    """8 array operations, with covariates on mu."""
     w = np.exp(-log_sigma) * (log_t - mu)
-    w_squared = w**2
     return (
-        (-_stirling_error(Q_squared) - 0.9189385332046728)
-        - w_squared * _exprel2(Q * w)
-        - np.log(np.exp(log_sigma) * t)
+        (-log_sigma - _stirling_error(Q**2) - 0.9189385332046728) - log_t - w**2 * _exprel2(Q * w)
     )
 
 
-def _logpdf_linked_derivatives(
-    t: Array, log_t: Array, mu: Array, log_sigma: Array, Q: Array
-) -> Derivatives:
-    """45 operations a row, with covariates on mu."""
+def _logpdf_linked_derivatives(log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Derivatives:
+    """42 array operations, with covariates on mu."""
     inverse_sigma = np.exp(-log_sigma)
     w = inverse_sigma * (log_t - mu)
     w_squared = w**2
-    x2 = Q * w
-    bend, bend_d, bend_dd = _exprel2_jet(x2)
-    x3 = bend * w_squared
-    x1 = Q**2
-    stirling, stirling_d, stirling_dd = _stirling_error_jet(x1)
-    x4 = 2 * bend
-    x5 = bend_d * x2
-    x6 = inverse_sigma * w
-    w_cubed = w * w_squared
-    x7 = bend_d * w_cubed
-    x8 = 2 * stirling_d
-    inverse_sigma_squared = inverse_sigma**2
-    x9 = x1 * bend_dd * w_squared
-    x10 = 4 * bend + 5 * x5 + x9
-    x11 = 3 * bend_d + bend_dd * x2
-    w_to_4 = w_squared**2
-    value = (-stirling - 0.9189385332046728) - x3 - np.log(np.exp(log_sigma) * t)
-    g_mu = x6 * (x4 + x5)
-    g_log_sigma = 2 * x3 + Q * x7 - 1
-    g_Q = -x7 - Q * x8
-    h_mu_mu = -inverse_sigma_squared * (x4 + 4 * x5 + x9)
-    h_mu_log_sigma = -x10 * x6
-    h_mu_Q = inverse_sigma * w_squared * x11
-    h_log_sigma_log_sigma = -w_squared * x10
-    h_log_sigma_Q = w_cubed * x11
-    h_Q_Q = (-x8 - 4 * stirling_dd * x1) - bend_dd * w_to_4
+    inner2 = Q * w
+    bend, bend_d, bend_dd = _exprel2_jet(inner2)
+    x1 = bend * w_squared
+    inner = Q**2
+    stirling, stirling_d, stirling_dd = _stirling_error_jet(inner)
+    x2 = 2 * bend
+    x3 = bend_d * w
+    x4 = Q * x3
+    x5 = inverse_sigma * w
+    x6 = bend_dd * w_squared
+    x7 = inner * x6
+    x8 = 4 * bend + x7 + 5 * Q * x3
+    x9 = w_squared * (3 * bend_d + bend_dd * inner2)
+    value = (-log_sigma - stirling - 0.9189385332046728) - log_t - x1
+    g_mu = x5 * (x2 + x4)
+    g_log_sigma = 2 * x1 + w_squared * x4 - 1
+    g_Q = -w_squared * x3 - 2 * Q * stirling_d
+    h_mu_mu = -inverse_sigma**2 * (x2 + x7 + 4 * Q * x3)
+    h_mu_log_sigma = -x5 * x8
+    h_mu_Q = inverse_sigma * x9
+    h_log_sigma_log_sigma = -w_squared * x8
+    h_log_sigma_Q = w * x9
+    h_Q_Q = (-2 * stirling_d - 4 * Q**2 * stirling_dd) - w_squared * x6
     return (
         value,
         (g_mu, g_log_sigma, g_Q),
@@ -254,28 +252,30 @@ def _logpdf_linked_derivatives(
     )
 
 
-def _logsf_linked(t: Array, log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+def _logsf_linked(log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Array:
+    """3 array operations, with covariates on mu."""
     w = np.exp(-log_sigma) * (log_t - mu)
     return _log_gamma_tail(w, Q)
 
 
-def _logsf_linked_derivatives(
-    t: Array, log_t: Array, mu: Array, log_sigma: Array, Q: Array
-) -> Derivatives:
-    """14 operations a row, with covariates on mu."""
+def _logsf_linked_derivatives(log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Derivatives:
+    """14 array operations, with covariates on mu."""
     inverse_sigma = np.exp(-log_sigma)
     w = inverse_sigma * (log_t - mu)
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        w, Q
-    )
-    inverse_sigma_squared = inverse_sigma**2
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(w, Q)
     x1 = log_tail_dx + log_tail_dxdx * w
     value = log_tail
     g_mu = -inverse_sigma * log_tail_dx
     g_log_sigma = -log_tail_dx * w
     g_Q = log_tail_dy
-    h_mu_mu = inverse_sigma_squared * log_tail_dxdx
+    h_mu_mu = inverse_sigma**2 * log_tail_dxdx
     h_mu_log_sigma = inverse_sigma * x1
     h_mu_Q = -inverse_sigma * log_tail_dxdy
     h_log_sigma_log_sigma = w * x1
@@ -288,28 +288,30 @@ def _logsf_linked_derivatives(
     )
 
 
-def _logcdf_linked(t: Array, log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Array:
-    """3 operations a row, with covariates on mu."""
+def _logcdf_linked(log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Array:
+    """3 array operations, with covariates on mu."""
     w = np.exp(-log_sigma) * (log_t - mu)
     return _log_gamma_tail(-w, -Q)
 
 
-def _logcdf_linked_derivatives(
-    t: Array, log_t: Array, mu: Array, log_sigma: Array, Q: Array
-) -> Derivatives:
-    """14 operations a row, with covariates on mu."""
+def _logcdf_linked_derivatives(log_t: Array, mu: Array, log_sigma: Array, Q: Array) -> Derivatives:
+    """14 array operations, with covariates on mu."""
     inverse_sigma = np.exp(-log_sigma)
     w = inverse_sigma * (log_t - mu)
-    log_tail, log_tail_dx, log_tail_dy, log_tail_dxdx, log_tail_dxdy, log_tail_dydy = _log_gamma_tail_jet(
-        -w, -Q
-    )
-    inverse_sigma_squared = inverse_sigma**2
+    (
+        log_tail,
+        log_tail_dx,
+        log_tail_dy,
+        log_tail_dxdx,
+        log_tail_dxdy,
+        log_tail_dydy,
+    ) = _log_gamma_tail_jet(-w, -Q)
     x1 = log_tail_dxdx * w - log_tail_dx
     value = log_tail
     g_mu = inverse_sigma * log_tail_dx
     g_log_sigma = log_tail_dx * w
     g_Q = -log_tail_dy
-    h_mu_mu = inverse_sigma_squared * log_tail_dxdx
+    h_mu_mu = inverse_sigma**2 * log_tail_dxdx
     h_mu_log_sigma = inverse_sigma * x1
     h_mu_Q = -inverse_sigma * log_tail_dxdy
     h_log_sigma_log_sigma = w * x1

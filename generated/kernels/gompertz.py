@@ -86,7 +86,7 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(t: Array, log_t: Array, shape: Array, rate: Array) -> Array:
-    """8 operations a row, with covariates on rate."""
+    """8 array operations, with covariates on rate."""
     log_rate = np.log(rate)
     x1 = shape * t
     log_cumulative = log_rate + log_t + _log_exprel(x1)
@@ -94,81 +94,81 @@ def _logpdf(t: Array, log_t: Array, shape: Array, rate: Array) -> Array:
 
 
 def _logpdf_derivatives(t: Array, log_t: Array, shape: Array, rate: Array) -> Derivatives:
-    """24 operations a row, with covariates on rate."""
+    """23 array operations, with covariates on rate."""
+    inner = shape * t
     log_rate = np.log(rate)
-    x1 = shape * t
-    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(x1)
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_rate + log_t
     cumulative = np.exp(log_cumulative)
-    x2 = cumulative * log_growth_d * t
+    x1 = cumulative * t
+    x2 = log_growth_d * x1
     inverse_rate = 1 / rate
-    t_squared = t**2
-    log_growth_d_squared = log_growth_d**2
-    inverse_rate_squared = inverse_rate**2
-    value = log_rate + x1 - cumulative
+    value = inner + log_rate - cumulative
     g_shape = t - x2
     g_rate = inverse_rate * (1 - cumulative)
-    h_shape_shape = -cumulative * t_squared * (log_growth_d_squared + log_growth_dd)
+    h_shape_shape = -t * x1 * (log_growth_d**2 + log_growth_dd)
     h_shape_rate = -inverse_rate * x2
-    h_rate_rate = -inverse_rate_squared
+    h_rate_rate = -inverse_rate**2
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
 def _logsf(t: Array, log_t: Array, shape: Array, rate: Array) -> Array:
-    """7 operations a row, with covariates on rate."""
+    """7 array operations, with covariates on rate."""
     log_cumulative = log_t + _log_exprel(shape * t) + np.log(rate)
     return -np.exp(log_cumulative)
 
 
 def _logsf_derivatives(t: Array, log_t: Array, shape: Array, rate: Array) -> Derivatives:
-    """20 operations a row, with covariates on rate."""
-    x1 = shape * t
-    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(x1)
+    """20 array operations, with covariates on rate."""
+    inner = shape * t
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_t + np.log(rate)
     cumulative = np.exp(log_cumulative)
-    x2 = log_growth_d * t
-    x3 = cumulative / rate
-    t_squared = t**2
-    log_growth_d_squared = log_growth_d**2
+    x1 = cumulative * t
+    x2 = log_growth_d * x1
+    inverse_rate = 1 / rate
     value = -cumulative
-    g_shape = -cumulative * x2
-    g_rate = -x3
-    h_shape_shape = -cumulative * t_squared * (log_growth_d_squared + log_growth_dd)
-    h_shape_rate = -x2 * x3
+    g_shape = -x2
+    g_rate = -cumulative * inverse_rate
+    h_shape_shape = -t * x1 * (log_growth_d**2 + log_growth_dd)
+    h_shape_rate = -inverse_rate * x2
     h_rate_rate = 0
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
 def _logcdf(t: Array, log_t: Array, shape: Array, rate: Array) -> Array:
-    """6 operations a row, with covariates on rate."""
+    """6 array operations, with covariates on rate."""
     log_cumulative = log_t + _log_exprel(shape * t) + np.log(rate)
     return _log1mexp_exp(log_cumulative)
 
 
 def _logcdf_derivatives(t: Array, log_t: Array, shape: Array, rate: Array) -> Derivatives:
-    """21 operations a row, with covariates on rate."""
-    x1 = shape * t
-    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(x1)
+    """21 array operations, with covariates on rate."""
+    inner = shape * t
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_t + np.log(rate)
-    log_failed, log_failed_d, log_failed_dd = _log1mexp_exp_jet(log_cumulative)
-    x2 = log_growth_d * t
-    inverse_rate = 1 / rate
-    t_squared = t**2
-    log_growth_d_squared = log_growth_d**2
-    inverse_rate_squared = inverse_rate**2
-    value = log_failed
-    g_shape = log_failed_d * x2
-    g_rate = inverse_rate * log_failed_d
-    h_shape_shape = (
-        t_squared * (log_failed_d * log_growth_dd + log_failed_dd * log_growth_d_squared)
+    log_failed_log_cumulative, log_failed_log_cumulative_d, log_failed_log_cumulative_dd = _log1mexp_exp_jet(
+        log_cumulative
     )
-    h_shape_rate = inverse_rate * log_failed_dd * x2
-    h_rate_rate = inverse_rate_squared * (log_failed_dd - log_failed_d)
+    x1 = log_growth_d * t
+    inverse_rate = 1 / rate
+    value = log_failed_log_cumulative
+    g_shape = log_failed_log_cumulative_d * x1
+    g_rate = inverse_rate * log_failed_log_cumulative_d
+    h_shape_shape = (
+        t**2
+        * (
+            log_failed_log_cumulative_d * log_growth_dd
+            + log_failed_log_cumulative_dd * log_growth_d**2
+        )
+    )
+    h_shape_rate = inverse_rate * log_failed_log_cumulative_dd * x1
+    h_rate_rate = inverse_rate**2 * (log_failed_log_cumulative_dd - log_failed_log_cumulative_d)
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
 def _logpdf_linked(t: Array, log_t: Array, shape: Array, log_rate: Array) -> Array:
-    """7 operations a row, with covariates on log_rate."""
+    """7 array operations, with covariates on log_rate."""
     x1 = shape * t
     log_cumulative = log_rate + log_t + _log_exprel(x1)
     return log_rate + x1 - np.exp(log_cumulative)
@@ -177,49 +177,47 @@ def _logpdf_linked(t: Array, log_t: Array, shape: Array, log_rate: Array) -> Arr
 def _logpdf_linked_derivatives(
     t: Array, log_t: Array, shape: Array, log_rate: Array
 ) -> Derivatives:
-    """19 operations a row, with covariates on log_rate."""
-    x1 = shape * t
-    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(x1)
+    """18 array operations, with covariates on log_rate."""
+    inner = shape * t
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_rate + log_t
     cumulative = np.exp(log_cumulative)
-    x2 = cumulative * log_growth_d * t
-    t_squared = t**2
-    log_growth_d_squared = log_growth_d**2
-    value = log_rate + x1 - cumulative
+    x1 = cumulative * t
+    x2 = log_growth_d * x1
+    value = inner + log_rate - cumulative
     g_shape = t - x2
     g_log_rate = 1 - cumulative
-    h_shape_shape = -cumulative * t_squared * (log_growth_d_squared + log_growth_dd)
+    h_shape_shape = -t * x1 * (log_growth_d**2 + log_growth_dd)
     h_shape_log_rate = -x2
     h_log_rate_log_rate = -cumulative
     return value, (g_shape, g_log_rate), (h_shape_shape, h_shape_log_rate, h_log_rate_log_rate)
 
 
 def _logsf_linked(t: Array, log_t: Array, shape: Array, log_rate: Array) -> Array:
-    """6 operations a row, with covariates on log_rate."""
+    """6 array operations, with covariates on log_rate."""
     log_cumulative = log_rate + log_t + _log_exprel(shape * t)
     return -np.exp(log_cumulative)
 
 
 def _logsf_linked_derivatives(t: Array, log_t: Array, shape: Array, log_rate: Array) -> Derivatives:
-    """17 operations a row, with covariates on log_rate."""
-    x1 = shape * t
-    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(x1)
+    """17 array operations, with covariates on log_rate."""
+    inner = shape * t
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_rate + log_t
     cumulative = np.exp(log_cumulative)
-    x2 = -cumulative * log_growth_d * t
-    t_squared = t**2
-    log_growth_d_squared = log_growth_d**2
+    x1 = cumulative * t
+    x2 = log_growth_d * x1
     value = -cumulative
-    g_shape = x2
+    g_shape = -x2
     g_log_rate = -cumulative
-    h_shape_shape = -cumulative * t_squared * (log_growth_d_squared + log_growth_dd)
-    h_shape_log_rate = x2
+    h_shape_shape = -t * x1 * (log_growth_d**2 + log_growth_dd)
+    h_shape_log_rate = -x2
     h_log_rate_log_rate = -cumulative
     return value, (g_shape, g_log_rate), (h_shape_shape, h_shape_log_rate, h_log_rate_log_rate)
 
 
 def _logcdf_linked(t: Array, log_t: Array, shape: Array, log_rate: Array) -> Array:
-    """5 operations a row, with covariates on log_rate."""
+    """5 array operations, with covariates on log_rate."""
     log_cumulative = log_rate + log_t + _log_exprel(shape * t)
     return _log1mexp_exp(log_cumulative)
 
@@ -227,22 +225,51 @@ def _logcdf_linked(t: Array, log_t: Array, shape: Array, log_rate: Array) -> Arr
 def _logcdf_linked_derivatives(
     t: Array, log_t: Array, shape: Array, log_rate: Array
 ) -> Derivatives:
-    """14 operations a row, with covariates on log_rate."""
-    x1 = shape * t
-    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(x1)
+    """14 array operations, with covariates on log_rate."""
+    inner = shape * t
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_rate + log_t
-    log_failed, log_failed_d, log_failed_dd = _log1mexp_exp_jet(log_cumulative)
-    x2 = log_growth_d * t
-    t_squared = t**2
-    log_growth_d_squared = log_growth_d**2
-    value = log_failed
-    g_shape = log_failed_d * x2
-    g_log_rate = log_failed_d
-    h_shape_shape = (
-        t_squared * (log_failed_d * log_growth_dd + log_failed_dd * log_growth_d_squared)
+    log_failed_log_cumulative, log_failed_log_cumulative_d, log_failed_log_cumulative_dd = _log1mexp_exp_jet(
+        log_cumulative
     )
-    h_shape_log_rate = log_failed_dd * x2
-    h_log_rate_log_rate = log_failed_dd
+    x1 = log_growth_d * t
+    value = log_failed_log_cumulative
+    g_shape = log_failed_log_cumulative_d * x1
+    g_log_rate = log_failed_log_cumulative_d
+    h_shape_shape = (
+        t**2
+        * (
+            log_failed_log_cumulative_d * log_growth_dd
+            + log_failed_log_cumulative_dd * log_growth_d**2
+        )
+    )
+    h_shape_log_rate = log_failed_log_cumulative_dd * x1
+    h_log_rate_log_rate = log_failed_log_cumulative_dd
+    return value, (g_shape, g_log_rate), (h_shape_shape, h_shape_log_rate, h_log_rate_log_rate)
+
+
+def _censored(event: Array, t: Array, log_t: Array, shape: Array, log_rate: Array) -> Array:
+    """8 array operations, with covariates on log_rate."""
+    x1 = shape * t
+    log_cumulative = log_rate + log_t + _log_exprel(x1)
+    return event * (log_rate + x1) - np.exp(log_cumulative)
+
+
+def _censored_derivatives(
+    event: Array, t: Array, log_t: Array, shape: Array, log_rate: Array
+) -> Derivatives:
+    """21 array operations, with covariates on log_rate."""
+    inner = shape * t
+    log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
+    log_cumulative = log_growth + log_rate + log_t
+    cumulative = np.exp(log_cumulative)
+    x1 = cumulative * log_growth_d
+    value = event * (inner + log_rate) - cumulative
+    g_shape = t * (event - x1)
+    g_log_rate = event - cumulative
+    h_shape_shape = -cumulative * t**2 * (log_growth_d**2 + log_growth_dd)
+    h_shape_log_rate = -t * x1
+    h_log_rate_log_rate = -cumulative
     return value, (g_shape, g_log_rate), (h_shape_shape, h_shape_log_rate, h_log_rate_log_rate)
 
 
@@ -261,6 +288,7 @@ _LINKED = {
     "logpdf": (_logpdf_linked, _logpdf_linked_derivatives),
     "logsf": (_logsf_linked, _logsf_linked_derivatives),
     "logcdf": (_logcdf_linked, _logcdf_linked_derivatives),
+    "censored": (_censored, _censored_derivatives),
 }
 
 

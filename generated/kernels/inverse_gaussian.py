@@ -78,33 +78,29 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
-    """10 operations a row, with covariates on mu."""
-    x1 = 1 / mu**2
-    x2 = (t - mu) ** 2
-    deviance = k * x1 * x2 / t
+    """9 array operations, with covariates on mu."""
+    deviance = k * ((t - mu) / mu) ** 2 / t
     return (0.5 * np.log(k) - 0.9189385332046728) - 0.5 * deviance - 1.5 * log_t
 
 
 def _logpdf_derivatives(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
-    """26 operations a row, with covariates on mu."""
+    """24 array operations, with covariates on mu."""
+    x1 = t - mu
     inverse_mu = 1 / mu
     inverse_mu_squared = inverse_mu**2
-    x1 = t - mu
-    x1_squared = x1**2
-    deviance = k * inverse_mu_squared * x1_squared / t
-    x2 = 2 * k
-    ddeviance_dmu = -x2 * inverse_mu * inverse_mu_squared * x1
-    x3 = 0.5 * ddeviance_dmu
+    x2 = inverse_mu_squared * x1
+    deviance = k * x1 * x2 / t
+    x3 = 2 * k
+    ddeviance_dmu = -x3 * inverse_mu * x2
     inverse_k = 1 / k
-    inverse_mu_to_4 = inverse_mu_squared**2
-    d2deviance_dmu2 = x2 * inverse_mu_to_4 * (3 * t - 2 * mu)
-    inverse_k_squared = inverse_k**2
+    x4 = 0.5 * inverse_k
+    d2deviance_dmu2 = x3 * inverse_mu_squared**2 * (3 * t - 2 * mu)
     value = (0.5 * np.log(k) - 0.9189385332046728) - 0.5 * deviance - 1.5 * log_t
-    g_mu = -x3
-    g_k = 0.5 * inverse_k * (1 - deviance)
+    g_mu = -0.5 * ddeviance_dmu
+    g_k = x4 * (1 - deviance)
     h_mu_mu = -0.5 * d2deviance_dmu2
-    h_mu_k = -inverse_k * x3
-    h_k_k = -0.5 * inverse_k_squared
+    h_mu_k = -x4 * ddeviance_dmu
+    h_k_k = -0.5 * inverse_k**2
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
@@ -114,32 +110,24 @@ def _logsf(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
 
 
 def _logsf_if(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
-    """21 operations a row, with covariates on mu."""
+    """20 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
+    deviance = k * (inverse_mu * (t - mu)) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_k = np.sqrt(k)
-    sqrt_t = np.sqrt(t)
-    x2 = sqrt_k / sqrt_t
+    x2 = np.sqrt(k) / np.sqrt(t)
     a = x2 * (x1 - 1)
     b = x2 * (x1 + 1)
-    inverse_mu_squared = inverse_mu**2
-    x3 = (t - mu) ** 2
-    deviance = k * inverse_mu_squared * x3 / t
     return np.log(_mills(a) - _mills(b)) - 0.5 * deviance - 0.9189385332046728
 
 
 def _logsf_else(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
-    """22 operations a row, with covariates on mu."""
+    """21 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
+    deviance = k * (inverse_mu * (t - mu)) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_k = np.sqrt(k)
-    sqrt_t = np.sqrt(t)
-    x2 = sqrt_k / sqrt_t
-    a = x2 * (x1 - 1)
+    x2 = np.sqrt(k) / np.sqrt(t)
     b = x2 * (x1 + 1)
-    inverse_mu_squared = inverse_mu**2
-    x3 = (t - mu) ** 2
-    deviance = k * inverse_mu_squared * x3 / t
+    a = x2 * (x1 - 1)
     return _log1mexp(np.log(_mills(-a) + _mills(b)) - 0.5 * deviance - 0.9189385332046728)
 
 
@@ -149,158 +137,102 @@ def _logsf_derivatives(t: Array, log_t: Array, mu: Array, k: Array) -> Derivativ
 
 
 def _logsf_derivatives_if(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
-    """114 operations a row, with covariates on mu."""
+    """77 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
     x1 = inverse_mu * t
     sqrt_k = np.sqrt(k)
     sqrt_t = np.sqrt(t)
     x2 = sqrt_k / sqrt_t
-    b = x2 * (x1 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
     a = x2 * (x1 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(a)
-    x3 = mills2 - mills
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(a)
+    b = x2 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a - mills_b
+    x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x4 = t - mu
-    x4_squared = x4**2
-    deviance = k * inverse_mu_squared * x4_squared / t
-    inverse_x3 = 1 / x3
-    inverse_mu_cubed = inverse_mu * inverse_mu_squared
+    x4 = inverse_mu_squared * x3
+    deviance = k * x3 * x4 / t
     x5 = 2 * k
-    ddeviance_dmu = -x5 * inverse_mu_cubed * x4
-    x6 = 0.5 * ddeviance_dmu
-    x7 = inverse_mu_squared * sqrt_t
-    x8 = sqrt_k * inverse_x3
+    ddeviance_dmu = -x5 * inverse_mu * x4
+    x6 = mills_b_d - mills_a_d
+    x7 = sqrt_t * x6
+    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
+    inverse_total = 1 / total
+    x8 = dtotal_dmu * inverse_total
+    x9 = a * mills_a_d - b * mills_b_d
     inverse_k = 1 / k
-    x9 = b * mills_d
-    x10 = a * mills2_d
-    x11 = inverse_x3 * x9 - inverse_x3 * x10
-    inverse_mu_to_4 = inverse_mu_squared**2
-    x12 = inverse_x3 * mills_dd
-    x13 = k * inverse_mu_to_4 * t
-    x14 = mills2_d - mills_d
-    inverse_x3_squared = inverse_x3**2
-    x15 = inverse_x3_squared * x13
-    d2deviance_dmu2 = x5 * inverse_mu_to_4 * (3 * t - 2 * mu)
-    x16 = 0.5 / sqrt_k * x7
-    x17 = inverse_x3 * x16
-    x18 = inverse_x3 * mills2_dd
-    x19 = inverse_x3_squared * x10
-    x20 = inverse_x3_squared * x9
-    inverse_k_squared = inverse_k**2
-    a_squared = a**2
-    b_squared = b**2
-    x21 = x10 - b * mills_d
-    value = np.log(x3) - 0.5 * deviance - 0.9189385332046728
-    g_mu = sqrt_k * inverse_mu_squared * inverse_x3 * mills_d * sqrt_t - x6 - mills2_d * x7 * x8
-    g_k = 0.5 * inverse_k * (-deviance - x11)
-    h_mu_mu = (
-        mills_d * x14 * x15
-        + 2 * sqrt_k * inverse_mu_cubed * inverse_x3 * mills2_d * sqrt_t
-        + k * inverse_mu_to_4 * inverse_x3 * mills2_dd * t
-        - 0.5 * d2deviance_dmu2
-        - x12 * x13
-        - mills2_d * x14 * x15
-        - 2 * inverse_mu_cubed * mills_d * sqrt_t * x8
+    x10 = 0.5 * inverse_k
+    dtotal_dk = x10 * x9
+    x11 = dtotal_dk * inverse_total
+    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
+    x12 = k * x1
+    d2total_dmu2 = (
+        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 - mills_b_dd * x12 - 2 * sqrt_k * x7)
     )
-    h_mu_k = (
-        mills_d * x17
-        + b * x12 * x16
-        + x14 * x16 * x19
-        - inverse_k * x6
-        - mills2_d * x17
-        - a * x16 * x18
-        - x14 * x16 * x20
-    )
-    h_k_k = (
-        0.25 * inverse_k_squared * (x11 + a_squared * x18 + x20 * x21 - b_squared * x12 - x19 * x21)
-    )
+    x13 = b * mills_b_dd
+    x14 = a * mills_a_dd
+    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x13 + x6 - x14)
+    d2total_dk2 = 0.25 * inverse_k**2 * (a * x14 - x9 - b * x13)
+    value = np.log(total) - 0.5 * deviance - 0.9189385332046728
+    g_mu = x8 - 0.5 * ddeviance_dmu
+    g_k = x11 - x10 * deviance
+    h_mu_mu = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
+    h_mu_k = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
+    h_k_k = inverse_total * (d2total_dk2 - dtotal_dk * x11)
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
 def _logsf_derivatives_else(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
-    """127 operations a row, with covariates on mu."""
+    """91 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
-    x2 = inverse_mu * t
+    x1 = inverse_mu * t
     sqrt_k = np.sqrt(k)
     sqrt_t = np.sqrt(t)
-    x3 = sqrt_k / sqrt_t
-    b = x3 * (x2 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
-    a = x3 * (x2 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(-a)
-    x4 = mills + mills2
+    x2 = sqrt_k / sqrt_t
+    a = x2 * (x1 - 1)
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(-a)
+    b = x2 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a + mills_b
+    x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x5 = t - mu
-    x5_squared = x5**2
-    deviance = k * inverse_mu_squared * x5_squared / t
-    x1 = np.log(x4) - 0.5 * deviance - 0.9189385332046728
-    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(x1)
-    inverse_x4 = 1 / x4
-    inverse_mu_cubed = inverse_mu * inverse_mu_squared
-    x6 = 2 * k
-    ddeviance_dmu = -x6 * inverse_mu_cubed * x5
-    x7 = 0.5 * ddeviance_dmu
-    x8 = inverse_mu_squared * sqrt_t
-    x9 = sqrt_k * inverse_x4
-    dx1_dmu = sqrt_k * inverse_mu_squared * inverse_x4 * mills2_d * sqrt_t - x7 - mills_d * x8 * x9
+    x4 = inverse_mu_squared * x3
+    deviance = k * x3 * x4 / t
+    inner = np.log(total) - 0.5 * deviance - 0.9189385332046728
+    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
+    x5 = 2 * k
+    ddeviance_dmu = -x5 * inverse_mu * x4
+    x6 = mills_a_d - mills_b_d
+    x7 = sqrt_t * x6
+    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
+    inverse_total = 1 / total
+    x8 = dtotal_dmu * inverse_total
+    dinner_dmu = x8 - 0.5 * ddeviance_dmu
+    x9 = b * mills_b_d - a * mills_a_d
     inverse_k = 1 / k
-    x10 = a * mills2_d
-    x11 = b * mills_d
-    x12 = inverse_x4 * x10 - inverse_x4 * x11
-    dx1_dk = 0.5 * inverse_k * (-deviance - x12)
-    dx1_dmu_squared = dx1_dmu**2
-    x13 = inverse_x4 * mills2_dd
-    inverse_mu_to_4 = inverse_mu_squared**2
-    x14 = k * inverse_mu_to_4 * t
-    x15 = inverse_x4 * mills_dd
-    x16 = 2 * inverse_mu_cubed * sqrt_t * x9
-    inverse_x4_squared = inverse_x4**2
-    x17 = mills_d - mills2_d
-    x18 = inverse_x4_squared * x17
-    x19 = x14 * x18
-    d2deviance_dmu2 = x6 * inverse_mu_to_4 * (3 * t - 2 * mu)
-    d2x1_dmu2 = (
-        mills2_d * x19
-        + mills_d * x16
-        + x13 * x14
-        + x14 * x15
-        - 0.5 * d2deviance_dmu2
-        - mills2_d * x16
-        - mills_d * x19
+    x10 = 0.5 * inverse_k
+    dtotal_dk = x10 * x9
+    x11 = dtotal_dk * inverse_total
+    dinner_dk = x11 - x10 * deviance
+    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
+    x12 = k * x1
+    d2total_dmu2 = (
+        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 + mills_b_dd * x12 - 2 * sqrt_k * x7)
     )
-    inverse_sqrt_k = 1 / sqrt_k
-    x20 = 0.5 * inverse_sqrt_k * x8
-    d2x1_dmu_dk = (
-        0.5 * inverse_sqrt_k * inverse_mu_squared * inverse_x4 * mills2_d * sqrt_t
-        + 0.5
-        * inverse_sqrt_k
-        * b
-        * inverse_mu_squared
-        * inverse_x4_squared
-        * mills_d
-        * sqrt_t
-        * x17
-        - inverse_k * x7
-        - a * x13 * x20
-        - b * x15 * x20
-        - inverse_x4 * mills_d * x20
-        - x10 * x18 * x20
-    )
-    dx1_dk_squared = dx1_dk**2
-    inverse_k_squared = inverse_k**2
-    a_squared = a**2
-    b_squared = b**2
-    x21 = inverse_x4_squared * (x10 - x11)
-    d2x1_dk2 = (
-        0.25 * inverse_k_squared * (x12 + a_squared * x13 + b_squared * x15 + x11 * x21 - x10 * x21)
-    )
+    d2inner_dmu2 = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
+    x13 = dinner_dmu * log_rest_dd
+    x14 = a * mills_a_dd
+    x15 = b * mills_b_dd
+    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x6 - x14 - x15)
+    d2inner_dmu_dk = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
+    d2total_dk2 = 0.25 * inverse_k**2 * (a * x14 + b * x15 - x9)
+    d2inner_dk2 = inverse_total * (d2total_dk2 - dtotal_dk * x11)
     value = log_rest
-    g_mu = dx1_dmu * log_rest_d
-    g_k = dx1_dk * log_rest_d
-    h_mu_mu = d2x1_dmu2 * log_rest_d + dx1_dmu_squared * log_rest_dd
-    h_mu_k = d2x1_dmu_dk * log_rest_d + dx1_dk * dx1_dmu * log_rest_dd
-    h_k_k = d2x1_dk2 * log_rest_d + dx1_dk_squared * log_rest_dd
+    g_mu = dinner_dmu * log_rest_d
+    g_k = dinner_dk * log_rest_d
+    h_mu_mu = d2inner_dmu2 * log_rest_d + dinner_dmu * x13
+    h_mu_k = d2inner_dmu_dk * log_rest_d + dinner_dk * x13
+    h_k_k = d2inner_dk2 * log_rest_d + dinner_dk**2 * log_rest_dd
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
@@ -310,32 +242,24 @@ def _logcdf(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
 
 
 def _logcdf_if(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
-    """22 operations a row, with covariates on mu."""
+    """21 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
+    deviance = k * (inverse_mu * (t - mu)) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_k = np.sqrt(k)
-    sqrt_t = np.sqrt(t)
-    x2 = sqrt_k / sqrt_t
+    x2 = np.sqrt(k) / np.sqrt(t)
     a = x2 * (x1 - 1)
     b = x2 * (x1 + 1)
-    inverse_mu_squared = inverse_mu**2
-    x3 = (t - mu) ** 2
-    deviance = k * inverse_mu_squared * x3 / t
     return _log1mexp(np.log(_mills(a) - _mills(b)) - 0.5 * deviance - 0.9189385332046728)
 
 
 def _logcdf_else(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
-    """21 operations a row, with covariates on mu."""
+    """20 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
+    deviance = k * (inverse_mu * (t - mu)) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_k = np.sqrt(k)
-    sqrt_t = np.sqrt(t)
-    x2 = sqrt_k / sqrt_t
-    a = x2 * (x1 - 1)
+    x2 = np.sqrt(k) / np.sqrt(t)
     b = x2 * (x1 + 1)
-    inverse_mu_squared = inverse_mu**2
-    x3 = (t - mu) ** 2
-    deviance = k * inverse_mu_squared * x3 / t
+    a = x2 * (x1 - 1)
     return np.log(_mills(-a) + _mills(b)) - 0.5 * deviance - 0.9189385332046728
 
 
@@ -345,188 +269,128 @@ def _logcdf_derivatives(t: Array, log_t: Array, mu: Array, k: Array) -> Derivati
 
 
 def _logcdf_derivatives_if(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
-    """129 operations a row, with covariates on mu."""
-    inverse_mu = 1 / mu
-    x2 = inverse_mu * t
-    sqrt_k = np.sqrt(k)
-    sqrt_t = np.sqrt(t)
-    x3 = sqrt_k / sqrt_t
-    b = x3 * (x2 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
-    a = x3 * (x2 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(a)
-    x4 = mills2 - mills
-    inverse_mu_squared = inverse_mu**2
-    x5 = t - mu
-    x5_squared = x5**2
-    deviance = k * inverse_mu_squared * x5_squared / t
-    x1 = np.log(x4) - 0.5 * deviance - 0.9189385332046728
-    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(x1)
-    inverse_x4 = 1 / x4
-    inverse_mu_cubed = inverse_mu * inverse_mu_squared
-    x6 = 2 * k
-    ddeviance_dmu = -x6 * inverse_mu_cubed * x5
-    x7 = 0.5 * ddeviance_dmu
-    x8 = inverse_mu_squared * sqrt_t
-    x9 = sqrt_k * inverse_x4
-    dx1_dmu = sqrt_k * inverse_mu_squared * inverse_x4 * mills_d * sqrt_t - x7 - mills2_d * x8 * x9
-    inverse_k = 1 / k
-    x10 = b * mills_d
-    x11 = a * mills2_d
-    x12 = inverse_x4 * x10 - inverse_x4 * x11
-    dx1_dk = 0.5 * inverse_k * (-deviance - x12)
-    dx1_dmu_squared = dx1_dmu**2
-    inverse_mu_to_4 = inverse_mu_squared**2
-    x13 = inverse_x4 * mills_dd
-    x14 = k * inverse_mu_to_4 * t
-    x15 = mills2_d - mills_d
-    inverse_x4_squared = inverse_x4**2
-    x16 = inverse_x4_squared * x14
-    d2deviance_dmu2 = x6 * inverse_mu_to_4 * (3 * t - 2 * mu)
-    d2x1_dmu2 = (
-        mills_d * x15 * x16
-        + 2 * sqrt_k * inverse_mu_cubed * inverse_x4 * mills2_d * sqrt_t
-        + k * inverse_mu_to_4 * inverse_x4 * mills2_dd * t
-        - 0.5 * d2deviance_dmu2
-        - x13 * x14
-        - mills2_d * x15 * x16
-        - 2 * inverse_mu_cubed * mills_d * sqrt_t * x9
-    )
-    x17 = 0.5 / sqrt_k * x8
-    x18 = inverse_x4 * x17
-    x19 = inverse_x4 * mills2_dd
-    x20 = inverse_x4_squared * x11
-    x21 = inverse_x4_squared * x10
-    d2x1_dmu_dk = (
-        mills_d * x18
-        + b * x13 * x17
-        + x15 * x17 * x20
-        - inverse_k * x7
-        - mills2_d * x18
-        - a * x17 * x19
-        - x15 * x17 * x21
-    )
-    dx1_dk_squared = dx1_dk**2
-    inverse_k_squared = inverse_k**2
-    a_squared = a**2
-    b_squared = b**2
-    x22 = x11 - b * mills_d
-    d2x1_dk2 = (
-        0.25 * inverse_k_squared * (x12 + a_squared * x19 + x21 * x22 - b_squared * x13 - x20 * x22)
-    )
-    value = log_rest
-    g_mu = dx1_dmu * log_rest_d
-    g_k = dx1_dk * log_rest_d
-    h_mu_mu = d2x1_dmu2 * log_rest_d + dx1_dmu_squared * log_rest_dd
-    h_mu_k = d2x1_dmu_dk * log_rest_d + dx1_dk * dx1_dmu * log_rest_dd
-    h_k_k = d2x1_dk2 * log_rest_d + dx1_dk_squared * log_rest_dd
-    return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
-
-
-def _logcdf_derivatives_else(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
-    """112 operations a row, with covariates on mu."""
+    """91 array operations, with covariates on mu."""
     inverse_mu = 1 / mu
     x1 = inverse_mu * t
     sqrt_k = np.sqrt(k)
     sqrt_t = np.sqrt(t)
     x2 = sqrt_k / sqrt_t
-    b = x2 * (x1 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
     a = x2 * (x1 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(-a)
-    x3 = mills + mills2
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(a)
+    b = x2 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a - mills_b
+    x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x4 = t - mu
-    x4_squared = x4**2
-    deviance = k * inverse_mu_squared * x4_squared / t
-    inverse_x3 = 1 / x3
-    inverse_mu_cubed = inverse_mu * inverse_mu_squared
+    x4 = inverse_mu_squared * x3
+    deviance = k * x3 * x4 / t
+    inner = np.log(total) - 0.5 * deviance - 0.9189385332046728
+    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
     x5 = 2 * k
-    ddeviance_dmu = -x5 * inverse_mu_cubed * x4
-    x6 = 0.5 * ddeviance_dmu
-    x7 = inverse_mu_squared * sqrt_t
-    x8 = sqrt_k * inverse_x3
+    ddeviance_dmu = -x5 * inverse_mu * x4
+    x6 = mills_b_d - mills_a_d
+    x7 = sqrt_t * x6
+    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
+    inverse_total = 1 / total
+    x8 = dtotal_dmu * inverse_total
+    dinner_dmu = x8 - 0.5 * ddeviance_dmu
+    x9 = a * mills_a_d - b * mills_b_d
     inverse_k = 1 / k
-    x9 = a * mills2_d
-    x10 = b * mills_d
-    x11 = inverse_x3 * x9 - inverse_x3 * x10
-    x12 = inverse_x3 * mills2_dd
-    inverse_mu_to_4 = inverse_mu_squared**2
-    x13 = k * inverse_mu_to_4 * t
-    x14 = inverse_x3 * mills_dd
-    x15 = 2 * inverse_mu_cubed * sqrt_t * x8
-    inverse_x3_squared = inverse_x3**2
-    x16 = mills_d - mills2_d
-    x17 = inverse_x3_squared * x16
-    x18 = x13 * x17
-    d2deviance_dmu2 = x5 * inverse_mu_to_4 * (3 * t - 2 * mu)
-    inverse_sqrt_k = 1 / sqrt_k
-    x19 = 0.5 * inverse_sqrt_k * x7
-    inverse_k_squared = inverse_k**2
-    a_squared = a**2
-    b_squared = b**2
-    x20 = inverse_x3_squared * (x9 - x10)
-    value = np.log(x3) - 0.5 * deviance - 0.9189385332046728
-    g_mu = sqrt_k * inverse_mu_squared * inverse_x3 * mills2_d * sqrt_t - x6 - mills_d * x7 * x8
-    g_k = 0.5 * inverse_k * (-deviance - x11)
-    h_mu_mu = (
-        mills2_d * x18
-        + mills_d * x15
-        + x12 * x13
-        + x13 * x14
-        - 0.5 * d2deviance_dmu2
-        - mills2_d * x15
-        - mills_d * x18
+    x10 = 0.5 * inverse_k
+    dtotal_dk = x10 * x9
+    x11 = dtotal_dk * inverse_total
+    dinner_dk = x11 - x10 * deviance
+    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
+    x12 = k * x1
+    d2total_dmu2 = (
+        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 - mills_b_dd * x12 - 2 * sqrt_k * x7)
     )
-    h_mu_k = (
-        0.5 * inverse_sqrt_k * inverse_mu_squared * inverse_x3 * mills2_d * sqrt_t
-        + 0.5
-        * inverse_sqrt_k
-        * b
-        * inverse_mu_squared
-        * inverse_x3_squared
-        * mills_d
-        * sqrt_t
-        * x16
-        - inverse_k * x6
-        - a * x12 * x19
-        - b * x14 * x19
-        - inverse_x3 * mills_d * x19
-        - x17 * x19 * x9
+    d2inner_dmu2 = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
+    x13 = dinner_dmu * log_rest_dd
+    x14 = b * mills_b_dd
+    x15 = a * mills_a_dd
+    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x14 + x6 - x15)
+    d2inner_dmu_dk = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
+    d2total_dk2 = 0.25 * inverse_k**2 * (a * x15 - x9 - b * x14)
+    d2inner_dk2 = inverse_total * (d2total_dk2 - dtotal_dk * x11)
+    value = log_rest
+    g_mu = dinner_dmu * log_rest_d
+    g_k = dinner_dk * log_rest_d
+    h_mu_mu = d2inner_dmu2 * log_rest_d + dinner_dmu * x13
+    h_mu_k = d2inner_dmu_dk * log_rest_d + dinner_dk * x13
+    h_k_k = d2inner_dk2 * log_rest_d + dinner_dk**2 * log_rest_dd
+    return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
+
+
+def _logcdf_derivatives_else(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
+    """77 array operations, with covariates on mu."""
+    inverse_mu = 1 / mu
+    x1 = inverse_mu * t
+    sqrt_k = np.sqrt(k)
+    sqrt_t = np.sqrt(t)
+    x2 = sqrt_k / sqrt_t
+    a = x2 * (x1 - 1)
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(-a)
+    b = x2 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a + mills_b
+    x3 = t - mu
+    inverse_mu_squared = inverse_mu**2
+    x4 = inverse_mu_squared * x3
+    deviance = k * x3 * x4 / t
+    x5 = 2 * k
+    ddeviance_dmu = -x5 * inverse_mu * x4
+    x6 = mills_a_d - mills_b_d
+    x7 = sqrt_t * x6
+    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
+    inverse_total = 1 / total
+    x8 = dtotal_dmu * inverse_total
+    x9 = b * mills_b_d - a * mills_a_d
+    inverse_k = 1 / k
+    x10 = 0.5 * inverse_k
+    dtotal_dk = x10 * x9
+    x11 = dtotal_dk * inverse_total
+    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
+    x12 = k * x1
+    d2total_dmu2 = (
+        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 + mills_b_dd * x12 - 2 * sqrt_k * x7)
     )
-    h_k_k = (
-        0.25 * inverse_k_squared * (x11 + a_squared * x12 + b_squared * x14 + x10 * x20 - x20 * x9)
-    )
+    x13 = a * mills_a_dd
+    x14 = b * mills_b_dd
+    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x6 - x13 - x14)
+    d2total_dk2 = 0.25 * inverse_k**2 * (a * x13 + b * x14 - x9)
+    value = np.log(total) - 0.5 * deviance - 0.9189385332046728
+    g_mu = x8 - 0.5 * ddeviance_dmu
+    g_k = x11 - x10 * deviance
+    h_mu_mu = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
+    h_mu_k = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
+    h_k_k = inverse_total * (d2total_dk2 - dtotal_dk * x11)
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
 def _logpdf_linked(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array:
-    """12 operations a row, with covariates on log_mu."""
-    x1 = (t - np.exp(log_mu)) ** 2
-    deviance = np.exp(log_k) * x1 * np.exp(-2 * log_mu) / t
+    """11 array operations, with covariates on log_mu."""
+    deviance = np.exp(log_k) * ((t - np.exp(log_mu)) * np.exp(-log_mu)) ** 2 / t
     return (0.5 * log_k - 0.9189385332046728) - 0.5 * deviance - 1.5 * log_t
 
 
 def _logpdf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Derivatives:
-    """25 operations a row, with covariates on log_mu."""
-    x1 = t - np.exp(log_mu)
-    x1_squared = x1**2
-    inverse_mu = np.exp(-log_mu)
-    inverse_mu_squared = inverse_mu**2
-    x2 = np.exp(log_k) / t
-    deviance = inverse_mu_squared * x1_squared * x2
+    """27 array operations, with covariates on log_mu."""
+    k = np.exp(log_k)
+    x1 = (t - np.exp(log_mu)) * np.exp(-log_mu)
+    inverse_t = 1 / t
+    x2 = inverse_t * x1
+    deviance = k * x1 * x2
     x3 = 0.5 * deviance
-    x4 = inverse_mu * x1
-    x5 = 2 * x4
-    x6 = x2 * (x4 + 1)
-    ddeviance_dlog_mu = -x5 * x6
-    x7 = -0.5 * ddeviance_dlog_mu
-    d2deviance_dlog_mu2 = 2 * x6 * (x5 + 1)
+    x4 = 2 * k * (x1 + 1)
+    ddeviance_dlog_mu = -x2 * x4
+    x5 = 0.5 * ddeviance_dlog_mu
+    d2deviance_dlog_mu2 = inverse_t * x4 * (2 * x1 + 1)
     value = (0.5 * log_k - 0.9189385332046728) - 1.5 * log_t - x3
-    g_log_mu = x7
-    g_log_k = 0.5 - x3
+    g_log_mu = -x5
+    g_log_k = 0.5 * (1 - deviance)
     h_log_mu_log_mu = -0.5 * d2deviance_dlog_mu2
-    h_log_mu_log_k = x7
+    h_log_mu_log_k = -x5
     h_log_k_log_k = -x3
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
@@ -539,30 +403,24 @@ def _logsf_linked(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array:
 
 
 def _logsf_linked_if(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array:
-    """22 operations a row, with covariates on log_mu."""
+    """21 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
+    deviance = np.exp(log_k) * (inverse_mu * (t - np.exp(log_mu))) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_t = np.sqrt(t)
-    x2 = np.exp(0.5 * log_k) / sqrt_t
+    x2 = np.exp(0.5 * log_k) / np.sqrt(t)
     a = x2 * (x1 - 1)
     b = x2 * (x1 + 1)
-    x3 = (t - np.exp(log_mu)) ** 2
-    inverse_mu_squared = inverse_mu**2
-    deviance = np.exp(log_k) * inverse_mu_squared * x3 / t
     return np.log(_mills(a) - _mills(b)) - 0.5 * deviance - 0.9189385332046728
 
 
 def _logsf_linked_else(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array:
-    """23 operations a row, with covariates on log_mu."""
+    """22 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
+    deviance = np.exp(log_k) * (inverse_mu * (t - np.exp(log_mu))) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_t = np.sqrt(t)
-    x2 = np.exp(0.5 * log_k) / sqrt_t
-    a = x2 * (x1 - 1)
+    x2 = np.exp(0.5 * log_k) / np.sqrt(t)
     b = x2 * (x1 + 1)
-    x3 = (t - np.exp(log_mu)) ** 2
-    inverse_mu_squared = inverse_mu**2
-    deviance = np.exp(log_k) * inverse_mu_squared * x3 / t
+    a = x2 * (x1 - 1)
     return _log1mexp(np.log(_mills(-a) + _mills(b)) - 0.5 * deviance - 0.9189385332046728)
 
 
@@ -582,165 +440,104 @@ def _logsf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arra
 def _logsf_linked_derivatives_if(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """112 operations a row, with covariates on log_mu."""
+    """75 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
     x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
     x2 = np.exp(0.5 * log_k)
     x3 = x2 / sqrt_t
-    b = x3 * (x1 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
     a = x3 * (x1 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(a)
-    x4 = mills2 - mills
-    x5 = t - np.exp(log_mu)
-    x5_squared = x5**2
-    inverse_mu_squared = inverse_mu**2
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(a)
+    b = x3 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a - mills_b
     k = np.exp(log_k)
-    x6 = k / t
-    deviance = inverse_mu_squared * x5_squared * x6
-    x7 = 0.5 * deviance
-    x8 = inverse_mu * x5
-    x9 = 2 * x8
-    x10 = x6 * (x8 + 1)
-    ddeviance_dlog_mu = -x10 * x9
-    x11 = 0.5 * ddeviance_dlog_mu
-    inverse_x4 = 1 / x4
-    x12 = x2 * inverse_mu * sqrt_t
-    x13 = inverse_x4 * x12
-    x14 = mills2_d * x13
-    x15 = mills_d * x13
-    x16 = b * mills_d
-    x17 = 0.5 * inverse_x4
-    x18 = k * inverse_mu_squared * t
-    x19 = mills2_d - mills_d
-    inverse_x4_squared = inverse_x4**2
-    x20 = inverse_x4_squared * x18
-    d2deviance_dlog_mu2 = 2 * x10 * (x9 + 1)
-    x21 = x12 * x17
-    x22 = a * mills2_d
-    x23 = 0.5 * inverse_x4_squared * x12
-    a_squared = a**2
-    b_squared = b**2
-    x24 = 0.25 * inverse_x4
-    x25 = x22 - b * mills_d
-    x26 = 0.25 * inverse_x4_squared
-    value = np.log(x4) - x7 - 0.9189385332046728
-    g_log_mu = x15 - x11 - x14
-    g_log_k = 0.5 * a * inverse_x4 * mills2_d - x7 - x16 * x17
-    h_log_mu_log_mu = (
-        x14
-        + mills_d * x19 * x20
-        + k * inverse_mu_squared * inverse_x4 * mills2_dd * t
-        - 0.5 * d2deviance_dlog_mu2
-        - x15
-        - inverse_x4 * mills_dd * x18
-        - mills2_d * x19 * x20
-    )
-    h_log_mu_log_k = (
-        mills_d * x21
-        + b * mills_dd * x21
-        + x19 * x22 * x23
-        - x11
-        - mills2_d * x21
-        - a * mills2_dd * x21
-        - x16 * x19 * x23
-    )
-    h_log_k_log_k = (
-        x22 * x24
-        + a_squared * mills2_dd * x24
-        + x16 * x25 * x26
-        - x7
-        - x16 * x24
-        - b_squared * mills_dd * x24
-        - x22 * x25 * x26
-    )
+    x4 = inverse_mu * (t - np.exp(log_mu))
+    inverse_t = 1 / t
+    x5 = inverse_t * x4
+    deviance = k * x4 * x5
+    x6 = 0.5 * deviance
+    x7 = 2 * k * (x4 + 1)
+    ddeviance_dlog_mu = -x5 * x7
+    x8 = 0.5 * ddeviance_dlog_mu
+    x9 = inverse_mu * sqrt_t
+    x10 = mills_b_d - mills_a_d
+    x11 = x2 * x10
+    dtotal_dlog_mu = x11 * x9
+    inverse_total = 1 / total
+    x12 = dtotal_dlog_mu * inverse_total
+    x13 = a * mills_a_d - b * mills_b_d
+    dtotal_dlog_k = 0.5 * x13
+    x14 = dtotal_dlog_k * inverse_total
+    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
+    x15 = k * x1
+    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 - mills_b_dd * x15 - sqrt_t * x11)
+    x16 = b * mills_b_dd
+    x17 = a * mills_a_dd
+    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 + x16 - x17)
+    d2total_dlog_k2 = 0.25 * (x13 + a * x17 - b * x16)
+    value = np.log(total) - x6 - 0.9189385332046728
+    g_log_mu = x12 - x8
+    g_log_k = x14 - x6
+    h_log_mu_log_mu = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
+    h_log_mu_log_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
+    h_log_k_log_k = d2total_dlog_k2 * inverse_total - x14**2 - x6
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
 def _logsf_linked_derivatives_else(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """128 operations a row, with covariates on log_mu."""
-    x2 = t - np.exp(log_mu)
-    x2_squared = x2**2
+    """89 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
-    inverse_mu_squared = inverse_mu**2
-    k = np.exp(log_k)
-    x3 = k / t
-    deviance = inverse_mu_squared * x2_squared * x3
-    x4 = 0.5 * deviance
-    x5 = inverse_mu * t
+    x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
-    x6 = np.exp(0.5 * log_k)
-    x7 = x6 / sqrt_t
-    b = x7 * (x5 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
-    a = x7 * (x5 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(-a)
-    x8 = mills + mills2
-    x1 = np.log(x8) - x4 - 0.9189385332046728
-    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(x1)
-    x9 = inverse_mu * x2
-    x10 = 2 * x9
-    x11 = x3 * (x9 + 1)
-    ddeviance_dlog_mu = -x10 * x11
-    x12 = 0.5 * ddeviance_dlog_mu
-    inverse_x8 = 1 / x8
-    x13 = x6 * inverse_mu * sqrt_t
-    x14 = inverse_x8 * x13
-    x15 = mills_d * x14 - mills2_d * x14
-    dx1_dlog_mu = -x12 - x15
-    x16 = a * mills2_d
-    x17 = 0.5 * inverse_x8
-    dx1_dlog_k = 0.5 * b * inverse_x8 * mills_d - x4 - x16 * x17
-    dx1_dlog_mu_squared = dx1_dlog_mu**2
-    x18 = k * inverse_mu_squared * t
-    x19 = inverse_x8 * x18
-    inverse_x8_squared = inverse_x8**2
-    x20 = mills_d - mills2_d
-    x21 = inverse_x8_squared * x18 * x20
-    d2deviance_dlog_mu2 = 2 * x11 * (x10 + 1)
-    d2x1_dlog_mu2 = (
-        x15
-        + mills2_d * x21
-        + mills2_dd * x19
-        + mills_dd * x19
-        - 0.5 * d2deviance_dlog_mu2
-        - mills_d * x21
-    )
-    x22 = x13 * x17
-    x23 = inverse_x8_squared * x16
-    d2x1_dlog_mu_dlog_k = (
-        0.5 * x6 * inverse_mu * inverse_x8 * mills2_d * sqrt_t
-        + 0.5 * x6 * b * inverse_mu * inverse_x8_squared * mills_d * sqrt_t * x20
-        - x12
-        - mills_d * x22
-        - a * mills2_dd * x22
-        - b * mills_dd * x22
-        - 0.5 * x13 * x20 * x23
-    )
-    dx1_dlog_k_squared = dx1_dlog_k**2
-    a_squared = a**2
-    b_squared = b**2
-    x24 = 0.25 * inverse_x8
-    x25 = b * mills_d
-    x26 = 0.25 * x16 - 0.25 * x25
-    d2x1_dlog_k2 = (
-        x24 * x25
-        + a_squared * mills2_dd * x24
-        + b_squared * mills_dd * x24
-        + inverse_x8_squared * x25 * x26
-        - x4
-        - x16 * x24
-        - x23 * x26
-    )
+    x2 = np.exp(0.5 * log_k)
+    x3 = x2 / sqrt_t
+    a = x3 * (x1 - 1)
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(-a)
+    b = x3 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a + mills_b
+    k = np.exp(log_k)
+    x4 = inverse_mu * (t - np.exp(log_mu))
+    inverse_t = 1 / t
+    x5 = inverse_t * x4
+    deviance = k * x4 * x5
+    x6 = 0.5 * deviance
+    inner = np.log(total) - x6 - 0.9189385332046728
+    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
+    x7 = 2 * k * (x4 + 1)
+    ddeviance_dlog_mu = -x5 * x7
+    x8 = 0.5 * ddeviance_dlog_mu
+    x9 = inverse_mu * sqrt_t
+    x10 = mills_a_d - mills_b_d
+    x11 = x2 * x10
+    dtotal_dlog_mu = x11 * x9
+    inverse_total = 1 / total
+    x12 = dtotal_dlog_mu * inverse_total
+    dinner_dlog_mu = x12 - x8
+    x13 = b * mills_b_d - a * mills_a_d
+    dtotal_dlog_k = 0.5 * x13
+    x14 = dtotal_dlog_k * inverse_total
+    dinner_dlog_k = x14 - x6
+    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
+    x15 = k * x1
+    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 + mills_b_dd * x15 - sqrt_t * x11)
+    d2inner_dlog_mu2 = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
+    x16 = dinner_dlog_mu * log_rest_dd
+    x17 = a * mills_a_dd
+    x18 = b * mills_b_dd
+    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 - x17 - x18)
+    d2inner_dlog_mu_dlog_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
+    d2total_dlog_k2 = 0.25 * (x13 + a * x17 + b * x18)
+    d2inner_dlog_k2 = d2total_dlog_k2 * inverse_total - x14**2 - x6
     value = log_rest
-    g_log_mu = dx1_dlog_mu * log_rest_d
-    g_log_k = dx1_dlog_k * log_rest_d
-    h_log_mu_log_mu = d2x1_dlog_mu2 * log_rest_d + dx1_dlog_mu_squared * log_rest_dd
-    h_log_mu_log_k = d2x1_dlog_mu_dlog_k * log_rest_d + dx1_dlog_k * dx1_dlog_mu * log_rest_dd
-    h_log_k_log_k = d2x1_dlog_k2 * log_rest_d + dx1_dlog_k_squared * log_rest_dd
+    g_log_mu = dinner_dlog_mu * log_rest_d
+    g_log_k = dinner_dlog_k * log_rest_d
+    h_log_mu_log_mu = d2inner_dlog_mu2 * log_rest_d + dinner_dlog_mu * x16
+    h_log_mu_log_k = d2inner_dlog_mu_dlog_k * log_rest_d + dinner_dlog_k * x16
+    h_log_k_log_k = d2inner_dlog_k2 * log_rest_d + dinner_dlog_k**2 * log_rest_dd
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
@@ -752,30 +549,24 @@ def _logcdf_linked(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array
 
 
 def _logcdf_linked_if(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array:
-    """23 operations a row, with covariates on log_mu."""
+    """22 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
+    deviance = np.exp(log_k) * (inverse_mu * (t - np.exp(log_mu))) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_t = np.sqrt(t)
-    x2 = np.exp(0.5 * log_k) / sqrt_t
+    x2 = np.exp(0.5 * log_k) / np.sqrt(t)
     a = x2 * (x1 - 1)
     b = x2 * (x1 + 1)
-    x3 = (t - np.exp(log_mu)) ** 2
-    inverse_mu_squared = inverse_mu**2
-    deviance = np.exp(log_k) * inverse_mu_squared * x3 / t
     return _log1mexp(np.log(_mills(a) - _mills(b)) - 0.5 * deviance - 0.9189385332046728)
 
 
 def _logcdf_linked_else(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array:
-    """22 operations a row, with covariates on log_mu."""
+    """21 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
+    deviance = np.exp(log_k) * (inverse_mu * (t - np.exp(log_mu))) ** 2 / t
     x1 = inverse_mu * t
-    sqrt_t = np.sqrt(t)
-    x2 = np.exp(0.5 * log_k) / sqrt_t
-    a = x2 * (x1 - 1)
+    x2 = np.exp(0.5 * log_k) / np.sqrt(t)
     b = x2 * (x1 + 1)
-    x3 = (t - np.exp(log_mu)) ** 2
-    inverse_mu_squared = inverse_mu**2
-    deviance = np.exp(log_k) * inverse_mu_squared * x3 / t
+    a = x2 * (x1 - 1)
     return np.log(_mills(-a) + _mills(b)) - 0.5 * deviance - 0.9189385332046728
 
 
@@ -795,193 +586,127 @@ def _logcdf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arr
 def _logcdf_linked_derivatives_if(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """127 operations a row, with covariates on log_mu."""
-    x2 = t - np.exp(log_mu)
-    x2_squared = x2**2
+    """89 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
-    inverse_mu_squared = inverse_mu**2
-    k = np.exp(log_k)
-    x3 = k / t
-    deviance = inverse_mu_squared * x2_squared * x3
-    x4 = 0.5 * deviance
-    x5 = inverse_mu * t
+    x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
-    x6 = np.exp(0.5 * log_k)
-    x7 = x6 / sqrt_t
-    b = x7 * (x5 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
-    a = x7 * (x5 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(a)
-    x8 = mills2 - mills
-    x1 = np.log(x8) - x4 - 0.9189385332046728
-    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(x1)
-    x9 = inverse_mu * x2
-    x10 = 2 * x9
-    x11 = x3 * (x9 + 1)
-    ddeviance_dlog_mu = -x10 * x11
-    x12 = 0.5 * ddeviance_dlog_mu
-    inverse_x8 = 1 / x8
-    x13 = x6 * inverse_mu * sqrt_t
-    x14 = inverse_x8 * x13
-    x15 = mills2_d * x14
-    x16 = mills_d * x14
-    dx1_dlog_mu = x16 - x12 - x15
-    x17 = b * mills_d
-    x18 = 0.5 * inverse_x8
-    dx1_dlog_k = 0.5 * a * inverse_x8 * mills2_d - x4 - x17 * x18
-    dx1_dlog_mu_squared = dx1_dlog_mu**2
-    x19 = k * inverse_mu_squared * t
-    x20 = mills2_d - mills_d
-    inverse_x8_squared = inverse_x8**2
-    x21 = inverse_x8_squared * x19
-    d2deviance_dlog_mu2 = 2 * x11 * (x10 + 1)
-    d2x1_dlog_mu2 = (
-        x15
-        + mills_d * x20 * x21
-        + k * inverse_mu_squared * inverse_x8 * mills2_dd * t
-        - 0.5 * d2deviance_dlog_mu2
-        - x16
-        - inverse_x8 * mills_dd * x19
-        - mills2_d * x20 * x21
-    )
-    x22 = x13 * x18
-    x23 = a * mills2_d
-    x24 = 0.5 * inverse_x8_squared * x13
-    d2x1_dlog_mu_dlog_k = (
-        mills_d * x22
-        + b * mills_dd * x22
-        + x20 * x23 * x24
-        - x12
-        - mills2_d * x22
-        - a * mills2_dd * x22
-        - x17 * x20 * x24
-    )
-    dx1_dlog_k_squared = dx1_dlog_k**2
-    a_squared = a**2
-    b_squared = b**2
-    x25 = 0.25 * inverse_x8
-    x26 = x23 - b * mills_d
-    x27 = 0.25 * inverse_x8_squared
-    d2x1_dlog_k2 = (
-        x23 * x25
-        + a_squared * mills2_dd * x25
-        + x17 * x26 * x27
-        - x4
-        - x17 * x25
-        - b_squared * mills_dd * x25
-        - x23 * x26 * x27
-    )
+    x2 = np.exp(0.5 * log_k)
+    x3 = x2 / sqrt_t
+    a = x3 * (x1 - 1)
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(a)
+    b = x3 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a - mills_b
+    k = np.exp(log_k)
+    x4 = inverse_mu * (t - np.exp(log_mu))
+    inverse_t = 1 / t
+    x5 = inverse_t * x4
+    deviance = k * x4 * x5
+    x6 = 0.5 * deviance
+    inner = np.log(total) - x6 - 0.9189385332046728
+    log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
+    x7 = 2 * k * (x4 + 1)
+    ddeviance_dlog_mu = -x5 * x7
+    x8 = 0.5 * ddeviance_dlog_mu
+    x9 = inverse_mu * sqrt_t
+    x10 = mills_b_d - mills_a_d
+    x11 = x2 * x10
+    dtotal_dlog_mu = x11 * x9
+    inverse_total = 1 / total
+    x12 = dtotal_dlog_mu * inverse_total
+    dinner_dlog_mu = x12 - x8
+    x13 = a * mills_a_d - b * mills_b_d
+    dtotal_dlog_k = 0.5 * x13
+    x14 = dtotal_dlog_k * inverse_total
+    dinner_dlog_k = x14 - x6
+    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
+    x15 = k * x1
+    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 - mills_b_dd * x15 - sqrt_t * x11)
+    d2inner_dlog_mu2 = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
+    x16 = dinner_dlog_mu * log_rest_dd
+    x17 = b * mills_b_dd
+    x18 = a * mills_a_dd
+    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 + x17 - x18)
+    d2inner_dlog_mu_dlog_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
+    d2total_dlog_k2 = 0.25 * (x13 + a * x18 - b * x17)
+    d2inner_dlog_k2 = d2total_dlog_k2 * inverse_total - x14**2 - x6
     value = log_rest
-    g_log_mu = dx1_dlog_mu * log_rest_d
-    g_log_k = dx1_dlog_k * log_rest_d
-    h_log_mu_log_mu = d2x1_dlog_mu2 * log_rest_d + dx1_dlog_mu_squared * log_rest_dd
-    h_log_mu_log_k = d2x1_dlog_mu_dlog_k * log_rest_d + dx1_dlog_k * dx1_dlog_mu * log_rest_dd
-    h_log_k_log_k = d2x1_dlog_k2 * log_rest_d + dx1_dlog_k_squared * log_rest_dd
+    g_log_mu = dinner_dlog_mu * log_rest_d
+    g_log_k = dinner_dlog_k * log_rest_d
+    h_log_mu_log_mu = d2inner_dlog_mu2 * log_rest_d + dinner_dlog_mu * x16
+    h_log_mu_log_k = d2inner_dlog_mu_dlog_k * log_rest_d + dinner_dlog_k * x16
+    h_log_k_log_k = d2inner_dlog_k2 * log_rest_d + dinner_dlog_k**2 * log_rest_dd
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
 def _logcdf_linked_derivatives_else(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """113 operations a row, with covariates on log_mu."""
+    """75 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
     x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
     x2 = np.exp(0.5 * log_k)
     x3 = x2 / sqrt_t
-    b = x3 * (x1 + 1)
-    mills, mills_d, mills_dd = _mills_jet(b)
     a = x3 * (x1 - 1)
-    mills2, mills2_d, mills2_dd = _mills_jet(-a)
-    x4 = mills + mills2
-    x5 = t - np.exp(log_mu)
-    x5_squared = x5**2
-    inverse_mu_squared = inverse_mu**2
+    mills_a, mills_a_d, mills_a_dd = _mills_jet(-a)
+    b = x3 * (x1 + 1)
+    mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
+    total = mills_a + mills_b
     k = np.exp(log_k)
-    x6 = k / t
-    deviance = inverse_mu_squared * x5_squared * x6
-    x7 = 0.5 * deviance
-    x8 = inverse_mu * x5
-    x9 = 2 * x8
-    x10 = x6 * (x8 + 1)
-    ddeviance_dlog_mu = -x10 * x9
-    x11 = 0.5 * ddeviance_dlog_mu
-    inverse_x4 = 1 / x4
-    x12 = x2 * inverse_mu * sqrt_t
-    x13 = inverse_x4 * x12
-    x14 = mills_d * x13 - mills2_d * x13
-    x15 = a * mills2_d
-    x16 = 0.5 * inverse_x4
-    x17 = k * inverse_mu_squared * t
-    x18 = inverse_x4 * x17
-    inverse_x4_squared = inverse_x4**2
-    x19 = mills_d - mills2_d
-    x20 = inverse_x4_squared * x17 * x19
-    d2deviance_dlog_mu2 = 2 * x10 * (x9 + 1)
-    x21 = x12 * x16
-    x22 = inverse_x4_squared * x15
-    a_squared = a**2
-    b_squared = b**2
-    x23 = 0.25 * inverse_x4
-    x24 = b * mills_d
-    x25 = 0.25 * x15 - 0.25 * x24
-    value = np.log(x4) - x7 - 0.9189385332046728
-    g_log_mu = -x11 - x14
-    g_log_k = 0.5 * b * inverse_x4 * mills_d - x7 - x15 * x16
-    h_log_mu_log_mu = (
-        x14
-        + mills2_d * x20
-        + mills2_dd * x18
-        + mills_dd * x18
-        - 0.5 * d2deviance_dlog_mu2
-        - mills_d * x20
-    )
-    h_log_mu_log_k = (
-        0.5 * x2 * inverse_mu * inverse_x4 * mills2_d * sqrt_t
-        + 0.5 * x2 * b * inverse_mu * inverse_x4_squared * mills_d * sqrt_t * x19
-        - x11
-        - mills_d * x21
-        - a * mills2_dd * x21
-        - b * mills_dd * x21
-        - 0.5 * x12 * x19 * x22
-    )
-    h_log_k_log_k = (
-        x23 * x24
-        + a_squared * mills2_dd * x23
-        + b_squared * mills_dd * x23
-        + inverse_x4_squared * x24 * x25
-        - x7
-        - x15 * x23
-        - x22 * x25
-    )
+    x4 = inverse_mu * (t - np.exp(log_mu))
+    inverse_t = 1 / t
+    x5 = inverse_t * x4
+    deviance = k * x4 * x5
+    x6 = 0.5 * deviance
+    x7 = 2 * k * (x4 + 1)
+    ddeviance_dlog_mu = -x5 * x7
+    x8 = 0.5 * ddeviance_dlog_mu
+    x9 = inverse_mu * sqrt_t
+    x10 = mills_a_d - mills_b_d
+    x11 = x2 * x10
+    dtotal_dlog_mu = x11 * x9
+    inverse_total = 1 / total
+    x12 = dtotal_dlog_mu * inverse_total
+    x13 = b * mills_b_d - a * mills_a_d
+    dtotal_dlog_k = 0.5 * x13
+    x14 = dtotal_dlog_k * inverse_total
+    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
+    x15 = k * x1
+    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 + mills_b_dd * x15 - sqrt_t * x11)
+    x16 = a * mills_a_dd
+    x17 = b * mills_b_dd
+    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 - x16 - x17)
+    d2total_dlog_k2 = 0.25 * (x13 + a * x16 + b * x17)
+    value = np.log(total) - x6 - 0.9189385332046728
+    g_log_mu = x12 - x8
+    g_log_k = x14 - x6
+    h_log_mu_log_mu = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
+    h_log_mu_log_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
+    h_log_k_log_k = d2total_dlog_k2 * inverse_total - x14**2 - x6
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
 def _start(mean: Array, sd: Array, log_mean: Array, log_sd: Array) -> tuple[Array | float, ...]:
     """Starting values on the link scale, from rough moments of the times and their logs."""
-    mean_squared = mean**2
-    x1 = 1 / sd**2
-    return (np.log(mean), np.log(mean * mean_squared * x1))
+    return (np.log(mean), np.log(mean * (mean / sd) ** 2))
 
 
 def _moments(mu: Array, k: Array) -> tuple[Array | float, ...]:
     """The mean and the variance."""
-    mu_squared = mu**2
-    return (mu, mu * mu_squared / k)
+    return (mu, mu**2 * mu / k)
 
 
 def _reciprocal_moments(mu: Array, k: Array) -> tuple[Array | float, ...]:
     """The mean and the variance of the reciprocal."""
     inverse_k = 1 / k
     inverse_mu = 1 / mu
-    inverse_k_squared = inverse_k**2
-    return (inverse_k + inverse_mu, 2 * inverse_k_squared + inverse_k * inverse_mu)
+    return (inverse_k + inverse_mu, 2 * inverse_k**2 + inverse_k * inverse_mu)
 
 
 def _from_moments(mean: Array, variance: Array) -> tuple[Array | float, ...]:
     """The parameters that have this mean and variance."""
-    mean_squared = mean**2
-    return (mean, mean * mean_squared / variance)
+    return (mean, mean**2 * mean / variance)
 
 
 _NATURAL = {

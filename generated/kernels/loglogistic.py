@@ -83,71 +83,94 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(log_t: Array, alpha: Array, rho: Array) -> Array:
-    """7 operations a row, with covariates on alpha."""
+    """7 array operations, with covariates on alpha."""
     z = np.exp(-rho) * (log_t - alpha)
     return z - log_t - 2 * _softplus(z) - rho
 
 
 def _logpdf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
-    """21 operations a row, with covariates on alpha."""
+    """20 array operations, with covariates on alpha."""
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
-    softplus, softplus_d, softplus_dd = _softplus_jet(z)
-    x1 = 2 * softplus_d - 1
-    exp_minus_rho_squared = exp_minus_rho**2
-    x2 = 2 * softplus_dd
-    x3 = x1 + x2 * z
-    value = z - log_t - 2 * softplus - rho
-    g_alpha = exp_minus_rho * x1
-    g_rho = 2 * softplus_d * z - z - 1
-    h_alpha_alpha = -exp_minus_rho_squared * x2
+    softplus_z, softplus_z_d, softplus_z_dd = _softplus_jet(z)
+    x1 = 2 * softplus_z_d
+    x2 = x1 - 1
+    x3 = x2 + 2 * softplus_z_dd * z
+    value = z - log_t - 2 * softplus_z - rho
+    g_alpha = exp_minus_rho * x2
+    g_rho = x1 * z - z - 1
+    h_alpha_alpha = -2 * exp_minus_rho**2 * softplus_z_dd
     h_alpha_rho = -exp_minus_rho * x3
     h_rho_rho = -x3 * z
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
 def _logsf(log_t: Array, alpha: Array, rho: Array) -> Array:
-    """4 operations a row, with covariates on alpha."""
+    """4 array operations, with covariates on alpha."""
     z = np.exp(-rho) * (log_t - alpha)
     return -_softplus(z)
 
 
 def _logsf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
-    """12 operations a row, with covariates on alpha."""
+    """12 array operations, with covariates on alpha."""
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
-    softplus, softplus_d, softplus_dd = _softplus_jet(z)
-    exp_minus_rho_squared = exp_minus_rho**2
-    x1 = softplus_d + softplus_dd * z
-    value = -softplus
-    g_alpha = exp_minus_rho * softplus_d
-    g_rho = softplus_d * z
-    h_alpha_alpha = -exp_minus_rho_squared * softplus_dd
+    softplus_z, softplus_z_d, softplus_z_dd = _softplus_jet(z)
+    x1 = softplus_z_d + softplus_z_dd * z
+    value = -softplus_z
+    g_alpha = exp_minus_rho * softplus_z_d
+    g_rho = softplus_z_d * z
+    h_alpha_alpha = -exp_minus_rho**2 * softplus_z_dd
     h_alpha_rho = -exp_minus_rho * x1
     h_rho_rho = -x1 * z
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
 def _logcdf(log_t: Array, alpha: Array, rho: Array) -> Array:
-    """4 operations a row, with covariates on alpha."""
+    """4 array operations, with covariates on alpha."""
     z = np.exp(-rho) * (log_t - alpha)
     return z - _softplus(z)
 
 
 def _logcdf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
-    """14 operations a row, with covariates on alpha."""
+    """14 array operations, with covariates on alpha."""
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
-    softplus, softplus_d, softplus_dd = _softplus_jet(z)
-    x1 = softplus_d - 1
-    exp_minus_rho_squared = exp_minus_rho**2
-    x2 = x1 + softplus_dd * z
-    value = z - softplus
+    softplus_z, softplus_z_d, softplus_z_dd = _softplus_jet(z)
+    x1 = softplus_z_d - 1
+    x2 = x1 + softplus_z_dd * z
+    value = z - softplus_z
     g_alpha = exp_minus_rho * x1
-    g_rho = softplus_d * z - z
-    h_alpha_alpha = -exp_minus_rho_squared * softplus_dd
+    g_rho = softplus_z_d * z - z
+    h_alpha_alpha = -exp_minus_rho**2 * softplus_z_dd
     h_alpha_rho = -exp_minus_rho * x2
     h_rho_rho = -x2 * z
+    return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
+
+
+def _censored(event: Array, log_t: Array, alpha: Array, rho: Array) -> Array:
+    """8 array operations, with covariates on alpha."""
+    z = np.exp(-rho) * (log_t - alpha)
+    softplus_z = _softplus(z)
+    return event * (z - log_t - softplus_z - rho) - softplus_z
+
+
+def _censored_derivatives(event: Array, log_t: Array, alpha: Array, rho: Array) -> Derivatives:
+    """23 array operations, with covariates on alpha."""
+    exp_minus_rho = np.exp(-rho)
+    z = exp_minus_rho * (log_t - alpha)
+    softplus_z, softplus_z_d, softplus_z_dd = _softplus_jet(z)
+    x1 = event + 1
+    x2 = softplus_z_d * x1
+    x3 = x2 - event
+    x4 = softplus_z_dd * x1
+    x5 = x3 + x4 * z
+    value = event * (z - log_t - softplus_z - rho) - softplus_z
+    g_alpha = exp_minus_rho * x3
+    g_rho = x2 * z - event - event * z
+    h_alpha_alpha = -exp_minus_rho**2 * x4
+    h_alpha_rho = -exp_minus_rho * x5
+    h_rho_rho = -x5 * z
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
@@ -166,6 +189,7 @@ _LINKED = {
     "logpdf": (_logpdf, _logpdf_derivatives),
     "logsf": (_logsf, _logsf_derivatives),
     "logcdf": (_logcdf, _logcdf_derivatives),
+    "censored": (_censored, _censored_derivatives),
 }
 
 

@@ -76,99 +76,91 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(log_t: Array, mu: Array, sigma: Array) -> Array:
-    """7 operations a row, with covariates on mu."""
+    """7 array operations, with covariates on mu."""
     z = (log_t - np.log(mu)) / sigma
-    z_squared = z**2
-    return (-np.log(sigma) - 0.9189385332046728) - log_t - 0.5 * z_squared
+    return (-np.log(sigma) - 0.9189385332046728) - log_t - 0.5 * z**2
 
 
 def _logpdf_derivatives(log_t: Array, mu: Array, sigma: Array) -> Derivatives:
-    """20 operations a row, with covariates on mu."""
+    """21 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (log_t - np.log(mu))
     z_squared = z**2
     inverse_mu = 1 / mu
-    x1 = inverse_mu * z
-    inverse_mu_squared = inverse_mu**2
-    inverse_sigma_squared = inverse_sigma**2
+    x1 = inverse_sigma * inverse_mu
     value = (-np.log(sigma) - 0.9189385332046728) - log_t - 0.5 * z_squared
-    g_mu = inverse_sigma * x1
+    g_mu = x1 * z
     g_sigma = inverse_sigma * (z_squared - 1)
-    h_mu_mu = -inverse_sigma * inverse_mu_squared * (z + inverse_sigma)
-    h_mu_sigma = -2 * inverse_sigma_squared * x1
-    h_sigma_sigma = -inverse_sigma_squared * (3 * z_squared - 1)
+    h_mu_mu = -inverse_mu * x1 * (z + inverse_sigma)
+    h_mu_sigma = -2 * inverse_sigma**2 * inverse_mu * z
+    h_sigma_sigma = -inverse_sigma**2 * (3 * z_squared - 1)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 
 def _logsf(log_t: Array, mu: Array, sigma: Array) -> Array:
-    """4 operations a row, with covariates on mu."""
+    """4 array operations, with covariates on mu."""
     z = (log_t - np.log(mu)) / sigma
     return _log_normal_cdf(-z)
 
 
 def _logsf_derivatives(log_t: Array, mu: Array, sigma: Array) -> Derivatives:
-    """22 operations a row, with covariates on mu."""
+    """21 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (log_t - np.log(mu))
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(-z)
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(-z)
     inverse_mu = 1 / mu
-    x1 = inverse_sigma * log_phi_d
-    inverse_mu_squared = inverse_mu**2
+    x1 = inverse_sigma * inverse_mu
+    x2 = log_phi_z_dd * z
     inverse_sigma_squared = inverse_sigma**2
-    x2 = -log_phi_dd * z
-    value = log_phi
-    g_mu = inverse_mu * x1
-    g_sigma = x1 * z
-    h_mu_mu = inverse_sigma * inverse_mu_squared * (inverse_sigma * log_phi_dd - log_phi_d)
-    h_mu_sigma = inverse_sigma_squared * inverse_mu * (-log_phi_d - x2)
-    h_sigma_sigma = inverse_sigma_squared * z * (-2 * log_phi_d - x2)
+    value = log_phi_z
+    g_mu = log_phi_z_d * x1
+    g_sigma = inverse_sigma * log_phi_z_d * z
+    h_mu_mu = inverse_mu * x1 * (inverse_sigma * log_phi_z_dd - log_phi_z_d)
+    h_mu_sigma = inverse_sigma_squared * inverse_mu * (x2 - log_phi_z_d)
+    h_sigma_sigma = inverse_sigma_squared * z * (x2 - 2 * log_phi_z_d)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 
 def _logcdf(log_t: Array, mu: Array, sigma: Array) -> Array:
-    """4 operations a row, with covariates on mu."""
+    """4 array operations, with covariates on mu."""
     z = (log_t - np.log(mu)) / sigma
     return _log_normal_cdf(z)
 
 
 def _logcdf_derivatives(log_t: Array, mu: Array, sigma: Array) -> Derivatives:
-    """23 operations a row, with covariates on mu."""
+    """22 array operations, with covariates on mu."""
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (log_t - np.log(mu))
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(z)
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(z)
     inverse_mu = 1 / mu
-    x1 = inverse_sigma * log_phi_d
-    inverse_mu_squared = inverse_mu**2
+    x1 = inverse_sigma * inverse_mu
+    x2 = log_phi_z_dd * z
     inverse_sigma_squared = inverse_sigma**2
-    x2 = log_phi_dd * z
-    value = log_phi
-    g_mu = -inverse_mu * x1
-    g_sigma = -x1 * z
-    h_mu_mu = inverse_sigma * inverse_mu_squared * (log_phi_d + inverse_sigma * log_phi_dd)
-    h_mu_sigma = inverse_sigma_squared * inverse_mu * (log_phi_d + x2)
-    h_sigma_sigma = inverse_sigma_squared * z * (2 * log_phi_d + x2)
+    value = log_phi_z
+    g_mu = -log_phi_z_d * x1
+    g_sigma = -inverse_sigma * log_phi_z_d * z
+    h_mu_mu = inverse_mu * x1 * (log_phi_z_d + inverse_sigma * log_phi_z_dd)
+    h_mu_sigma = inverse_sigma_squared * inverse_mu * (log_phi_z_d + x2)
+    h_sigma_sigma = inverse_sigma_squared * z * (2 * log_phi_z_d + x2)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 
 def _logpdf_linked(log_t: Array, log_mu: Array, log_sigma: Array) -> Array:
-    """6 operations a row, with covariates on log_mu."""
+    """6 array operations, with covariates on log_mu."""
     z = np.exp(-log_sigma) * (log_t - log_mu)
-    z_squared = z**2
-    return (-log_sigma - 0.9189385332046728) - log_t - 0.5 * z_squared
+    return (-log_sigma - 0.9189385332046728) - log_t - 0.5 * z**2
 
 
 def _logpdf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) -> Derivatives:
-    """10 operations a row, with covariates on log_mu."""
+    """10 array operations, with covariates on log_mu."""
     inverse_sigma = np.exp(-log_sigma)
     z = inverse_sigma * (log_t - log_mu)
     z_squared = z**2
-    x1 = inverse_sigma * z
-    inverse_sigma_squared = inverse_sigma**2
     value = (-log_sigma - 0.9189385332046728) - log_t - 0.5 * z_squared
-    g_log_mu = x1
+    g_log_mu = inverse_sigma * z
     g_log_sigma = z_squared - 1
-    h_log_mu_log_mu = -inverse_sigma_squared
-    h_log_mu_log_sigma = -2 * x1
+    h_log_mu_log_mu = -inverse_sigma**2
+    h_log_mu_log_sigma = -2 * inverse_sigma * z
     h_log_sigma_log_sigma = -2 * z_squared
     return (
         value, (g_log_mu, g_log_sigma), (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma)
@@ -176,22 +168,21 @@ def _logpdf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) ->
 
 
 def _logsf_linked(log_t: Array, log_mu: Array, log_sigma: Array) -> Array:
-    """3 operations a row, with covariates on log_mu."""
+    """3 array operations, with covariates on log_mu."""
     z = np.exp(-log_sigma) * (log_t - log_mu)
     return _log_normal_cdf(-z)
 
 
 def _logsf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) -> Derivatives:
-    """10 operations a row, with covariates on log_mu."""
+    """10 array operations, with covariates on log_mu."""
     inverse_sigma = np.exp(-log_sigma)
     z = inverse_sigma * (log_t - log_mu)
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(-z)
-    inverse_sigma_squared = inverse_sigma**2
-    x1 = log_phi_dd * z - log_phi_d
-    value = log_phi
-    g_log_mu = inverse_sigma * log_phi_d
-    g_log_sigma = log_phi_d * z
-    h_log_mu_log_mu = inverse_sigma_squared * log_phi_dd
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(-z)
+    x1 = log_phi_z_dd * z - log_phi_z_d
+    value = log_phi_z
+    g_log_mu = inverse_sigma * log_phi_z_d
+    g_log_sigma = log_phi_z_d * z
+    h_log_mu_log_mu = inverse_sigma**2 * log_phi_z_dd
     h_log_mu_log_sigma = inverse_sigma * x1
     h_log_sigma_log_sigma = x1 * z
     return (
@@ -200,22 +191,21 @@ def _logsf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) -> 
 
 
 def _logcdf_linked(log_t: Array, log_mu: Array, log_sigma: Array) -> Array:
-    """3 operations a row, with covariates on log_mu."""
+    """3 array operations, with covariates on log_mu."""
     z = np.exp(-log_sigma) * (log_t - log_mu)
     return _log_normal_cdf(z)
 
 
 def _logcdf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) -> Derivatives:
-    """11 operations a row, with covariates on log_mu."""
+    """11 array operations, with covariates on log_mu."""
     inverse_sigma = np.exp(-log_sigma)
     z = inverse_sigma * (log_t - log_mu)
-    log_phi, log_phi_d, log_phi_dd = _log_normal_cdf_jet(z)
-    inverse_sigma_squared = inverse_sigma**2
-    x1 = log_phi_d + log_phi_dd * z
-    value = log_phi
-    g_log_mu = -inverse_sigma * log_phi_d
-    g_log_sigma = -log_phi_d * z
-    h_log_mu_log_mu = inverse_sigma_squared * log_phi_dd
+    log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(z)
+    x1 = log_phi_z_d + log_phi_z_dd * z
+    value = log_phi_z
+    g_log_mu = -inverse_sigma * log_phi_z_d
+    g_log_sigma = -log_phi_z_d * z
+    h_log_mu_log_mu = inverse_sigma**2 * log_phi_z_dd
     h_log_mu_log_sigma = inverse_sigma * x1
     h_log_sigma_log_sigma = x1 * z
     return (
@@ -231,32 +221,25 @@ def _start(mean: Array, sd: Array, log_mean: Array, log_sd: Array) -> tuple[Arra
 def _moments(mu: Array, sigma: Array) -> tuple[Array | float, ...]:
     """The mean and the variance."""
     sigma_squared = sigma**2
-    mu_squared = mu**2
     exp_sigma_squared = np.exp(sigma_squared)
-    return (
-        mu * np.exp(0.5 * sigma_squared), exp_sigma_squared * mu_squared * (exp_sigma_squared - 1)
-    )
+    return (mu * np.exp(0.5 * sigma_squared), exp_sigma_squared * mu**2 * (exp_sigma_squared - 1))
 
 
 def _reciprocal_moments(mu: Array, sigma: Array) -> tuple[Array | float, ...]:
     """The mean and the variance of the reciprocal."""
     inverse_mu = 1 / mu
     sigma_squared = sigma**2
-    inverse_mu_squared = inverse_mu**2
     exp_sigma_squared = np.exp(sigma_squared)
     return (
         inverse_mu * np.exp(0.5 * sigma_squared),
-        exp_sigma_squared * inverse_mu_squared * (exp_sigma_squared - 1)
+        exp_sigma_squared * inverse_mu**2 * (exp_sigma_squared - 1)
     )
 
 
 def _from_moments(mean: Array, variance: Array) -> tuple[Array | float, ...]:
     """The parameters that have this mean and variance."""
-    x1 = 1 / mean**2
-    x2 = variance * x1 + 1
-    sqrt_x2 = np.sqrt(x2)
-    x3 = np.sqrt(np.log(x2))
-    return (mean / sqrt_x2, x3)
+    x1 = variance * (1 / mean) ** 2 + 1
+    return (mean / np.sqrt(x1), np.sqrt(np.log(x1)))
 
 
 _NATURAL = {

@@ -54,39 +54,36 @@ def _prepare(y: Array, v: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(y: Array, v: Array, mu: Array, tau2: Array) -> Array:
-    """9 operations a row, with covariates on mu."""
-    residual = y - mu
-    residual_squared = residual**2
+    """8 array operations, with covariates on mu."""
     variance = v + tau2
-    return -0.5 * residual_squared / variance - 0.5 * np.log(variance) - 0.9189385332046728
+    residual = y - mu
+    return -0.5 * (residual**2 / variance + np.log(variance) + 1.8378770664093456)
 
 
 def _logpdf_derivatives(y: Array, v: Array, mu: Array, tau2: Array) -> Derivatives:
-    """23 operations a row, with covariates on mu."""
-    residual = y - mu
-    residual_squared = residual**2
+    """22 array operations, with covariates on mu."""
     variance = v + tau2
+    residual = y - mu
     inverse_variance = 1 / variance
-    x1 = inverse_variance * residual_squared
-    inverse_variance_squared = inverse_variance**2
-    value = -0.5 * x1 - 0.5 * np.log(variance) - 0.9189385332046728
-    g_mu = inverse_variance * residual
-    g_tau2 = 0.5 * inverse_variance * (x1 - 1)
+    x1 = inverse_variance * residual
+    x2 = residual * x1
+    x3 = 0.5 * inverse_variance
+    value = -0.5 * (x2 + np.log(variance) + 1.8378770664093456)
+    g_mu = x1
+    g_tau2 = x3 * (x2 - 1)
     h_mu_mu = -inverse_variance
-    h_mu_tau2 = -inverse_variance_squared * residual
-    h_tau2_tau2 = (
-        -0.5 * inverse_variance * inverse_variance_squared * (2 * residual_squared - variance)
-    )
+    h_mu_tau2 = -inverse_variance * x1
+    h_tau2_tau2 = -inverse_variance**2 * x3 * (2 * residual**2 - variance)
     return value, (g_mu, g_tau2), (h_mu_mu, h_mu_tau2, h_tau2_tau2)
 
 
 def _information(y: Array, v: Array, mu: Array, tau2: Array) -> Array:
-    """2 operations a row, with covariates on mu."""
+    """2 array operations, with covariates on mu."""
     return 1 / (v + tau2)
 
 
 def _information_derivatives(y: Array, v: Array, mu: Array, tau2: Array) -> Derivatives:
-    """6 operations a row, with covariates on mu."""
+    """6 array operations, with covariates on mu."""
     x1 = 1 / (v + tau2)
     x1_squared = x1**2
     value = x1

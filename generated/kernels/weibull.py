@@ -84,71 +84,90 @@ def _prepare(t: Array) -> tuple[Array | float, ...]:
 
 
 def _logpdf(log_t: Array, alpha: Array, rho: Array) -> Array:
-    """6 operations a row, with covariates on alpha."""
+    """6 array operations, with covariates on alpha."""
     z = np.exp(-rho) * (log_t - alpha)
     return z - log_t - np.exp(z) - rho
 
 
 def _logpdf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
-    """16 operations a row, with covariates on alpha."""
+    """15 array operations, with covariates on alpha."""
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
     exp_z = np.exp(z)
-    x1 = exp_z - 1
-    exp_minus_rho_squared = exp_minus_rho**2
-    x2 = x1 + exp_z * z
+    x1 = 1 - exp_z
+    x2 = x1 - exp_z * z
     value = z - exp_z - log_t - rho
-    g_alpha = exp_minus_rho * x1
-    g_rho = x1 * z - 1
-    h_alpha_alpha = -exp_minus_rho_squared * exp_z
-    h_alpha_rho = -exp_minus_rho * x2
-    h_rho_rho = -x2 * z
+    g_alpha = -exp_minus_rho * x1
+    g_rho = -x1 * z - 1
+    h_alpha_alpha = -exp_minus_rho**2 * exp_z
+    h_alpha_rho = exp_minus_rho * x2
+    h_rho_rho = x2 * z
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
 def _logsf(log_t: Array, alpha: Array, rho: Array) -> Array:
-    """4 operations a row, with covariates on alpha."""
+    """4 array operations, with covariates on alpha."""
     z = np.exp(-rho) * (log_t - alpha)
     return -np.exp(z)
 
 
 def _logsf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
-    """12 operations a row, with covariates on alpha."""
+    """12 array operations, with covariates on alpha."""
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
     exp_z = np.exp(z)
     x1 = exp_minus_rho * exp_z
     x2 = exp_z * z
-    exp_minus_rho_squared = exp_minus_rho**2
     x3 = z + 1
     value = -exp_z
     g_alpha = x1
     g_rho = x2
-    h_alpha_alpha = -exp_minus_rho_squared * exp_z
+    h_alpha_alpha = -exp_minus_rho**2 * exp_z
     h_alpha_rho = -x1 * x3
     h_rho_rho = -x2 * x3
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
 def _logcdf(log_t: Array, alpha: Array, rho: Array) -> Array:
-    """3 operations a row, with covariates on alpha."""
+    """3 array operations, with covariates on alpha."""
     z = np.exp(-rho) * (log_t - alpha)
     return _log1mexp_exp(z)
 
 
 def _logcdf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
-    """11 operations a row, with covariates on alpha."""
+    """11 array operations, with covariates on alpha."""
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
-    log_failed, log_failed_d, log_failed_dd = _log1mexp_exp_jet(z)
-    exp_minus_rho_squared = exp_minus_rho**2
-    x1 = log_failed_d + log_failed_dd * z
-    value = log_failed
-    g_alpha = -exp_minus_rho * log_failed_d
-    g_rho = -log_failed_d * z
-    h_alpha_alpha = exp_minus_rho_squared * log_failed_dd
+    log_failed_z, log_failed_z_d, log_failed_z_dd = _log1mexp_exp_jet(z)
+    x1 = log_failed_z_d + log_failed_z_dd * z
+    value = log_failed_z
+    g_alpha = -exp_minus_rho * log_failed_z_d
+    g_rho = -log_failed_z_d * z
+    h_alpha_alpha = exp_minus_rho**2 * log_failed_z_dd
     h_alpha_rho = exp_minus_rho * x1
     h_rho_rho = x1 * z
+    return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
+
+
+def _censored(event: Array, log_t: Array, alpha: Array, rho: Array) -> Array:
+    """7 array operations, with covariates on alpha."""
+    z = np.exp(-rho) * (log_t - alpha)
+    return event * (z - log_t - rho) - np.exp(z)
+
+
+def _censored_derivatives(event: Array, log_t: Array, alpha: Array, rho: Array) -> Derivatives:
+    """16 array operations, with covariates on alpha."""
+    exp_minus_rho = np.exp(-rho)
+    z = exp_minus_rho * (log_t - alpha)
+    exp_z = np.exp(z)
+    x1 = event - exp_z
+    x2 = x1 - exp_z * z
+    value = event * (z - log_t - rho) - exp_z
+    g_alpha = -exp_minus_rho * x1
+    g_rho = -event - x1 * z
+    h_alpha_alpha = -exp_minus_rho**2 * exp_z
+    h_alpha_rho = exp_minus_rho * x2
+    h_rho_rho = x2 * z
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
@@ -168,6 +187,7 @@ _LINKED = {
     "logpdf": (_logpdf, _logpdf_derivatives),
     "logsf": (_logsf, _logsf_derivatives),
     "logcdf": (_logcdf, _logcdf_derivatives),
+    "censored": (_censored, _censored_derivatives),
 }
 
 
