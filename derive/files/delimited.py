@@ -106,7 +106,7 @@ def _is_one_column(lines: Sequence[str], source: str, decimal: str | None) -> bo
     if decimal is None and not _most("," in line for line in numeric):
         return not (above and "," in above[-1])
     if above:
-        return "," not in above[-1] or decimal == ","
+        return "," not in above[-1] or (decimal == "," and ", " in above[-1])
     whole = [line.partition(",")[0] for line in numeric]
     counts = all(map(str.isdecimal, whole)) and set(np.diff(np.array(whole, float))) == {1}
     if counts and decimal is None:

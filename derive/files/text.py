@@ -46,7 +46,7 @@ def read_bytes(path: Path | str, *, max_bytes: int) -> bytes:
             if sys.stdin is None:
                 raise InputError("standard input is closed. Name a file instead.")
             return read_stream(sys.stdin.buffer, source, max_bytes)
-        if Path(path).stat().st_size > max_bytes:
+        if Path(path).is_file() and Path(path).stat().st_size > max_bytes:
             raise _too_large(source, max_bytes)
         with Path(path).open("rb") as file:
             return read_stream(file, source, max_bytes)

@@ -7,6 +7,7 @@ imports pandas.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,17 @@ class Labels:
         used = np.bincount(codes + 1, minlength=len(self.levels) + 1)[1:] > 0
         renumbered = np.append(np.cumsum(used) - 1, -1)
         return Labels(renumbered[codes], tuple(self.levels[i] for i in np.flatnonzero(used)))
+
+    def notes(self, name: str) -> tuple[str, ...]:
+        """A warning, if some levels are probably one that is spelled in two ways."""
+        plain = [fold(level).rstrip(".,;") for level in self.levels]
+        counts = Counter(plain)
+        twins = [level for level, key in zip(self.levels, plain, strict=True) if counts[key] > 1]
+        warning = (
+            f"{quote(name)} has labels that differ only in letter case, spaces or a full stop, "
+            f"and count as different: {listing(twins)}. If they are the same, spell them alike."
+        )
+        return (warning,) if twins else ()
 
     def spread(self, per_level: Any) -> Floats:
         """Give each row the number of its level, and NaN where it is missing."""

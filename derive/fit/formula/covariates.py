@@ -1,6 +1,5 @@
 """Read the covariates that a user gives, and code the rows that are kept."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.errors import InputError
-from derive.files.spelling import fold, listing, quote
+from derive.files.spelling import fold, quote
 from derive.fit import columns
 from derive.fit.columns import Floats, Labels
 from derive.fit.formula.coding import INTERCEPT, Coding
@@ -54,16 +53,8 @@ class Covariates:
         """Warnings about categories that are probably one, spelled in two ways."""
         if not isinstance(self._values, Mapping):
             return ()
-        notes = []
-        for factor, value in self._values.items():
-            levels = value.levels if isinstance(value, Labels) else ()
-            counts = Counter(map(fold, levels))
-            if twins := [level for level in levels if counts[fold(level)] > 1]:
-                notes.append(
-                    f"{quote(factor.text)} has categories that differ only in letter case or "
-                    f"spaces, and are kept apart: {listing(twins)}."
-                )
-        return tuple(notes)
+        categories = ((f.text, v) for f, v in self._values.items() if isinstance(v, Labels))
+        return tuple(note for name, labels in categories for note in labels.notes(name))
 
     def coding(self, keep: Mask | None = None) -> Coding:
         """The coding that the kept rows imply. By default, all complete rows are kept."""

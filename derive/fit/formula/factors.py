@@ -15,7 +15,7 @@ from derive.files.limits import MAX_CATEGORIES
 from derive.files.spelling import find_name, is_number, quote
 from derive.fit import columns
 from derive.fit.columns import Floats, Labels
-from derive.fit.formula.terms import Factor
+from derive.fit.formula.terms import WORD, Factor
 
 Values = Floats | Labels
 # What each transform has learnt from the fitted rows, such as a mean or a spline's knots.
@@ -58,7 +58,6 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
 }
-_WORD = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])[^\W\d][\w.]*|\^""")
 _MAX_DEGREE = 30
 
 
@@ -77,7 +76,7 @@ class Expression:
         if self._factor.is_column:
             return self._column(text, categorical)
         try:
-            root = ast.parse(_WORD.sub(self._stand_in, text).strip(), mode="eval").body
+            root = ast.parse(WORD.sub(self._stand_in, text).strip(), mode="eval").body
             with np.errstate(all="ignore"):
                 return self._top(root, categorical)
         except (SyntaxError, RecursionError, OverflowError):
@@ -127,7 +126,7 @@ class Expression:
     def _function(self, call: ast.Call) -> str:
         if not isinstance(call.func, ast.Name):
             raise self._refusal("only a named function can be called")
-        name = re.sub(r"^(np|numpy|as)\.", "", self._names[call.func.id])
+        name = re.sub(r"^(np|numpy)\.", "", self._names[call.func.id])
         known = [*_CATEGORIES, "Treatment", "Q", *_FUNCTIONS, *_TRANSFORMS]
         place = f"term {quote(self._factor.text)}"
         return find_name(known, name.removeprefix("contr."), kind="function", place=place)
@@ -201,6 +200,8 @@ class Expression:
             for size in (*options, *keywords.values())
         ):
             raise self._refusal(f"{name}() takes whole numbers up to {_MAX_DEGREE}")
+        if values.ndim == 0:
+            raise self._refusal(f"{name}() needs a column")
         known = np.isfinite(values)
         state = self._states.setdefault(f"{self._factor.text} at {call.col_offset}", {})
         try:

@@ -1,6 +1,7 @@
 """Expand a formula into terms. formulaic does the algebra, and evaluates nothing."""
 
 import functools
+import keyword
 import math
 import re
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ class Factor:
 
 Term = tuple[Factor, ...]
 
+# A quoted name or text, a bare name, or the sign of a power.
+WORD = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.%])[^\W\d][\w.]*|\^""")
 _PLAIN_SUM = re.compile(r"\s*[^\W\d][\w.]*(\s*\+\s*[^\W\d][\w.]*)*\s*")
 
 
@@ -34,9 +37,21 @@ def parse_formula(formula: str) -> tuple[bool, tuple[Term, ...]]:
         names = dict.fromkeys(name.strip() for name in text.split("+"))
         return True, tuple((Factor(name, is_column=True),) for name in names)
     try:
-        return _expand(text)
+        return _expand(WORD.sub(_protect, text))
     except InputError as error:
         raise InputError(f"formula {quote(formula)}: {error}") from None
+
+
+def _protect(match: re.Match[str]) -> str:
+    """Put backticks on a name that Python would trip over in a call, as in log(yield)."""
+    word = match[0]
+    if word[0] in "`\"'^" or word in ("True", "False"):
+        return word
+    if word == "as.factor":
+        return "factor"
+    parts = word.split(".")
+    plain = all(part.isidentifier() and not keyword.iskeyword(part) for part in parts)
+    return word if plain else f"`{word}`"
 
 
 def _expand(text: str) -> tuple[bool, tuple[Term, ...]]:
@@ -48,8 +63,16 @@ def _expand(text: str) -> tuple[bool, tuple[Term, ...]]:
         expanded = list(Formula(text, _ordering="none"))
     except InputError:
         raise
-    except (FormulaicError, SyntaxError, ValueError, TypeError, LookupError) as error:
-        cause = str(getattr(error, "msg", error)).partition("\n")[0].rstrip(".")
+    except (
+        FormulaicError,
+        SyntaxError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+    ) as error:
+        told = str(error) if isinstance(error, FormulaicError) else "it cannot be read"
+        cause = told.partition("\n")[0].rstrip(".")
         raise InputError(
             f"{cause}. Join terms with +, : or *, and put a name that has spaces or signs in "
             "backticks, as in age + `weight (kg)`."
