@@ -31,13 +31,13 @@ class Comparison:
     """Calls to compare with one formula.
 
     `names` gives each global name of the listings an expression in the symbols of a point. A
-    comparison is `declared` by a notation file, or else guessed from the names in the code.
+    `centred` comparison allows the results to differ from the formula by one constant.
     """
 
     points: tuple[Point, ...]
     names: Mapping[str, str]
     calls: tuple[Call, ...]
-    declared: bool
+    centred: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A document's Python listings as one program, whose line numbers are rows of the document's text."""
+"""A document's Python listings as one program, numbered by the rows of the document's text."""
 
 import ast
 import re
@@ -38,6 +38,9 @@ class Program:
 
     def span(self, row: int, end_row: int) -> Span:
         return self.document.rows(row, end_row)
+
+    def line(self, row: int) -> int:
+        return self.document.lines(self.span(row, row))[0]
 
 
 def read_program(document: Document) -> Program:

@@ -6,17 +6,17 @@ latex2mathml builds the tree. Its own writer does not escape text, and it passes
 
 import html
 import re
-from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
 from derive.audit.document import Macro
-from derive.audit.scan.macros import read_group
+from derive.audit.latex.commands import SYNONYMS
+from derive.audit.latex.tokens import tokenize
+from derive.audit.scan.macros import DEFINING
 
-MAX_TYPESET_CHARACTERS = 20_000
-_MAX_EXPANSIONS = 2_000
+MAX_TYPESET_TOKENS = 10_000
 
 _TOKENS = {"mi", "mn", "mo", "mtext"}
 _ELEMENTS = {
@@ -30,32 +30,30 @@ _ATTRIBUTES = {
 }
 _PLAIN_VALUE = re.compile(r"[a-z-]+|\d(?:\.\d+)?(?:em|pt)?")
 _ENTITY = re.compile(r"&#x[0-9A-Fa-f]{1,6};")
-_COMMAND = re.compile(r"\\([A-Za-z]+|.)")
-_OPTIONAL = re.compile(r"\s*\[([^\[\]]*)\]")
-_STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\{[\w*]+\}|\\.|[{}&]")
+_STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\s*\{[\w*]+\}|\\.|[{}&]")
 _OPENER_OF = {"}": "{", r"\right": r"\left"}
 
 # The author's colours would compete with the page's own, and could vanish on a dark page.
 _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in {
-        r"\\(?:(?:text)?color(?:\[\w+\])?|label|[hv]space\*?)\s*\{[^{}]*\}": " ",
+        r"\\(?:(?:text)?color\s*(?:\[\w+\])?|label|[hv]space\s*\*?)\s*\{[^{}]*\}": " ",
         r"\\(?:nonumber|notag|displaybreak|allowbreak|ensuremath|xspace|nolimits)(?![A-Za-z])": " ",
-        r"\\(?:re|new|provide)+command|\\def(?![A-Za-z])|\\newenvironment|\\DeclareMathOperator": " ",
-        r"\\tag\*?\s*\{([^{}]*)\}": r"\\qquad\\text{(\1)}",
+        rf"{DEFINING}|\\(?:re)?newenvironment": " ",
+        r"\\tag\s*\*?\s*\{([^{}]*)\}": r"\\qquad\\text{(\1)}",
+        r"(\\[A-Za-z]+) +(?=[{*[])": r"\1",
         r"\\part(?![A-Za-z])": r"\\partial ",
         r"\\bm(?![A-Za-z])": r"\\boldsymbol ",
         r"\\mathds(?![A-Za-z])|\\mathbbm(?![A-Za-z])": r"\\mathbb ",
         r"\^\s*\{\s*('+)\s*\}": r"\1",
-        r"\\\\\s*\[[^\[\]]{1,12}\]": r"\\\\",
-        r"\\(begin|end)\{(?:aligned|align|eqnarray|gather|gathered|multline)\*?\}": r"\\\1{split}",
-        r"\\(begin|end)\{[dr]cases\*?\}": r"\\\1{cases}",
-        r"\\(?:begin|end)\{equation\*?\}": " ",
+        r"\\(begin|end)\s*\{(?:aligned|align|eqnarray|gather|gathered|multline)\*?\}": r"\\\1{split}",
+        r"\\(begin|end)\s*\{[dr]cases\*?\}": r"\\\1{cases}",
+        r"\\(?:begin|end)\s*\{equation\*?\}": " ",
     }.items()
 ]
 
 
-def typeset(latex: str, macros: Mapping[str, Macro], *, display: bool = True) -> Markup:
+def typeset(latex: str, macros: dict[str, Macro], *, display: bool = True) -> Markup:
     """MathML, or the source as code where the LaTeX cannot be typeset."""
     try:
         source = _expand(latex, macros)
@@ -73,29 +71,18 @@ def typeset(latex: str, macros: Mapping[str, Macro], *, display: bool = True) ->
     return Markup(f"<math{style}>{body}</math>")
 
 
-def _expand(latex: str, macros: Mapping[str, Macro]) -> str:
-    position = 0
-    for _ in range(_MAX_EXPANSIONS):
-        if len(latex) > MAX_TYPESET_CHARACTERS:
-            break
-        uses = (use for use in _COMMAND.finditer(latex, position) if use[1] in macros)
-        if not (use := next(uses, None)):
-            return latex
-        body, end = _substitute(macros[use[1]], latex, use.end())
-        latex, position = f"{latex[: use.start()]} {body} {latex[end:]}", use.start()
-    raise ValueError("the macros do not end")
-
-
-def _substitute(macro: Macro, latex: str, position: int) -> tuple[str, int]:
-    arguments = []
-    if macro.default is not None:
-        given = _OPTIONAL.match(latex, position)
-        arguments.append(given[1] if given else macro.default)
-        position = given.end() if given else position
-    while len(arguments) < macro.arity:
-        argument, position = read_group(latex, position)
-        arguments.append(argument)
-    return re.sub(r"#(\d)", lambda slot: f" {arguments[int(slot[1]) - 1]} ", macro.body), position
+def _expand(latex: str, macros: dict[str, Macro]) -> str:
+    """The LaTeX with its macros expanded, and otherwise as its author spelled it."""
+    pieces, end = [], 0
+    for token in tokenize(latex, 0, macros):
+        written = latex[token.start : token.end]
+        text = written if SYNONYMS.get(written) == token.text else token.text
+        is_word = text[0] == "\\" and text[1:].isalpha()
+        pieces.append(" " * (token.start > end) + text + " " * is_word)
+        end = token.end
+    if len(pieces) > MAX_TYPESET_TOKENS:
+        raise ValueError("too long to typeset")
+    return "".join(pieces)
 
 
 def _balance(latex: str) -> str:

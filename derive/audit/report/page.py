@@ -88,7 +88,7 @@ class _Layout:
         for index, block in enumerate(self._document.blocks):
             while macros and macros[-1].start <= block.span.end:
                 macro = macros.pop()
-                self._macros[macro.name] = macro
+                self._macros[f"\\{macro.name}"] = macro
             if isinstance(block, Display):
                 yield _Section("display", list(self._display_rows(block, steps[index])))
             elif isinstance(block, Listing):

@@ -42,8 +42,8 @@ def read_group(text: str, position: int, limit: int = MAX_MACRO_CHARACTERS) -> t
     Raises ValueError if there is neither.
     """
     if opening := _OPENING.match(text, position):
-        depth = 1
-        for brace in _BRACE.finditer(text, opening.end(), opening.end() + limit):
+        depth, last = 1, text.rfind("}", opening.end(), opening.end() + limit)
+        for brace in _BRACE.finditer(text, opening.end(), last + 1):
             depth += {"{": 1, "}": -1}.get(brace[0], 0)
             if depth == 0:
                 return text[opening.end() : brace.start()], brace.end()

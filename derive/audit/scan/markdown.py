@@ -24,7 +24,7 @@ _ENGINES = {
 # What authors write so that their LaTeX survives a Markdown processor.
 _ESCAPES = {r"\_": "_", r"\*": "*", "&lt;": "<", "&gt;": ">", "&amp;": "&", "<br>": "", "<br/>": ""}
 _ESCAPE = re.compile(r"(?:(?<=\\left)|(?<=\\right))\\\\[{}]|\\\\|\\[_*]|&(?:lt|gt|amp);|<br/?>")
-_BEFORE_PARAGRAPH = re.compile(r"(?:\A|\n[ \t]*\n)[ \t]*\Z")
+_BEFORE_PARAGRAPH = re.compile(r"(?:\A\s*|\n[ \t]*\n[ \t]*)\Z")
 _AFTER_PARAGRAPH = re.compile(r"[ \t.,]*(?:\n[ \t]*\n|\s*\Z)")
 
 

@@ -81,7 +81,9 @@ def compare(session: Session, comparison: Comparison) -> Outcome:
             outcome.faults.append(fault)
         else:
             calls.append(call)
-    if calls:
+    if calls and comparison.centred:
+        outcome.confirmed = _Inquiry(session, calls, bindings, outcome).agrees_up_to_a_constant()
+    elif calls:
         _Inquiry(session, calls, bindings, outcome).run()
     return outcome
 
@@ -146,6 +148,10 @@ class _Inquiry:
         self.settled = np.zeros(self.expected.shape, dtype=bool)
         self.repaired: list[tuple[_Site, ast.expr]] = []
         self.trials = 0
+
+    def agrees_up_to_a_constant(self) -> bool:
+        changes = np.diff(self._evaluate()), np.diff(self.expected)
+        return bool(np.allclose(*changes, rtol=_TOLERANCE, atol=0))
 
     def run(self) -> None:
         self.values = self._evaluate()
@@ -241,15 +247,15 @@ class _Inquiry:
             if values is not None and not (self._wrong(values) & (entries | was_right)).any():
                 self._repair(site, expression, entries, message)
                 return
+        if not self.values[entries].any():
+            message = f"entries of {self.blocks[entries.argmax()]} are never filled in"
         home = _row_of(self.session, self.cells[int(entries.argmax())][0])
         fault = self._fault(suspects[0].rows if suspects else (home, home), entries, message)
-        if not self.values[entries].any():
-            fault = replace(fault, message=f"{fault.message}, which is never filled in")
         self.outcome.faults.append(fault)
         self.settled |= entries
 
     def _suspects(self, entries: np.ndarray) -> list[_Site]:
-        """The statements that feed the entries: first those that feed them all, and no right one."""
+        """The statements that feed the entries: first those that feed all, and no right one."""
         was_right = ~self._wrong(self.values) & ~self.settled
         ranked = []
         for site in (site for site in self._sites() if not site.is_loop):

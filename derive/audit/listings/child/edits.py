@@ -41,7 +41,7 @@ def scaled(expression: ast.expr, ratio: float) -> Iterator[ast.expr]:
 
 
 def range_edits(iterable: ast.expr) -> Iterator[ast.expr]:
-    """A `range` with one bound changed: a term dropped or kept alone, or off by one."""
+    """A `range` with one bound changed: a term dropped or kept alone, off by one, or zero."""
     if not isinstance(iterable, ast.Call) or getattr(iterable.func, "id", "") != "range":
         return
     for index, bound in enumerate(iterable.args[:2]):
@@ -55,6 +55,7 @@ def _bounds(bound: ast.expr) -> Iterator[ast.expr]:
     yield from edits(bound, ())
     for operator in ast.Add(), ast.Sub():
         yield ast.BinOp(bound, operator, ast.Constant(1))
+    yield ast.Constant(0)
 
 
 def _local_edits(node: ast.expr, variables: Sequence[str]) -> Iterator[ast.expr]:

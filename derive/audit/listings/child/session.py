@@ -142,7 +142,9 @@ class _Indexed:
         return len(self._values)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(list(self), dtype=dtype)
+        subscripts = np.array(list(self._values)).reshape(len(self), -1)
+        shape = [len(set(column)) for column in subscripts.T]
+        return np.array(list(self), dtype=dtype).reshape(shape)
 
 
 def _flatten(result: Any) -> np.ndarray:
