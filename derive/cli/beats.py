@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from derive.fit.kernel import Kernel
 
 _LONG = 1_000_000  # steps, from which a terminal gets a progress bar
-_IMAGES = (".png", ".svg", ".pdf")
 
 
 def _option(metavar: str, description: str) -> Any:
@@ -107,14 +106,14 @@ def _kernel(family: str) -> "Kernel":
 def _check_outputs(file: Path, out: Path | None, step: float | None, plot: Path | None) -> None:
     """Refuse now what would otherwise fail only after the fit."""
     from derive.files.atomic import check_output
+    from derive.fit.figures import check_figure_path
 
     if out is not None:
         check_output(out, file)
     elif step is not None:
         raise InputError("--out-step spaces the rows of a table. Name its file with --out.")
     if plot is not None:
-        if plot.suffix.lower() not in _IMAGES:
-            raise InputError(f"{plot}: the name of a plot must end in {', '.join(_IMAGES)}.")
+        check_figure_path(plot)
         if out is not None and out.resolve() == plot.resolve():
             raise InputError(f"--out and --plot both name {out}. Give each its own file.")
         check_output(plot, file)
@@ -141,11 +140,10 @@ def _stream(tracker: "Tracker", out: Path | None, every: int) -> "Track":
 
 
 def _save_plot(track: "Track", path: Path) -> None:
-    from derive.files.atomic import replacing
+    from derive.fit.figures import save_figure
 
     figure = track.plot()
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=120)
+    save_figure(figure, path)
     import_extra("matplotlib.pyplot", "plot").close(figure)
 
 

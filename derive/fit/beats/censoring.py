@@ -8,25 +8,22 @@ two unknowns. That gives the start, and the solver finishes on the exact likelih
 import numpy as np
 
 from derive.fit.assemble import assemble
-from derive.fit.beats.maxima import TOLERANCE, Mask, Maxima, WindowFits, climb_each, search
+from derive.fit.beats.maxima import TOLERANCE, Maxima, WindowFits, climb_each, is_rough, search
 from derive.fit.beats.objective import dispersion_first
 from derive.fit.beats.series import Array
 from derive.fit.beats.windows import Likelihoods, Windows, arguments
 from derive.fit.direction import ascent_direction
 from derive.fit.newton import Problems, Status, maximise
 
-# Beyond this many squared standard errors from the window's own maximum, the expansion is no guide.
-_FAR = 25.0
-
 
 def censored_maxima(likelihoods: Likelihoods, fits: WindowFits) -> Maxima:
     """The maximum of each censored likelihood, given the fits of their windows."""
     maxima, distance = _expanded_maxima(likelihoods, fits)
-    hard: Mask = ~(distance < _FAR) | fits.rough[likelihoods.window]
+    rough = is_rough(likelihoods)
     # Within the tolerance, the expansion's maximum is the solver's own last step.
-    near = np.flatnonzero(~hard & (distance > TOLERANCE))
-    maxima.point[near], maxima.value[near] = climb_each(likelihoods[near], maxima.point[near])
-    rest = np.flatnonzero(hard | np.isinf(maxima.value))
+    moved = np.flatnonzero(~rough & ~(distance <= TOLERANCE))
+    maxima.point[moved], maxima.value[moved] = climb_each(likelihoods[moved], maxima.point[moved])
+    rest = np.flatnonzero(rough | np.isinf(maxima.value))
     if rest.size:
         maxima.point[rest], maxima.value[rest] = search(likelihoods[rest], maxima.point[rest])
     return maxima
@@ -51,7 +48,7 @@ def _expanded_maxima(likelihoods: Likelihoods, fits: WindowFits) -> tuple[Maxima
         return value - np.einsum("bi,bi->b", pull, shift) / 2, gradient - pull, hessian - stiffness
 
     solution = maximise(derivatives, np.zeros_like(centre), tolerance=1e-3, max_steps=8)
-    step, _ = ascent_direction(solution.gradient, np.nan_to_num(solution.hessian))
+    step = solution.step
     shift = solution.point + step
     rise = solution.value + np.einsum("bi,bi->b", solution.gradient, step) / 2
     distance = np.einsum("bi,bi->b", np.einsum("bij,bj->bi", precision, shift), shift)

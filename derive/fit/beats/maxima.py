@@ -19,7 +19,10 @@ Mask = NDArray[np.bool_]
 TOLERANCE = 1e-7
 _BATCH = 250_000  # entries of the Hessians that are held at once
 _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are rounding
-_ROUGH = 0.1
+# A gross outlier can give a likelihood several maxima. In damaged recordings that took intervals
+# which differ sixfold, so the search begins at half of that.
+_ROUGH = 3.0
+_SCATTERED_STARTS = 24
 _ANCHOR_STRIDE = 16
 
 
@@ -61,7 +64,6 @@ class WindowFits(NamedTuple):
     maxima: Maxima
     hessian: Array
     failure: NDArray[np.int8]
-    rough: Mask
 
 
 def fit_windows(windows: Windows) -> WindowFits:
@@ -70,15 +72,23 @@ def fit_windows(windows: Windows) -> WindowFits:
     varies = variation > _LEAST_VARIATION
     start[~varies] = np.nan
     maxima, hessian = climb(likelihoods, start)
-    rough = varies & ((variation > _ROUGH) | np.isinf(maxima.value))
-    if rough.any():
-        which = np.flatnonzero(rough)
-        maxima.improve(which, search(likelihoods[which], maxima.point[which]))
-        hessian[which] = likelihoods.derivatives(maxima.point[which], which)[2]
+    rough = np.flatnonzero(varies & (is_rough(likelihoods) | np.isinf(maxima.value)))
+    if rough.size:
+        maxima.improve(rough, search(likelihoods[rough], maxima.point[rough]))
+        hessian[rough] = likelihoods.derivatives(maxima.point[rough], rough)[2]
     failure = np.select(
         [~varies, np.isinf(maxima.value)], [Failure.NO_VARIATION, Failure.NO_MAXIMUM], Failure.NONE
     )
-    return WindowFits(maxima, hessian, failure.astype(np.int8), rough)
+    return WindowFits(maxima, hessian, failure.astype(np.int8))
+
+
+def is_rough(likelihoods: Likelihoods) -> Mask:
+    """Where the intervals differ so much that a maximum may not be the only one."""
+    windows, window = likelihoods.windows, likelihoods.window
+    longest = windows.longest[window]
+    if likelihoods.elapsed is not None:
+        longest = np.maximum(longest, likelihoods.elapsed)
+    return longest > _ROUGH * windows.shortest[window]
 
 
 def gaussian_start(windows: Windows) -> tuple[Array, Array]:
@@ -105,7 +115,7 @@ def climb(likelihoods: Likelihoods, start: Array) -> tuple[Maxima, Array]:
     solution = maximise(
         likelihoods.derivatives, start, value=likelihoods.value, tolerance=TOLERANCE
     )
-    step, _ = ascent_direction(solution.gradient, np.nan_to_num(solution.hessian))
+    step = solution.step
     point = solution.point + step
     value = solution.value + np.einsum("bi,bi->b", solution.gradient, step) / 2
     failed = solution.status != Status.CONVERGED
@@ -137,11 +147,30 @@ def search(likelihoods: Likelihoods, start: Array) -> Maxima:
     maxima = Maxima(np.full_like(start, np.nan), np.full(len(start), -np.inf))
     for points in start[anchors], _constant_start(likelihoods[anchors]):
         maxima.improve(anchors, climb_each(likelihoods[anchors], points))
+    last = position[edge[1:] & is_rough(likelihoods)]
+    maxima.improve(last, _scatter(likelihoods[last]))
     _pass_along(likelihoods, maxima, anchors)
     after = np.searchsorted(anchors, between)
     for nearest in anchors[after - 1], anchors[after]:
         maxima.improve(between, climb_each(likelihoods[between], maxima.point[nearest]))
     return maxima
+
+
+def _scatter(likelihoods: Likelihoods) -> Maxima:
+    """The best of the climbs from a fixed scatter of autoregressions."""
+    windows, problems = likelihoods.windows, np.arange(len(likelihoods))
+    shape = _SCATTERED_STARTS, len(windows.design) - 1
+    random = np.random.default_rng(0)
+    sizes = np.geomspace(0.05, 0.8, _SCATTERED_STARTS)[:, None]
+    lags = sizes * random.laplace(0.3, size=shape) * (random.random(shape) < 0.5)
+    starts = np.repeat(_constant_start(likelihoods)[:, None], _SCATTERED_STARTS, axis=1)
+    starts[..., 1] *= 1 - lags.sum(axis=1)
+    starts[..., 2:] = lags
+    found = climb_each(
+        likelihoods[problems.repeat(_SCATTERED_STARTS)], starts.reshape(-1, starts.shape[2])
+    )
+    best = problems * _SCATTERED_STARTS + found.value.reshape(-1, _SCATTERED_STARTS).argmax(axis=1)
+    return Maxima(found.point[best], found.value[best])
 
 
 def _pass_along(likelihoods: Likelihoods, maxima: Maxima, anchors: Index) -> None:

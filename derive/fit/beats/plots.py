@@ -110,7 +110,8 @@ def _ks(axes: "Axes", goodness: Goodness) -> None:
     axes.plot([0, 1], [0, 1], color=_GREY, linewidth=0.6)
     axes.plot((np.arange(count) + 0.5) / count, goodness.quantiles, color=_BLUE)
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="model quantile", ylabel="empirical quantile")
-    axes.set_title(f"KS distance {goodness.ks:.3f} (band {band:.3f})", loc="left")
+    verdict = f"{goodness.ks:.3f} (band {band:.3f})" if count else "unknown: no interval was fitted"
+    axes.set_title(f"KS distance {verdict}", loc="left")
     axes.legend(loc="lower right", frameon=False)
 
 

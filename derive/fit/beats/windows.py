@@ -44,6 +44,11 @@ class Windows:
         self.total_weight = self.weights.sum(axis=1)
         self.mean_interval = self.weights @ self.intervals / self.total_weight
         self.history = self.design.T[self.stop]
+        # The extremes of each window's intervals, those of its history among them.
+        every = np.concatenate([self.design[:0:-1, 0], self.intervals])
+        bounds = np.column_stack([self.first, self.stop + len(series.lags)]).ravel()
+        self.shortest = np.minimum.reduceat(every, bounds)[::2]
+        self.longest = np.maximum.reduceat(every, bounds)[::2]
 
     def __len__(self) -> int:
         return len(self.first)

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from derive.fit.beats import schedule
+from derive.generated import inverse_gaussian, lognormal
+from tests.cli.running import derive
+from tests.fit.beats import oracle
+
+TIMES = oracle.beats()
+
+
+def saved(folder, times):
+    path = folder / "beats.csv"
+    np.savetxt(path, times, fmt="%.3f")
+    return path
+
+
+@pytest.fixture
+def file(tmp_path):
+    return saved(tmp_path, TIMES)
+
+
+def test_json_reports_the_track_for_the_given_options(file):
+    options = "--family lognormal --order 3 --window 40 --delta 0.01 --alpha 0.1 --no-censoring"
+    result = derive("beats", file, *options.split(), "--json").json
+    track = lognormal.track_beats(TIMES, 3, window=40, delta=0.01, alpha=0.1, censoring=False)
+    assert (result["beats"], result["steps"]) == (len(TIMES), len(track.time))
+    assert result["converged"] == track.converged.sum()
+    assert result["ks"] == pytest.approx(track.ks)
+
+
+@pytest.mark.parametrize("step", [None, 0.7])
+def test_the_streamed_table_equals_the_data_frame(file, tmp_path, monkeypatch, step):
+    monkeypatch.setattr(schedule, "_BEATS_AT_ONCE", 20)
+    coarser = [] if step is None else ["--out-step", step]
+    assert derive("beats", file, "--delta", 0.1, "--out", tmp_path / "t.csv", *coarser).status == 0
+    expected = inverse_gaussian.track_beats(TIMES, delta=0.1).to_frame(step=step)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), expected, rtol=1e-9)
+
+
+def test_failed_steps_are_reported_with_when_and_why(tmp_path):
+    file = saved(tmp_path, np.concatenate([TIMES[:80], TIMES[80:] + 100]))
+    text = derive("beats", file, "--delta", 0.5)
+    result = derive("beats", file, "--delta", 0.5, "--json").json
+    span = max(result["failures"], key=lambda span: span["steps"])
+    assert text.status == 0
+    assert "too few beats" in span["reason"]
+    assert f"{span['start']:.3f}" in text.out
+    assert sum(s["steps"] for s in result["failures"]) == result["steps"] - result["converged"]
+
+
+def test_a_failed_run_keeps_the_earlier_table(tmp_path):
+    out = tmp_path / "track.csv"
+    out.write_text("earlier")
+    result = derive("beats", saved(tmp_path, 0.8 * np.arange(100)), "--out", out)
+    assert result.status == 1
+    assert "vary too little" in result.err
+    assert out.read_text() == "earlier"
+
+
+def test_plot(file, tmp_path):
+    pytest.importorskip("matplotlib")
+    assert derive("beats", file, "--plot", tmp_path / "track.png").status == 0
+    assert (tmp_path / "track.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--family weibull", "lognormal"),
+        ("--order 80", "Too few beats"),
+        ("--delta -1", "delta must be"),
+        ("--out-step 1", "--out"),
+        ("--plot track.doc", ".png"),
+    ],
+)
+def test_bad_options_exit_with_2(file, options, message):
+    result = derive("beats", file, *options.split())
+    assert result.status == 2
+    assert message in result.err
+
+
+def test_the_input_is_never_overwritten(file):
+    before = file.read_bytes()
+    assert derive("beats", file, "--out", file).status == 2
+    assert file.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["tilt-54min.csv", "ectopic-30min.csv"])
+def test_whole_recordings_converge(shared, name):
+    result = derive("beats", shared / "data" / "beats" / name, "--json").json
+    assert result["converged"] >= 0.99 * result["steps"]
+
+
+def test_intervals_in_milliseconds_give_the_same_fit(shared, tmp_path):
+    clean, export = shared / "data" / "beats" / "clean-5min.csv", tmp_path / "rr.txt"
+    np.savetxt(export, 1000 * np.diff(np.loadtxt(clean)), fmt="%.0f", newline="\r\n")
+    result = derive("beats", export, "--json")
+    assert "intervals" in result.err
+    assert result.json["ks"] == pytest.approx(derive("beats", clean, "--json").json["ks"], abs=2e-3)
