@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.errors import InputError, import_extra
+from derive.files.limits import MAX_ANNOTATION_BYTES
 
 # PhysioNet's beat codes. The others mark rhythm changes, noise, waves and comments.
 _BEATS = frozenset("NLRBAaJSVrFejnE/fQ?")
 _SUFFIXES = frozenset({".atr", ".ann", ".ari", ".ecg", ".qrs", ".gqrs", ".sqrs", ".wqrs", ".xqrs"})
-_MAX_BYTES = 20_000_000
 _DEFINITION = re.compile(rb"(?<=\xfc)## (time resolution: [1-9])?")
 
 
@@ -26,8 +26,10 @@ def is_annotation(path: Path, raw: bytes) -> bool:
 
 def read_annotation(path: Path, raw: bytes) -> tuple[NDArray[np.float64], float | None, int]:
     """The beats' sample numbers, the sampling rate if it is stated, and the marks left out."""
-    if len(raw) > _MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {_MAX_BYTES:,} bytes. Split it.")
+    if len(raw) > MAX_ANNOTATION_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {MAX_ANNOTATION_BYTES:,} bytes. Split it."
+        )
     wfdb = import_extra("wfdb", "wfdb")
     # wfdb takes a name for a pattern or an address, so it gets a copy under a plain one.
     with tempfile.TemporaryDirectory() as folder:

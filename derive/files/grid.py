@@ -61,7 +61,7 @@ def from_rows(rows: Iterable[Row], source: str, *, max_cells: int = MAX_CELLS) -
     """Gather rows in chunks, since a cell takes far less room in Arrow than as a Python string."""
     grids: list[Grid] = []
     chunk: list[Row] = []
-    width = 0
+    count = width = 0
     for count, row in enumerate(rows, start=1):
         chunk.append(row)
         if len(row[1]) > width or len(chunk) * width >= _CHUNK_CELLS:
@@ -70,6 +70,7 @@ def from_rows(rows: Iterable[Row], source: str, *, max_cells: int = MAX_CELLS) -
             if len(chunk) * width >= _CHUNK_CELLS:
                 grids.append(_transpose(chunk))
                 chunk = []
+    check_table_size(source, count, width, cells=max_cells)
     return stack([*grids, _transpose(chunk)])
 
 
@@ -79,7 +80,7 @@ def stack(grids: Sequence[Grid]) -> Grid:
     blanks = [pa.repeat("", len(grid)) for grid in grids]
     columns = []
     for i in range(max(len(grid.columns) for grid in grids)):
-        chunks = []
+        chunks: list[pa.Array] = []
         for grid, blank in zip(grids, blanks, strict=True):
             chunks += grid.columns[i].chunks if i < len(grid.columns) else [blank]
         columns.append(pa.chunked_array(chunks, pa.string()))

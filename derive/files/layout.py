@@ -1,7 +1,6 @@
 """Find the table in a grid of cells: its header, and the rows around it that are not data."""
 
 import re
-import statistics
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,17 +11,12 @@ import pyarrow.compute as pc
 from derive.errors import InputError
 from derive.files.delimited import SPACE
 from derive.files.grid import Grid
+from derive.files.header import find_header, is_units, is_word
 from derive.files.numerals import looks_numeric
-from derive.files.spelling import MISSING_NUMBER, fold, quote
+from derive.files.spelling import fold, quote
 
-_TOP_ROWS = 300
-_TOP_CELLS = 200_000
 _FOOT_ROWS = 20
 _RULE = r"^(?:[-=_:+| ]{3,}|```\w*)$"
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|%|-|[mµμ]?s|m?sec|seconds?|min|minutes?|h|hours?|d|days?|weeks?|months?|y|yrs?"
-    r"|years?|bpm|hz|[kmµμ]?g|[cmk]?m|m?l|mmhg|\w+/\w+|units?|count|n|no\.?|text|number|°c"
-)
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|overall|pooled|summe|gesamt")
 
 
@@ -43,9 +37,8 @@ def find_layout(
         grid = grid.keep(~_is_rule(grid))
     if not len(grid):
         raise InputError(f"{source} is empty. Check the export that made it.")
-    top = grid.rows(0, min(_TOP_ROWS, max(_TOP_CELLS // len(grid.columns), 10)))
     if header_line is None:
-        header, start = _find_header(top, grid)
+        header, start = find_header(grid)
     else:
         header, start = _given_header(grid, header_line, f"{source}, {unit} {header_line}")
     notes = []
@@ -53,11 +46,11 @@ def find_layout(
     if above and header_line is None:
         notes.append(
             f"{source}: skipped what stands above {unit} {grid.lines[above]}, from "
-            f"{_show(top[0])} on. To choose the {unit} of the column names, pass --header-line."
+            f"{_show(grid.rows(0, 1)[0])} on. To choose the {unit} of the column names, pass --header-line."
         )
     names = [] if header is None else _names(grid.rows(header, header + 1)[0], delimiter)
     body = grid[start:]
-    if names and len(body) > 1 and _is_units(units := body.rows(0, 1)[0]):
+    if names and len(body) > 1 and is_units(units := body.rows(0, 1)[0]):
         notes.append(f"{source}, {unit} {body.lines[0]}: skipped {_show(units)} as units.")
         body = body[1:]
     if delimiter and len(body):
@@ -83,63 +76,6 @@ def _given_header(grid: Grid, line: int, place: str) -> tuple[int | None, int]:
     return int(found[0]), int(found[0]) + 1
 
 
-def _find_header(top: list[list[str]], grid: Grid) -> tuple[int | None, int]:
-    """The positions of the header, if any, and of the first row of data.
-
-    The header is the row above the data that has the most words over columns of numbers.
-    """
-    kinds = np.array([[_kind(cell) for cell in row] for row in top])
-    lower = kinds[len(top) // 2 :]
-    numeric = (lower == "number").sum(axis=0) >= np.maximum((lower == "word").sum(axis=0), 1)
-    filled = (kinds != "").sum(axis=1)
-    usual = statistics.median_high(filled[len(top) // 2 :])
-    wide = (2 * filled > usual) | ((filled == usual - 1) & (kinds[:, 0] == ""))
-    if not numeric.any():
-        first = int(wide.argmax())
-        return first, first + 1
-    words = (kinds[:, numeric] == "word").sum(axis=1)
-    numbers = (kinds[:, numeric] == "number").sum(axis=1)
-    full_width = grid.widths[: len(top)] >= np.median(grid.widths[len(top) // 2 : len(top)])
-    data = (words == 0) & (numbers > 0) & wide
-    candidates: list[int] = []
-    for i in range(len(top)):
-        if data[i] and (candidates or numeric[0] or not _has_header_below(top, kinds, i)):
-            break
-        if wide[i] and words[i] and not (candidates and _is_units(top[i])):
-            candidates.append(i)
-    if not candidates:
-        return None, int(((numbers > 0) & (wide | full_width)).argmax())
-
-    def merit(i: int) -> tuple[int, int]:
-        names = {cell for cell, kind in zip(top[i], kinds[i], strict=True) if kind == "word"}
-        return len(names.intersection(np.compress(numeric, np.array(top[i], object)))), i
-
-    best = max(candidates, key=merit)
-    if best - 1 in candidates and merit(best - 1)[0] == merit(best)[0] and _recurs(top, best):
-        best -= 1  # The later row is data, with a stray word in it.
-    return best, best + 1
-
-
-def _kind(cell: str) -> str:
-    if not cell:
-        return ""
-    return "number" if looks_numeric(cell) else "gap" if cell.lower() in MISSING_NUMBER else "word"
-
-
-def _has_header_below(top: list[list[str]], kinds: np.ndarray, row: int) -> bool:
-    """Details of an export, such as "Rate, 360", can pass for data above the true header."""
-    for i in range(row + 1, len(top) // 2 + 1):
-        if (kinds[i] == "word").sum() > 1 and "number" not in kinds[i]:
-            return not _recurs(top, i)
-    return False
-
-
-def _recurs(top: list[list[str]], row: int) -> bool:
-    """Whether one of the row's cells comes again below it, as a category does and a name not."""
-    below = top[row + 1 :]
-    return any(cell and any(other[i] == cell for other in below) for i, cell in enumerate(top[row]))
-
-
 def _names(cells: list[str], delimiter: str | None) -> list[str]:
     names = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells]
     if delimiter == SPACE and names[0] == "#":  # As NumPy writes a header.
@@ -149,12 +85,6 @@ def _names(cells: list[str], delimiter: str | None) -> list[str]:
     while names and not names[-1]:
         names.pop()
     return names
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    filled = [fold(cell) for cell in cells if cell]
-    named = any(cell not in MISSING_NUMBER for cell in filled)
-    return named and all(len(cell) < 40 and _UNIT.fullmatch(cell) for cell in filled)
 
 
 def _is_rule(grid: Grid) -> np.ndarray:
@@ -190,7 +120,7 @@ def _without_footer(body: Grid) -> tuple[Grid, list[tuple[int, str]]]:
         apart = body.lines[last] > body.lines[last - 1] + 1 or body.widths[last] != body.widths[0]
         if _SUMMARY.fullmatch(fold(label).rstrip(":")) and _occurs_once(body, column, label):
             what = f"{quote(label)} as a summary of the rows above. To keep it, rename it"
-        elif _kind(label) == "word" and (
+        elif is_word(label) and (
             len(filled) == 1 or (apart and not any(map(looks_numeric, rows[-1])))
         ):
             what = f"{_show(rows[-1])} as a remark below the table"
@@ -246,7 +176,7 @@ def _has_row_names(names: list[str], body: Grid, extents: np.ndarray, delimiter:
         return False
     if pc.count_distinct(first).as_py() < len(body):
         return False
-    labels = first[:_TOP_ROWS].to_pylist()
+    labels = first[:1000].to_pylist()
     if not any(map(looks_numeric, labels)):
         return delimiter != ","
     counts = all(label.isdecimal() for label in labels)

@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +17,7 @@ import pyarrow.compute as pc
 
 from derive.files.spelling import MISSING, MISSING_NUMBER, NUMBER, listing, quote
 
-Cells = pa.ChunkedArray
+Cells: TypeAlias = pa.ChunkedArray
 
 _OTHER = {".": ",", ",": "."}
 _WORDS = {".": "point", ",": "comma"}

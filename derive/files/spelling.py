@@ -49,10 +49,10 @@ def listing(names: Iterable[object]) -> str:
 
 def find_name(names: Iterable[Name], wanted: str, *, kind: str = "column", place: str = "") -> Name:
     """The one of `names` that the user means, or an error with a suggestion."""
-    names = list(names)
+    known = list(names)
     prefix = f"{place}: " if place else ""
-    matches = [name for name in names if name == wanted]
-    matches = matches or [name for name in names if fold(name) == fold(wanted)]
+    matches = [name for name in known if name == wanted]
+    matches = matches or [name for name in known if fold(name) == fold(wanted)]
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -60,9 +60,9 @@ def find_name(names: Iterable[Name], wanted: str, *, kind: str = "column", place
             f"{prefix}{quote(wanted)} could be any of {len(matches)} {kind}s: {listing(matches)}. "
             "Give each a name of its own."
         )
-    folded = {fold(name)[:100]: name for name in names}
+    folded = {fold(name)[:100]: name for name in known}
     close = difflib.get_close_matches(fold(wanted)[:100], folded, n=1)
     hint = f" Did you mean {quote(folded[close[0]])}?" if close else ""
     raise InputError(
-        f"{prefix}there is no {kind} {quote(wanted)}.{hint} The {kind}s are {listing(names)}."
+        f"{prefix}there is no {kind} {quote(wanted)}.{hint} The {kind}s are {listing(known)}."
     )

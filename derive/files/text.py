@@ -144,4 +144,4 @@ def _decode_legacy(raw: bytes) -> tuple[str, str]:
                 return raw.decode(match.encoding), match.encoding
             except UnicodeDecodeError:
                 continue
-    return codecs.charmap_decode(raw, "strict", _WESTERN)[0], "cp1252"  # type: ignore[arg-type]
+    return codecs.charmap_decode(raw, "strict", _WESTERN)[0], "cp1252"

@@ -41,10 +41,14 @@ class Labels:
     def missing(self) -> NDArray[np.bool_]:
         return self.codes < 0
 
+    def counts(self) -> NDArray[np.intp]:
+        """How many rows each level has."""
+        return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+
     def take(self, keep: Any) -> "Labels":
         """The chosen rows, without the levels that none of them has."""
         codes = self.codes[keep]
-        used = np.bincount(codes + 1, minlength=len(self.levels) + 1)[1:] > 0
+        used = Labels(codes, self.levels).counts() > 0
         renumbered = np.append(np.cumsum(used) - 1, -1)
         return Labels(renumbered[codes], tuple(self.levels[i] for i in np.flatnonzero(used)))
 
@@ -174,8 +178,10 @@ def events(
             f"{name} holds 1 and 2, read as in R: 1 is censored and 2 is an event. "
             "If 1 is the event, say so with --event-value 1 (in Python, event_value=1)."
         )
-    odd = found.spread([code not in MISSING_NUMBER | {"0", "1"} for code in codes]) == 1
-    row = int(odd.argmax())
+    # The rarest of the other codes is the likeliest slip.
+    odd = [i for i, code in enumerate(codes) if code not in MISSING_NUMBER | {"0", "1"}]
+    counts = found.counts()
+    row = int((found.codes == min(odd, key=lambda level: counts[level])).argmax())
     raise InputError(
         f"{row_name(_owner(column, data), row)}: {name} is {quote(found.levels[found.codes[row]])}"
         f", but events must be 0/1, TRUE/FALSE, yes/no or R's 1/2. Its values are "
@@ -231,7 +237,7 @@ def _fetch(source: Any, data: Any, role: str, rows: int | None) -> Any:
     column = data[find_column(data, source)] if isinstance(source, str) else source
     name = describe(source, role)
     if np.ma.isMaskedArray(column):
-        column = np.where(np.ma.getmaskarray(column), None, column.data)
+        column = np.array(column.tolist(), dtype=object)  # None where masked.
     elif not hasattr(column, "iloc") or column.ndim != 1:
         try:
             column = np.asarray(column)
@@ -269,6 +275,7 @@ def _check_readable(source: Any, data: Any, column: Any, name: str) -> None:
 
 
 def _labels(column: Any) -> Labels:
+    values: Any
     if hasattr(column, "cat"):
         codes, values = column.cat.codes.to_numpy(), list(column.cat.categories)
     elif hasattr(column, "factorize") and column.dtype != object:
@@ -295,7 +302,7 @@ def _is_missing(value: Any) -> bool:
 
 
 def _mostly_numbers(found: Labels) -> bool:
-    counts = np.bincount(found.codes + 1, minlength=len(found.levels) + 1)[1:]
+    counts = found.counts()
     numeric = np.array([is_number(level) for level in found.levels], dtype=bool)
     words = ~numeric & np.array([fold(v) not in MISSING_NUMBER for v in found.levels], dtype=bool)
     by_rows = counts[numeric].sum() >= max(counts[words].sum(), 1)

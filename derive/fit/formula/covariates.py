@@ -119,7 +119,7 @@ def _from_terms(intercept: bool, terms: tuple[Term, ...], data: Any, rows: int) 
     for factor in Coding(intercept, terms).factors:
         expression = Expression(factor, data, states)
         value = values[factor] = expression.compute()
-        absent = value.missing if isinstance(value, Labels) else np.isnan(value)
+        absent: Any = value.missing if isinstance(value, Labels) else np.isnan(value)
         if absent.ndim == 2:
             widths[factor], absent = absent.shape[1], absent.any(axis=1)
         _check_rows(quote(factor.text), len(absent), rows)

@@ -50,7 +50,7 @@ def check_gram(gram: Floats, names: Sequence[str], *, intercept: bool) -> None:
         independent = _is_independent(correlation[:middle, :middle])
         good, bad = (middle, bad) if independent else (good, middle)
     weights = np.abs(np.linalg.solve(correlation[:good, :good], correlation[:good, good]))
-    partners = [names[i] for i in np.flatnonzero(weights > 1e-4 * weights.max())]
+    partners = [names[i] for i in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()]
     raise InputError(
         f"covariate {quote(names[good])} is collinear with {listing(partners)}, so their effects "
         "cannot be told apart. Leave one of them out."
