@@ -15,14 +15,19 @@ def jobs(quick: bool) -> Iterator[Job]:
     for sets in (2_000,) if quick else (200, 2_000, 20_000, 200_000):
         yield _many(sets, "ml", series=f"fit_many, sets of {_STUDIES} studies, ML")
     yield _many(2_000 if quick else 20_000, "reml")
+    yield _many(2_000 if quick else 20_000, "ml", uneven=True)
     yield _one(_STUDIES, 0)
     yield _one(200, 3)
 
 
-def _simulate(sets: int, studies: int) -> tuple[Any, Any]:
-    """Standardised differences from trials of 10 to 100 patients an arm, with τ² = 0.1."""
+def _simulate(sets: int, studies: int, uneven: bool = False) -> tuple[Any, Any]:
+    """Standardised differences from trials of 10 to 100 patients an arm, with τ² = 0.1.
+
+    Uneven sets have variances from 0.02 to 0.5, and more of them need the full search.
+    """
     rng = np.random.default_rng(0)
-    v = 2 / rng.integers(10, 101, (sets, studies))
+    shape = (sets, studies)
+    v = rng.uniform(0.02, 0.5, shape) if uneven else 2 / rng.integers(10, 101, shape)
     return rng.normal(0.3, np.sqrt(v + 0.1)), v
 
 
@@ -41,8 +46,8 @@ def _pymare(y: Any, v: Any, design: Any, method: str) -> Contestant:
     return Contestant("PyMARE", run, answer, needs="pymare")
 
 
-def _many(sets: int, method: str, series: str | None = None) -> Job:
-    y, v = _simulate(sets, _STUDIES)
+def _many(sets: int, method: str, series: str | None = None, uneven: bool = False) -> Job:
+    y, v = _simulate(sets, _STUDIES, uneven)
     ours = Contestant(
         "derive",
         lambda: random_effects.fit_many(y, v, method=method),
@@ -50,6 +55,7 @@ def _many(sets: int, method: str, series: str | None = None) -> Job:
     )
     peer = _pymare(y, v, np.ones((_STUDIES, 1)), method)
     name = f"fit_many, {sets:,} sets of {_STUDIES} studies, {method.upper()}"
+    name += ", uneven variances" * uneven
     return Job(name, [ours, peer], series=series, size=sets if series else None)
 
 

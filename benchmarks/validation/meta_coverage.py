@@ -28,15 +28,20 @@ def simulate(rng, studies):
 
 
 def coverage(studies, method, runs):
+    """That of the reported interval, which uses t, and that of the estimate ± 1.96 errors."""
     rng = np.random.default_rng(studies)
-    covered = 0
+    truth, covered = MEANS[1] - MEANS[0], np.zeros(2)
     for _ in range(runs):
-        (difference,) = random_effects.fit(**simulate(rng, studies), method=method).differences()
-        covered += difference.lower <= MEANS[1] - MEANS[0] <= difference.upper
+        (found,) = random_effects.fit(**simulate(rng, studies), method=method).differences()
+        covered += (
+            found.lower <= truth <= found.upper,
+            abs(found.estimate - truth) <= 1.96 * found.se,
+        )
     return covered / runs
 
 
 if __name__ == "__main__":
-    for studies in (5, 10, 20, 50):
-        ml, reml = (coverage(studies, method, 4000) for method in ("ml", "reml"))
-        print(f"{studies} studies: ML {ml:.1%}, REML {reml:.1%}", flush=True)
+    for studies in (50, 20, 10, 5):
+        for method in ("reml", "ml"):
+            t, normal = coverage(studies, method, 4000)
+            print(f"{studies} studies, {method}: t {t:.1%}, normal {normal:.1%}", flush=True)

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from derive.fit.meta.inference import Errors
 
 
+_ATTRIBUTES = (
+    *("groups", "tau2", "tau2_se", "Q", "Q_df", "Q_p", "I2", "knapp_hartung_se"),
+    *("parameters", "H", "J", "sandwich_cov", "sandwich_se", "weights", "kept"),
+)
+
+
 class _Method(StrEnum):
     ML = "ml"
     REML = "reml"
@@ -33,7 +39,9 @@ def _column(flag: str, text: str) -> Any:
 def command(
     file: common.TableFile,
     effect: Annotated[str, _column("--effect", "The effects.")],
-    variance: Annotated[str | None, _column("--variance", "Their variances, or:")] = None,
+    variance: Annotated[
+        str | None, _column("--variance", "Their variances. Give this or --se.")
+    ] = None,
     se: Annotated[str | None, _column("--se", "Their standard errors.")] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="FORMULA", help="Moderators, as in 'dose + year'.")
@@ -64,6 +72,7 @@ def command(
         _Errors, typer.Option(case_sensitive=False, help="The errors behind intervals and tests.")
     ] = _Errors.MODEL,
     level: Annotated[float, typer.Option(metavar="P", help="The intervals' coverage.")] = 0.95,
+    weights: Annotated[bool, typer.Option("--weights", help="List each row's weight.")] = False,
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Refit without each study in turn.")
     ] = False,
@@ -90,13 +99,15 @@ def command(
         raise InputError("give either --variance or --se, with the name of a column.")
     if exponentiate and plot is None:
         raise InputError("--exponentiate applies to the forest plot. Give --plot too.")
+    from derive.fit.figures import check_figure_path
     from derive.fit.meta.inference import check_options
-    from derive.fit.meta.summary import omission_table, sandwich_notes
+    from derive.fit.meta.summary import omission_table, sandwich_notes, weight_table
     from derive.generated import random_effects
 
     source = cast("Errors", errors.value)
     check_options(level)
     if plot is not None:
+        check_figure_path(plot)
         check_output(plot, file)
     table = common.load_table(
         file,
@@ -124,7 +135,7 @@ def command(
         fit.forest(plot, level=level, errors=source, exponentiate=exponentiate)
     omissions = fit.leave_one_out(errors=source) if leave_one_out else []
     if as_json:
-        report = _report(fit, level, source, predicts=not fit._joint.fits[0].group.has_moderators)
+        report = _report(fit, level, source)
         report["notes"] = [*fit.notes, *sandwich_notes(fit)]
         if omissions:
             report["leave_one_out"] = [each._asdict() for each in omissions]
@@ -132,11 +143,13 @@ def command(
         common.print_json(report)
         return
     common.echo(fit.summary(level=level, errors=source))
+    if weights:
+        common.echo(f"\n{weight_table(fit)}")
     if omissions:
         common.echo(f"\n{omission_table(fit, omissions)}")
 
 
-def _report(fit: "MetaFit", level: float, errors: "Errors", *, predicts: bool) -> dict[str, Any]:
+def _report(fit: "MetaFit", level: float, errors: "Errors") -> dict[str, Any]:
     def table(method: Any) -> list[dict[str, Any]]:
         """Each estimate with all three errors. Its interval and test follow `errors`."""
         sources = ("model", "knapp-hartung", "sandwich", errors)
@@ -157,22 +170,16 @@ def _report(fit: "MetaFit", level: float, errors: "Errors", *, predicts: bool) -
         "tau2_profile_ci": fit.tau2_interval(level=level),
     }
     report |= {name: getattr(fit, name) for name in _ATTRIBUTES}
-    if predicts:
+    if not fit.moderators:
         report["prediction_interval"] = fit.prediction_interval(level=level, errors=errors)
     if pairs := table(fit.pairs):
-        report |= {"reference": fit._joint.fits[0].group.treatments[0], "pairs": pairs}
+        report |= {"reference": fit.reference, "pairs": pairs}
     if differences := fit.differences(level=level):
         report["differences"] = [
             {"term": name, "estimate": value, "sandwich_se": se, "lower": low, "upper": up, "p": p}
             for name, value, se, low, up, p in differences
         ]
     return report
-
-
-_ATTRIBUTES = (
-    *("groups", "tau2", "tau2_se", "Q", "Q_df", "Q_p", "I2", "knapp_hartung_se"),
-    *("parameters", "H", "J", "sandwich_cov", "sandwich_se", "weights"),
-)
 
 
 def _row(

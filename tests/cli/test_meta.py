@@ -32,6 +32,7 @@ def test_every_field_of_the_reference(shared, number):
 def test_the_report(tmp_path):
     plot = tmp_path / "forest.png"
     run = derive("meta", BCG, *COLUMNS, "--study", "study", "--leave-one-out", "--plot", plot)
+    assert "9.70" in derive("meta", BCG, *COLUMNS, "--weights").out
     assert run.status == 0
     for text in ("REML: 13 studies", "-0.71453", "0.31324", "92.22", "-1.8667", "-0.62841"):
         assert text in run.out

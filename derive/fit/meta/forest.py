@@ -4,15 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from derive.errors import InputError, import_extra
-from derive.files.atomic import replacing
-from derive.files.spelling import listing, quote
 from derive.files.text import printable
+from derive.fit.figures import save_figure
 from derive.fit.meta.estimate import GroupFit
 from derive.fit.meta.groups import join, versus
 from derive.fit.meta.inference import Errors, Joint, comparison, quantile
@@ -23,7 +21,6 @@ if TYPE_CHECKING:
 
 MAX_FOREST_ROWS = 500
 
-_FORMATS = (".png", ".pdf", ".svg")
 _LONGEST_LABEL = 48
 _INK, _POOLED, _FITTED, _FAINT = "#1f2933", "#1f5fa8", "#a9c7e8", "#69727d"
 # In inches.
@@ -51,8 +48,6 @@ def forest(
     exponentiate: bool,
     label: str | None,
 ) -> "Figure":
-    if path is not None and Path(path).suffix.lower() not in _FORMATS:
-        raise InputError(f"{quote(path)}: a plot's name must end in one of {listing(_FORMATS)}.")
     rows = sum(len(fit.weights) for fit in joint.fits)
     if rows > MAX_FOREST_ROWS:
         raise InputError(
@@ -70,8 +65,7 @@ def forest(
     with matplotlib.rc_context(style | {"font.size": _FONT}):
         figure = _draw(lines, level, exponentiate, label or ("Ratio" if exponentiate else "Effect"))
         if path is not None:
-            with replacing(Path(path)) as scratch:
-                figure.savefig(scratch, dpi=150)
+            save_figure(figure, path)
     return figure
 
 

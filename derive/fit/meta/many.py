@@ -85,6 +85,7 @@ def _fit_table(
     y, spread = _as_array(y, "y"), _as_array(spread, role)
     table = np.full((5, len(y)), np.nan)
     with np.errstate(all="ignore"), one_blas_thread():
+        np.setbufsize(256)  # Or NumPy copies a row that it broadcasts. `errstate` restores it.
         v = spread if role == "v" else spread * spread
         if y.size and spread.min() > 0 and np.isfinite(y.sum() + v.sum()):
             table[4] = y.shape[1]
@@ -127,17 +128,19 @@ def _fit_complete(kernel: Kernel, y: Array, v: Array, restricted: bool, table: A
     sets, studies = y.shape
     if studies < 2:
         return
+    guess = np.empty(sets)
     size = max(1, BLOCK // studies)
     for first in range(0, sets, size):
         block = slice(first, first + size)
         profile = MeanProfile(kernel, y[block].T, v[block].T, restricted)
-        table[:, block] = _results(profile, *confirm(profile, profile.at(guess_tau2(profile))))
+        guess[block] = guess_tau2(profile)
+        table[:, block] = _results(profile, *confirm(profile, profile.at(guess[block])))
     rest = np.flatnonzero(np.isnan(table[2]))
     size = max(1, _SEARCH_BLOCK // studies)
     for first in range(0, len(rest), size):
         chosen = rest[first : first + size]
         profile = MeanProfile(kernel, y[chosen].T, v[chosen].T, restricted)
-        table[:, chosen] = _results(profile, *highest(profile, all_peaks(profile)))
+        table[:, chosen] = _results(profile, *highest(profile, all_peaks(profile, guess[chosen])))
 
 
 def _results(profile: MeanProfile, tau2: Array, value: Array) -> tuple[Array, ...]:

@@ -115,6 +115,8 @@ def _result(fits: list[GroupFit], studies: Studies, clusters: Labels) -> MetaFit
     return MetaFit(
         method="reml" if fits[0].profile.restricted else "ml",
         loglik=sum(fit.loglik for fit in fits),
+        moderators=tuple(factor.text for factor in fits[0].group.coding.factors),
+        reference=next(iter(fits[0].group.treatments), None),
         names=tuple(name for fit in fits for name in fit.group.names),
         estimates=np.concatenate([fit.estimates for fit in fits]),
         se=np.concatenate(errors),
@@ -146,8 +148,12 @@ def _result(fits: list[GroupFit], studies: Studies, clusters: Labels) -> MetaFit
 
 def _other_peaks(fit: GroupFit) -> Iterator[str]:
     """Another program may stop at a lower peak, and a reader should know of a close rival."""
+    if len(fit.peaks.tau2) == 1:
+        return
     drops = fit.peaks.value.max() - fit.peaks.value
-    for tau2, drop in zip(fit.peaks.tau2 * fit.profile.unit, drops, strict=True):
+    # Where one study swamps REML's slope, a turn of the profile may be rounding.
+    real = fit.profile.at(fit.peaks.tau2).trace * (1 + fit.peaks.tau2) > 1e-10
+    for tau2, drop in zip(fit.peaks.tau2[real] * fit.profile.unit, drops[real], strict=True):
         if drop > 1e-9:
             whose = f" of {quote(fit.group.name)}" if fit.group.name else ""
             yield (

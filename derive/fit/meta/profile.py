@@ -13,6 +13,7 @@ where the first sum has m terms, and all λ and λ' lie between the least and th
 
 import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +29,8 @@ Sets = slice | Index
 
 # Cubes of the weights must not underflow: the largest variance or squared effect in standard units.
 MAX_SPREAD = 1e80
-# The temporaries of one evaluation stay in cache below this many numbers each.
-BLOCK = 30_000
+# Arrays of this many numbers stay in cache, yet are long enough to hide the cost of a NumPy call.
+BLOCK = 60_000
 
 
 class Point(NamedTuple):
@@ -56,7 +57,7 @@ class Profile(ABC):
 
     unit: Array  # each set's smallest variance, in the data's units
     squares: Array  # each set's sum of squared effects
-    widest: Array  # each set's largest variance
+    v: Array  # the variances, with rows on the first axis
 
     def __init__(self, kernel: Kernel, rows: int, columns: int, restricted: bool) -> None:
         self.kernel = kernel
@@ -74,12 +75,16 @@ class Profile(ABC):
         blocks = (slice(first, first + size) for first in range(0, len(tau2), size))
         return Point.join(*(self._evaluate(tau2[block], sets[block]) for block in blocks))
 
+    @property
+    def widest(self) -> Array:
+        return self.v.max(axis=0)
+
     def in_range(self) -> Mask:
         return (self.squares < MAX_SPREAD) & (self.widest < MAX_SPREAD)
 
     def resolves(self, point: Point) -> Mask:
         """Where `trace2` exceeds rounding. REML's is a difference that one study can swamp."""
-        return point.trace2 * (1 + point.tau2) ** 2 > 1e-9
+        return point.trace2 * np.square(1 + point.tau2) > 1e-12
 
     def loglik(self, value: Array) -> Array:
         """A value of the profile, in the data's units."""
@@ -109,16 +114,16 @@ class MeanProfile(Profile):
         self.y, self.v = np.array(y, order="C"), np.array(v, order="C")
         self.unit = self.v.min(axis=0)
         self.v /= self.unit
-        self.origin, _ = self._pool(0.0, self.y, self.v)
-        self.y -= self.origin
-        self.y *= 1 / np.sqrt(self.unit)
+        self._origin, _ = self._pool(0.0, self.y, self.v)
+        self.y -= self._origin
+        self._scale = np.sqrt(self.unit)
+        self.y /= self._scale
         self.squares = inner(self.y, self.y)
-        self.widest = self.v.max(axis=0)
 
     def mean(self, tau2: Array) -> tuple[Array, Array]:
         """The pooled effect and its standard error, in the data's units."""
         mu, information = self._pool(tau2, self.y, self.v)
-        return self.origin + mu * np.sqrt(self.unit), np.sqrt(self.unit / information)
+        return self._origin + mu * self._scale, self._scale / np.sqrt(information)
 
     def _pool(self, tau2: Array | float, y: Array, v: Array) -> tuple[Array, Array]:
         weight = self.kernel.information.value(*self.kernel.prepare(y, v), 0.0, tau2)
@@ -181,7 +186,6 @@ class RegressionProfile(Profile):
         self._origin = self.coefficients(start)[0]
         self.y = self.y - start.fitted[0]
         self.squares = np.array([self.y @ self.y])
-        self.widest = self.v[-1:]
 
     def least_squares(self, tau2: Array) -> LeastSquares:
         data = self.kernel.prepare(self.y, self.v)
@@ -226,7 +230,12 @@ class RegressionProfile(Profile):
 
 def total(rows: Any) -> Any:
     """Sums over the first axis. BLAS is twice as fast as `sum` here."""
-    return np.ones(len(rows), rows.dtype) @ rows
+    return _ones(len(rows), rows.dtype) @ rows
+
+
+@lru_cache(maxsize=16)
+def _ones(size: int, kind: Any) -> Any:
+    return np.ones(size, kind)
 
 
 def inner(left: Any, right: Any) -> Any:

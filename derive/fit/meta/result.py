@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from derive.errors import InputError
+from derive.errors import FitError, InputError
 from derive.files.spelling import find_name, listing
 from derive.fit.columns import level_name
 from derive.fit.meta.estimate import fit_group, sandwich
@@ -52,6 +52,8 @@ class MetaFit:
 
     method: str
     loglik: float
+    moderators: tuple[str, ...]
+    reference: str | None  # The treatment against which a network's effects are given.
     # One entry for each coefficient. `cov` is the model's, which takes the groups as independent.
     names: tuple[str, ...]
     estimates: Array
@@ -135,8 +137,7 @@ class MetaFit:
             group = fit.group
             if new is None and group.has_moderators:
                 raise InputError(
-                    "a prediction needs a value for each moderator: "
-                    f"{listing(factor.text for factor in group.coding.factors)}."
+                    f"a prediction needs a value for each moderator: {listing(self.moderators)}."
                 )
             rows = group.coding.matrix(new)
             if group.coding.intercept:
@@ -211,7 +212,7 @@ class MetaFit:
                 if len(group.y) < len(fit.group.y):
                     group.check()
                     fit = fit_group(fit.profile.kernel, group, fit.profile.restricted)
-            except InputError as error:
+            except (FitError, InputError) as error:
                 notes.append(str(error))
                 estimates += [math.nan] * len(fit.estimates)
                 se += [math.nan] * len(fit.estimates)

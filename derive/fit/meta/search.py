@@ -3,7 +3,7 @@
 The slope of a profile is ½ (pull - trace), where pull = Σ z² / (λ' + τ²)² and
 trace = Σ 1 / (λ + τ²). Both fall as τ² grows. Moreover 1 / √pull and 1 / trace are power means of
 linear functions, so they are concave, and their values and tangents at the two ends of an interval
-bound them inside it. The search halves each interval until these bounds show that the slope
+bound them inside it. The search splits each interval until these bounds show that the slope
 changes sign there at most once. No peak can be missed, however narrow, and each one is climbed.
 """
 
@@ -16,6 +16,8 @@ from derive.fit.newton import maximise
 
 # The first intervals multiply 1 + τ² by at most this. It affects the cost and not the answer.
 _FIRST_RATIO = 4.0
+# An evaluation of fewer numbers than this takes little longer than one of none.
+_CHEAP = 8000
 # Differences of log-likelihood below this, for each row, are rounding.
 _ROUNDING = 16 * np.finfo(float).eps
 # A point whose Newton decrement is below this is one step from its peak, to about as many
@@ -41,8 +43,11 @@ class _Cells(NamedTuple):
         return _Cells(self.owner[index], self.left.take(index), self.right.take(index))
 
 
-def all_peaks(profile: Profile) -> Peaks:
-    """Every local maximum of each set, τ² = 0 included where the profile falls from there."""
+def all_peaks(profile: Profile, guess: Array | None = None) -> Peaks:
+    """Every local maximum of each set, τ² = 0 included where the profile falls from there.
+
+    A `guess` for each set shortens the climb in the interval where it lies.
+    """
     cells, origin = _first_cells(profile)
     brackets = []
     while True:
@@ -50,11 +55,16 @@ def all_peaks(profile: Profile) -> Peaks:
         brackets.append(cells.take(simple & (cells.left.slope > 0) & (cells.right.slope <= 0)))
         if simple.all():
             break
-        cells = _halve(profile, cells.take(~simple))
+        cells = _split(profile, cells.take(~simple))
     owners, lefts, rights = zip(*brackets, strict=True)
-    inside = _climb(
-        profile, _Cells(np.concatenate(owners), Point.join(*lefts), Point.join(*rights))
-    )
+    cells = _Cells(np.concatenate(owners), Point.join(*lefts), Point.join(*rights))
+    start = _crossing(cells)
+    if guess is not None:
+        guess = guess[cells.owner]
+        # Next to 0 the interpolation has more correct digits than a guess.
+        usable = (np.maximum(cells.left.tau2, 0.01) < guess) & (guess < cells.right.tau2)
+        start = np.where(usable, guess, start)
+    inside = _climb(profile, cells, start)
     edge = np.flatnonzero((origin.slope <= _ROUNDING * profile.rows) & profile.in_range())
     boundary = Peaks(edge, origin.tau2[edge], origin.value[edge])
     return Peaks._make(map(np.concatenate, zip(boundary, inside, strict=True)))
@@ -79,27 +89,23 @@ def confirm(profile: Profile, point: Point) -> tuple[Array, Array]:
     known at one point. Nearly every set passes, and is spared the search.
     """
     tau2, value, slope, curvature, trace, trace2, misfit = point
-    step = np.where((tau2 == 0) & (slope <= 0), 0.0, -slope / curvature)
-    decrement = slope * step
+    on_edge = (tau2 == 0) & (slope <= 0)
+    step = -slope / curvature
+    step[on_edge] = 0
     peak = tau2 + step
     pull = trace + 2 * slope
-    effective = trace * trace / trace2
     # Above τ²: 1 / misfit is concave, and Σ log(λ + τ²) grows at least as if all λ were equal.
-    above = misfit <= 2 * effective * (1 + np.sqrt(np.maximum(1 - pull / trace, 0)))
+    room = 1 + np.sqrt(np.abs(1 - pull / trace)) * on_edge
+    above = misfit * trace2 <= 2 * room * trace * trace
     # Below τ², the worst case puts each λ at 1. The condition compares a linear function with a
     # concave one, so it holds all the way if it does at both ends: at 0, and as concavity at τ².
-    decay = (0.5 * trace2 - curvature) / pull
+    decay = 0.5 * trace2 - curvature
     reach = tau2 / (1 + tau2)
     gain = trace2 * (np.log1p(tau2) - reach)
-    below = (curvature < 0) & (gain * (1 - tau2 * decay) <= pull * decay * reach**2)
-    proved = (
-        (step * step <= _NEAR * peak * (1 + peak))
-        & (peak >= 0)
-        & above
-        & (below | (peak + tau2 == 0))
-    )
-    proved &= profile.in_range() & profile.resolves(point)
-    return np.where(proved, peak, np.nan), value + 0.5 * decrement
+    below = (curvature < 0) & (gain * (1 - tau2 * decay / pull) <= decay * reach * reach)
+    near = (step * step <= _NEAR * peak * (1 + tau2)) & np.isfinite(value)
+    peak[~(near & above & (below | on_edge) & profile.resolves(point))] = np.nan
+    return peak, value + 0.5 * slope * step
 
 
 def _first_cells(profile: Profile) -> tuple[_Cells, Point]:
@@ -118,11 +124,15 @@ def _first_cells(profile: Profile) -> tuple[_Cells, Point]:
     return _Cells(owner[right], points.take(right - 1), points.take(right)), points.take(first)
 
 
-def _halve(profile: Profile, cells: _Cells) -> _Cells:
-    centre = np.expm1(0.5 * (np.log1p(cells.left.tau2) + np.log1p(cells.right.tau2)))
-    middle = profile.at(centre, cells.owner)
-    owner = np.tile(cells.owner, 2)
-    return _Cells(owner, Point.join(cells.left, middle), Point.join(middle, cells.right))
+def _split(profile: Profile, cells: _Cells) -> _Cells:
+    """Cut each interval evenly in log(1 + τ²): in two, or in more while that costs no more."""
+    count = len(cells.owner)
+    parts = min(max(_CHEAP // (count * profile.rows * profile.columns), 2), 8)
+    first, last = np.log1p(cells.left.tau2), np.log1p(cells.right.tau2)
+    cuts = np.expm1(first + np.arange(1, parts)[:, None] / parts * (last - first))
+    owner = np.tile(cells.owner, parts)
+    inner = profile.at(cuts.ravel(), owner[count:])
+    return _Cells(owner, Point.join(cells.left, inner), Point.join(inner, cells.right))
 
 
 class _Balance(NamedTuple):
@@ -163,7 +173,7 @@ def _at_most_one_turn(cells: _Cells, rows: int) -> Mask:
     return monotone | clear | ~undecided
 
 
-def _climb(profile: Profile, cells: _Cells) -> Peaks:
+def _climb(profile: Profile, cells: _Cells, start: Array) -> Peaks:
     """The one peak of each interval."""
     low, high = cells.left.tau2, cells.right.tau2
     if not len(low):
@@ -175,9 +185,9 @@ def _climb(profile: Profile, cells: _Cells) -> Peaks:
         value = np.where((low[problems] <= tau2) & (tau2 <= high[problems]), point.value, np.nan)
         return value, point.slope[:, None], point.curvature[:, None, None]
 
-    solution = maximise(derivatives, _crossing(cells)[:, None], tolerance=_NEAR)
+    solution = maximise(derivatives, start[:, None], tolerance=0.01 * _NEAR)
     tau2, slope = solution.point[:, 0], solution.gradient[:, 0]
-    step = np.where(solution.status == 0, -slope / solution.hessian[:, 0, 0], 0.0)
+    step = np.where(solution.status == 0, solution.step[:, 0], 0.0)
     step = np.clip(step, low - tau2, high - tau2)
     # On a top that is flat to rounding the solver cannot tell that it has arrived.
     reached = (solution.status == 0) | (np.abs(slope) * (high - low) < 1e3 * _NEAR)

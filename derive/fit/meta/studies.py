@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.files.spelling import fold, listing, quote
+from derive.files.spelling import quote
 from derive.fit import columns
 from derive.fit.columns import Labels
 from derive.fit.formula import Covariates, read_covariates
@@ -33,16 +33,9 @@ class Studies:
                 "rows with missing values were" if dropped > 1 else "row with a missing value was"
             )
             notes.append(f"{dropped:,} {were} dropped.")
-        named = {"studies": self.study, "outcomes": self.outcome, "treatments": self.treatment}
-        for kind, labels in named.items():
-            spellings: dict[str, list[str]] = {}
-            for level in labels.levels if labels else ():
-                spellings.setdefault(fold(level), []).append(level)
-            if twins := [name for names in spellings.values() if len(names) > 1 for name in names]:
-                notes.append(
-                    f"Some {kind} differ only in letter case or spaces, and are kept apart: "
-                    f"{listing(twins)}."
-                )
+        for role in ("study", "outcome", "treatment"):
+            if labels := getattr(self, role):
+                notes += labels.notes(role)
         return notes
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from derive.fit.meta.groups import join, versus
 from derive.fit.meta.inference import Errors, Estimate, check_options
 from derive.fit.report import Cell, Summary, Table, format_number, format_p
 
@@ -16,13 +17,12 @@ _SOURCES = {
     "knapp-hartung": "Knapp-Hartung errors, t",
     "sandwich": "sandwich errors, t",
 }
-# Below this many studies the sandwich's intervals are clearly too short: see the manual.
+# Below this many studies the sandwich's errors are clearly too small: see the manual.
 _FEW_STUDIES = 20
 
 
 def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
     check_options(level, errors)
-    groups = [each.group for each in fit._joint.fits]
     rows = f" in {fit.rows:,} rows" if fit.rows != len(fit.studies) else ""
     heading = (
         f"Random-effects meta-analysis by {fit.method.upper()}: {len(fit.studies):,} studies{rows}"
@@ -30,7 +30,7 @@ def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
     )
     # Rows of one study are correlated, and only the sandwich allows for that.
     beside = bool(rows) and errors != "sandwich"
-    title = f"Effects against {groups[0].treatments[0]}" if groups[0].treatments else "Coefficients"
+    title = f"Effects against {fit.reference}" if fit.reference else "Coefficients"
     parts: list[str | Table] = [heading]
     for name, table in ((title, fit.coefficients), ("All pairs", fit.pairs)):
         if estimates := table(level=level, errors=errors):
@@ -39,7 +39,7 @@ def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
     if differences := fit.differences(level=level):
         parts.append(estimate_table("Differences between outcomes", differences, level, "sandwich"))
     parts.append(_heterogeneity(fit, level))
-    if not groups[0].has_moderators:
+    if not fit.moderators:
         predictions = [(each.name, *each[-2:]) for each in fit.predict(level=level, errors=errors)]
         title = "Prediction interval for the true effect in a new study"
         parts.append(Table(["", *_bounds(level)], predictions, title))
@@ -53,7 +53,7 @@ def sandwich_notes(fit: "MetaFit") -> list[str]:
     if fewest < _FEW_STUDIES:
         notes.append(
             f"With as few as {fewest} {'study' if fewest == 1 else 'studies'}, sandwich errors "
-            "tend to be too small and their intervals too short."
+            "are noisy and tend to be too small. Use them with t, as their intervals here do."
         )
     if len(fit.studies) <= np.isfinite(fit.sandwich_se).sum():
         notes.append("The sandwich covariance is singular: there are too few studies for its size.")
@@ -80,6 +80,18 @@ def estimate_table(
     return Table(header, rows, f"{title} ({_SOURCES[errors]})")
 
 
+def weight_table(fit: "MetaFit") -> Summary:
+    rows: list[list[Cell]] = []
+    for each in fit._joint.fits:
+        group = each.group
+        for row, study in enumerate(group.study):
+            arms = () if group.arms is None else [group.treatments[i] for i in group.arms[row]]
+            label = join(group.name, versus(*arms) if arms else "")
+            numbers = group.y[row], np.sqrt(group.v[row]), f"{each.weights[row]:.2f}"
+            rows.append([fit.studies[study], label, *numbers])
+    return Summary(Table(["study", "", "effect", "se", "weight %"], rows, "Weights", labels=2))
+
+
 def omission_table(fit: "MetaFit", omissions: Sequence["Omission"]) -> Summary:
     header = ["without", *(cell for name in fit.names for cell in (name, "se"))]
     header += [f"{kind} {group}".strip() for kind in ("tau2", "I2 %") for group in fit.groups]
@@ -100,8 +112,7 @@ def _heterogeneity(fit: "MetaFit", level: float) -> Table:
             fit.groups, intervals, *map(np.atleast_1d, columns), strict=True
         )
     ]
-    residual = fit._joint.fits[0].group.has_moderators
-    title = f"{'Residual heterogeneity' if residual else 'Heterogeneity'} (profile interval)"
+    title = f"{'Residual heterogeneity' if fit.moderators else 'Heterogeneity'} (profile interval)"
     return Table(["", "tau2", *_bounds(level), "I2 %", "Q", "df", "p"], rows, title)
 
 

@@ -47,7 +47,7 @@ def test_h_j_and_the_sandwich_of_outcomes_that_some_studies_lack(method):
 
 
 def test_the_sandwich_interval_covers_a_difference_between_outcomes():
-    assert 0.93 < coverage(50, "reml", 1000) < 0.97
+    assert 0.93 < coverage(50, "reml", 1000)[0] < 0.97
 
 
 def test_tau2_drops_out_of_the_sandwich_at_zero():

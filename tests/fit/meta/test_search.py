@@ -155,3 +155,29 @@ def test_a_huge_offset_moves_only_the_intercept(method):
     many = random_effects.fit_many([y, y + offset], data.vi, method=method)
     assert_allclose(many.tau2[1], many.tau2[0], rtol=1e-10)
     assert_allclose(many.mu[1] - offset, many.mu[0], atol=2.0**-12)
+
+
+@both_methods
+def test_every_peak_is_found_with_moderators(method):
+    rng = np.random.default_rng(7)
+    grid, several = np.append(0, np.geomspace(1e-7, 1e5, 1500)), 0
+    for _ in range(150):
+        v = 10 ** rng.uniform(-4, 2, 8)
+        y = rng.normal(0, np.sqrt(v)) * np.where(rng.random(8) < 0.3, 6, 1)
+        design = np.column_stack([np.ones(8), rng.normal(size=8)])
+        w = 1 / (v + grid[:, None])
+        information = np.einsum("gn,ni,nj->gij", w, design, design)
+        beta = np.linalg.solve(information, ((w * y) @ design)[..., None])[..., 0]
+        values = (np.log(w) - w * (y - beta @ design.T) ** 2).sum(axis=1)
+        values -= (method == "reml") * np.linalg.slogdet(information)[1]
+        rising = np.hstack([True, np.diff(values) > 0])
+        peaks = grid[:-1][rising[:-1] & ~rising[1:]]
+        fit = random_effects.fit(y, v, x=design[:, 1], method=method)
+        assert len(fit.notes) == len(peaks) - 1
+        assert_allclose(fit.tau2, grid[values.argmax()], rtol=0.02)
+        several += len(peaks) > 1
+    assert several > 5
+
+
+def test_rounding_is_not_reported_as_a_peak():
+    assert not random_effects.fit([0.1, 2, -1, 3], [1e-24, 0.1, 0.2, 0.1]).notes
