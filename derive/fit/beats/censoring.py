@@ -7,13 +7,15 @@ two unknowns. That gives the start, and the solver finishes on the exact likelih
 
 import numpy as np
 
-from derive.fit.assemble import assemble
+from derive.fit.beats.distribution import arguments, dispersion_first
 from derive.fit.beats.maxima import TOLERANCE, Maxima, WindowFits, climb_each, is_rough, search
-from derive.fit.beats.objective import dispersion_first
 from derive.fit.beats.series import Array
-from derive.fit.beats.windows import Likelihoods, Windows, arguments
+from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
 from derive.fit.newton import Problems, Status, maximise
+
+# In squared standard errors. Nearer than this, the expansion's own error is the larger one.
+_GOOD_START = 0.05
 
 
 def censored_maxima(likelihoods: Likelihoods, fits: WindowFits) -> Maxima:
@@ -39,15 +41,15 @@ def _expanded_maxima(likelihoods: Likelihoods, fits: WindowFits) -> tuple[Maxima
     centre = np.column_stack([own.point[:, 0], windows.predict(own.point)])[window]
 
     def derivatives(shift: Array, problems: Problems) -> tuple[Array, Array, Array]:
-        dispersion, mu = (centre[problems] + shift).T[..., None]
-        row = arguments(kernel, elapsed[problems, None], mu, dispersion)
-        terms = dispersion_first(kernel.natural["logsf"].derivatives(*row))
-        value, gradient, hessian = assemble(terms, (None, None))
+        dispersion, mu = (centre[problems] + shift).T.copy()
+        row = arguments(kernel, elapsed[problems], mu, dispersion)
+        value, slopes, (a, b, d) = dispersion_first(kernel.natural["logsf"].derivatives(*row))
+        gradient, hessian = np.column_stack(slopes), np.column_stack([a, b, b, d]).reshape(-1, 2, 2)
         stiffness = precision[problems]
         pull = np.einsum("bij,bj->bi", stiffness, shift)
         return value - np.einsum("bi,bi->b", pull, shift) / 2, gradient - pull, hessian - stiffness
 
-    solution = maximise(derivatives, np.zeros_like(centre), tolerance=1e-3, max_steps=8)
+    solution = maximise(derivatives, np.zeros_like(centre), tolerance=_GOOD_START, max_steps=8)
     step = solution.step
     shift = solution.point + step
     rise = solution.value + np.einsum("bi,bi->b", solution.gradient, step) / 2
@@ -61,7 +63,8 @@ def _profile(windows: Windows, hessian: Array) -> tuple[Array, Array]:
     """The precision of (dispersion, μ) in each window, and how the whole point follows the two."""
     picks = np.zeros((len(windows), 2, hessian.shape[1]))
     picks[:, 0, 0], picks[:, 1, 1:] = 1, windows.history
-    covariance = np.stack([ascent_direction(picks[:, i], hessian)[0] for i in range(2)], axis=1)
+    columns, _ = ascent_direction(picks.reshape(2 * len(picks), -1), hessian.repeat(2, axis=0))
+    covariance = columns.reshape(picks.shape)
     (a, b), (_, d) = np.einsum("bik,bjk->ijb", covariance, picks)
     precision = (np.array([[d, -b], [-b, a]]) / (a * d - b * b)).transpose(2, 0, 1)
     return precision, precision @ covariance

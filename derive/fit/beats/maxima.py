@@ -16,8 +16,8 @@ Mask = NDArray[np.bool_]
 
 # The solver stops this near to the maximum, in squared standard errors. Its last step is then
 # taken unchecked, which squares the distance once more.
-TOLERANCE = 1e-7
-_BATCH = 250_000  # entries of the Hessians that are held at once
+TOLERANCE = 4e-6
+_BATCH = 600_000  # entries of the Hessians that are held at once
 _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are rounding
 # A gross outlier can give a likelihood several maxima. In damaged recordings that took intervals
 # which differ sixfold, so the search begins at half of that.
@@ -94,10 +94,13 @@ def is_rough(likelihoods: Likelihoods) -> Mask:
 def gaussian_start(windows: Windows) -> tuple[Array, Array]:
     """Least squares with the dispersion that matches its residuals, and their relative size.
 
-    The size is zero where the lags are collinear.
+    The size is zero where the lags are collinear. Rows are weighted as the family's variance at a
+    rough μ asks, which saves a Newton step.
     """
-    count, size = windows.history.shape
-    columns = np.vstack([windows.design, windows.intervals])
+    kernel, (count, size) = windows.kernel, windows.history.shape
+    pilot = np.linalg.lstsq(windows.design.T, windows.intervals)[0] @ windows.design
+    pilot = pilot.clip(windows.shortest.min(), windows.longest.max())
+    columns = np.vstack([windows.design, windows.intervals]) / np.sqrt(kernel.moments(pilot, 1)[1])
     products = np.empty((count, size + 1, size + 1))
     for part, rows in windows.tiles(np.arange(count)):
         weights = windows.weights[part, rows]
@@ -106,7 +109,8 @@ def gaussian_start(windows: Windows) -> tuple[Array, Array]:
     theta, determined = ascent_direction(cross, -products[:, :size, :size])
     residual = products[:, size, size] - np.einsum("bi,bi->b", cross, theta)
     variance = np.where(determined, np.maximum(residual, 0), 0) / windows.total_weight
-    _, dispersion = windows.kernel.from_moments(windows.mean_interval, variance)
+    variance *= kernel.moments(windows.mean_interval, 1)[1]
+    _, dispersion = kernel.from_moments(windows.mean_interval, variance)
     return np.column_stack([dispersion, theta]), np.sqrt(variance) / windows.mean_interval
 
 

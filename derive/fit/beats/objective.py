@@ -5,14 +5,9 @@ from numpy.typing import ArrayLike
 
 from derive.errors import InputError
 from derive.fit.assemble import assemble, row_scores
+from derive.fit.beats.distribution import dispersion_first
 from derive.fit.beats.series import Array, as_floats, as_vector
-from derive.fit.kernel import Kernel, RowDerivatives
-
-
-def dispersion_first(terms: RowDerivatives) -> RowDerivatives:
-    """Kernels are in (μ, dispersion), and the heartbeat model is in (dispersion, θ)."""
-    value, gradient, hessian = terms
-    return value, gradient[::-1], hessian[::-1]
+from derive.fit.kernel import Kernel
 
 
 def objective(

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from derive.errors import InputError
+from derive.fit.beats.distribution import towards_quantile
 from derive.fit.beats.series import Array
-from derive.fit.beats.windows import arguments
 from derive.fit.kernel import Kernel
 
 MAX_SIMULATED_BEATS = 10_000_000
@@ -69,13 +69,9 @@ def _block(
 
 
 def _quantile(kernel: Kernel, log_probability: Array, mu: Array, dispersion: float) -> Array:
-    """Newton's method on log F, which is concave in log t, or in t where t may be negative."""
     t = mu
     for _ in range(_MOST_NEWTON_STEPS):
-        row = arguments(kernel, t, mu, np.array(dispersion))
-        logcdf = kernel.natural["logcdf"].value(*row)
-        step = (log_probability - logcdf) * np.exp(logcdf - kernel.natural["logpdf"].value(*row))
-        t = t * np.exp(step / t) if kernel.support == "positive" else t + step
-        if not (np.abs(step) > _PRECISION * np.abs(t)).any():
+        previous, t = t, towards_quantile(kernel, t, log_probability, mu, np.array(dispersion))
+        if not (np.abs(t - previous) > _PRECISION * np.abs(t)).any():
             break
     return t

@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from derive.fit.beats import distribution
+from derive.fit.beats.distribution import positive
 from derive.fit.beats.maxima import Failure
 from derive.fit.beats.series import Array, checked_positive
 from derive.fit.beats.spectrum import band_powers
-from derive.fit.beats.windows import Index, positive
+from derive.fit.beats.windows import Index
 from derive.fit.kernel import Kernel
+
+_STEPS_AT_ONCE = 2**15
 
 
 class FailedSpan(NamedTuple):
@@ -30,13 +34,13 @@ class Fits(NamedTuple):
     mu: Array
     mean_interval: Array
     last_beat: Array
+    onset: Array  # the time since that beat, up to which S is one
     failure: NDArray[np.int8]
 
     @classmethod
     def failed(cls, count: int, order: int, failure: Failure) -> "Fits":
-        loglik, mu, mean_interval, last_beat = np.full((4, count), np.nan)
-        point = np.full((count, order + 2), np.nan)
-        return cls(point, loglik, mu, mean_interval, last_beat, np.full(count, failure, np.int8))
+        point, numbers = np.full((count, order + 2), np.nan), np.full((5, count), np.nan)
+        return cls._make([point, *numbers, np.full(count, failure, np.int8)])
 
     @classmethod
     def join(cls, parts: Sequence["Fits"]) -> "Fits":
@@ -45,16 +49,17 @@ class Fits(NamedTuple):
     def take(self, which: Index | slice) -> "Fits":
         return self._make(array[which] for array in self)
 
-    def blank_failures(self) -> None:
+    def blank_failures(self, kernel: Kernel) -> None:
+        if kernel.support == "positive":
+            self.failure[self.mu <= 0] = Failure.NO_PREDICTION
         for array in self.point, self.loglik, self.mu:
             array[self.failure != Failure.NONE] = np.nan
 
 
 class Steps(NamedTuple):
-    """Each step's time and hazard, and which of `fits` holds at it."""
+    """Each step's time, and which of `fits` holds at it."""
 
     time: Array
-    hazard: Array
     fit: Index
     fits: Fits
 
@@ -65,7 +70,6 @@ class Steps(NamedTuple):
         offsets = np.cumsum([0, *(len(part.fits.mu) for part in parts[:-1])])
         return cls(
             np.concatenate([part.time for part in parts]),
-            np.concatenate([part.hazard for part in parts]),
             np.concatenate([part.fit + by for part, by in zip(parts, offsets, strict=True)]),
             Fits.join([part.fits for part in parts]),
         )
@@ -73,7 +77,7 @@ class Steps(NamedTuple):
     def take(self, which: Index | slice) -> "Steps":
         """Some of the steps, with only the fits that they use."""
         used, fit = np.unique(self.fit[which], return_inverse=True)
-        return Steps(self.time[which].copy(), self.hazard[which].copy(), fit, self.fits.take(used))
+        return Steps(self.time[which].copy(), fit, self.fits.take(used))
 
 
 def stride(step: float | None, delta: float) -> int:
@@ -81,6 +85,18 @@ def stride(step: float | None, delta: float) -> int:
     if step is None:
         return 1
     return max(1, round(min(checked_positive(step, "the table's step") / delta, 2.0**62)))
+
+
+def hazard(kernel: Kernel, steps: Steps) -> Array:
+    fits, result = steps.fits, np.empty(len(steps.time))
+    columns = fits.last_beat, fits.mu, fits.point[:, 0].copy(), fits.onset
+    with np.errstate(all="ignore"):
+        for first in range(0, len(result), _STEPS_AT_ONCE):
+            part = slice(first, first + _STEPS_AT_ONCE)
+            last_beat, *parameters = (column[steps.fit[part]] for column in columns)
+            elapsed = np.maximum(steps.time[part] - last_beat, 0)
+            result[part] = distribution.hazard(kernel, elapsed, *parameters)
+    return result
 
 
 def moments(kernel: Kernel, fits: Fits) -> dict[str, Array]:
@@ -116,6 +132,6 @@ def table(kernel: Kernel, steps: Steps) -> dict[str, NDArray[Any]]:
         "converged": fits.failure[steps.fit] == Failure.NONE,
         "mu": fits.mu[steps.fit],
         "dispersion": fits.point[steps.fit, 0],
-        "hazard": steps.hazard,
+        "hazard": hazard(kernel, steps),
         **{name: column[steps.fit] for name, column in (measures | theta).items()},
     }

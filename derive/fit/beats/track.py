@@ -34,7 +34,6 @@ class Track:
         self.family: str = finished.kernel.name
         self.beats: Array = finished.times
         self.time: Array = kept.time
-        self.hazard: Array = kept.hazard
         self.goodness: Goodness = finished.goodness()
         self.failures: tuple[FailedSpan, ...] = tuple(finished.failures)
 
@@ -65,6 +64,11 @@ class Track:
     def mu(self) -> Array:
         """The μ of the open interval, in seconds."""
         return self._each_step(self._steps.fits.mu)
+
+    @cached_property
+    def hazard(self) -> Array:
+        """The rate of the next beat, per second, given that it has not come yet."""
+        return steps.hazard(self._kernel, self._steps)
 
     @cached_property
     def objective(self) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.fit.assemble import assemble
-from derive.fit.beats.objective import dispersion_first
+from derive.fit.beats.distribution import arguments, dispersion_first, positive
 from derive.fit.beats.series import Array, Series
 from derive.fit.kernel import Kernel
 from derive.fit.newton import Problems
@@ -98,8 +98,8 @@ class Likelihoods:
         value = np.zeros(len(point))
         if batch.elapsed is not None:
             value += self.windows.kernel.natural["logsf"].value(*batch._open_rows(point))
-        for part, _, weights, arguments in batch._closed_rows(point):
-            value[part] += np.einsum("br,br->b", logpdf.value(*arguments), weights)
+        for part, _, weights, inputs in batch._closed_rows(point):
+            value[part] += np.einsum("br,br->b", logpdf.value(*inputs), weights)
         return value
 
     def derivatives(self, point: Array, problems: Problems) -> tuple[Array, Array, Array]:
@@ -109,10 +109,10 @@ class Likelihoods:
         censored = None
         if batch.elapsed is not None:
             censored = np.array(_flat(terms["logsf"].derivatives(*batch._open_rows(point))))
-        for part, rows, weights, arguments in batch._closed_rows(point):
+        for part, rows, weights, inputs in batch._closed_rows(point):
             weighted = np.empty((6, *weights.shape))
             for entry, out in zip(
-                _flat(terms["logpdf"].derivatives(*arguments)), weighted, strict=True
+                _flat(terms["logpdf"].derivatives(*inputs)), weighted, strict=True
             ):
                 np.multiply(entry, weights, out=out)
             if censored is not None:
@@ -141,17 +141,6 @@ class Likelihoods:
         assert self.elapsed is not None
         mu = self.windows.predict(point, self.window)
         return arguments(self.windows.kernel, self.elapsed, mu, point[:, 0])
-
-
-def arguments(kernel: Kernel, t: Array, mu: Array, dispersion: Array) -> tuple[Any, ...]:
-    """What a row term takes, with NaN for a parameter outside its domain."""
-    mu = positive(mu) if kernel.support == "positive" else mu
-    return *kernel.prepare(t), mu, positive(dispersion)
-
-
-def positive(values: Array) -> Array:
-    """A kernel's formula can be finite where it means nothing, so the domain is marked here."""
-    return np.where(values > 0, values, np.nan)
 
 
 def _flat(terms: tuple[Any, tuple[Any, ...], tuple[Any, ...]]) -> tuple[Any, ...]:

@@ -1,0 +1,106 @@
+"""The heartbeat track beside `pointprocess`, and the memory that a whole day takes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import Contestant, Figure, Job
+from derive.generated import inverse_gaussian
+
+_DATA = Path(__file__).parents[2] / "shared" / "data" / "beats"
+_ORDER, _WINDOW, _DELTA, _ALPHA = 9, 60.0, 0.005, 0.02
+
+
+def jobs(quick: bool) -> Iterator[Job | Figure]:
+    name, times = _recording("clean-5min.csv", 314)
+    for censoring in True, False:
+        yield _track(name, times, censoring, arrays=False)
+        yield _track(name, times, censoring, arrays=True)
+    if not quick:
+        yield _whole_day(*_recording("holter-24h.csv", 100_000))
+
+
+def _recording(name: str, beats: int) -> tuple[str, Any]:
+    if (_DATA / name).exists():
+        return name, np.loadtxt(_DATA / name)
+    times = inverse_gaussian.simulate_beats([0.45, 0.7, -0.2], 1500, beats, seed=0)
+    return f"{beats:,} simulated beats", times
+
+
+def _track(name: str, times: Any, censoring: bool, arrays: bool) -> Job:
+    """With `arrays`, both sides also hand over their results at every step as NumPy arrays."""
+    comparable = _comparable_steps(times)
+
+    def ours() -> Any:
+        track = inverse_gaussian.track_beats(times, censoring=censoring)
+        each_step = ("theta", "dispersion", "mu", "hazard", "objective", "converged") * arrays
+        return track, track.ks, [getattr(track, name) for name in each_step]
+
+    def theirs() -> Any:
+        import pointprocess
+
+        family = pointprocess.Distributions.InverseGaussian
+        result = pointprocess.compute_full_regression(
+            times, _WINDOW, _DELTA, _ORDER, True, censoring, _ALPHA, family, 1000
+        )
+        return result, result.stats.ks_distance, result.to_dict() if arrays else None
+
+    return Job(
+        f"Track of {name} with its KS distance, {'censored' if censoring else 'uncensored'}"
+        + ", all arrays read" * arrays,
+        [
+            Contestant("derive", ours, lambda run: run[0].mu[comparable]),
+            Contestant(
+                "pointprocess",
+                theirs,
+                lambda run: run[0].to_dict()["Mu"][comparable],
+                needs="pointprocess",
+            ),
+        ],
+        # The peer gives the censored term weight 1, not that of the last closed interval.
+        tolerance=1e-3 if censoring else 1e-6,
+    )
+
+
+def _comparable_steps(times: Any) -> Any:
+    """The steps at which the peer solves the same problem.
+
+    It lets rounding decide whether a beat on the window's edge is inside, and its μ never rises
+    above the window's longest interval.
+    """
+    track = inverse_gaussian.track_beats(times)
+    margins = [[-1e-6], [1e-6]]
+    first = times.searchsorted(track.time - _WINDOW + margins)
+    stop = times.searchsorted(track.time + margins)
+    rows = np.column_stack([first[0] + _ORDER, stop[0] - 1]).ravel()
+    longest = np.maximum.reduceat(np.diff(times, append=0), rows)[::2]
+    return np.flatnonzero((first[0] == first[1]) & (stop[0] == stop[1]) & (track.mu < longest))
+
+
+def _whole_day(name: str, times: Any) -> Figure:
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "day.csv"), times, fmt="%.7f")
+        command = ["beats", "day.csv", "--out", "track.csv", "--out-step", "1"]
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [Path(sys.executable).with_name("derive"), *command],
+            cwd=folder,
+            stdout=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Figure(
+        f"`derive beats` on {name}, with `--out` and `--out-step 1`",
+        f"{seconds:.0f} s, {megabytes:.0f} MB at the peak",
+    )
