@@ -1,7 +1,5 @@
 """Gather the commands, and turn whatever stops one into a message and an exit status."""
 
-import importlib
-import importlib.util
 import io
 import os
 import signal
@@ -11,6 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from derive.cli import audit, beats, generate, meta, show, survival
 from derive.cli.common import echo, report_error
 from derive.errors import DeriveError, FitError
 
@@ -29,9 +28,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name in ("audit", "generate", "show", "survival", "beats", "meta"):
-    if importlib.util.find_spec(f"derive.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"derive.cli.{_name}").command)
+app.command("audit")(audit.command)
+app.command("generate")(generate.command)
+app.command("show")(show.command)
+app.command("survival")(survival.command)
+app.command("beats")(beats.command)
+app.command("meta")(meta.command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -41,9 +41,8 @@ def split_cells(
     rows = _rows(stream, source, delimiter)
     top = list(itertools.islice(rows, _SAMPLE_LINES))
     if len(top) == _SAMPLE_LINES:
-        width = len(top[-1][1])
-        check_table_size(source, lines - 1, width)
-        if rest := _regular_rest(stream, delimiter, width):
+        check_table_size(source, lines - 1, max(len(cells) for _, cells in top))
+        if rest := _regular_rest(stream, delimiter, width=len(top[-1][1])):
             return grid.stack([grid.from_rows(top, source), rest]), delimiter
     return grid.from_rows(itertools.chain(top, rows), source), delimiter
 
@@ -59,9 +58,9 @@ def _named(delimiter: str | None) -> str | None:
 
 def _detect(sample: str, source: str, decimal: str | None) -> str:
     """The first delimiter that splits most lines of data, and sets a number free in them."""
+    sample = "\n".join(sample.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     unquoted = _QUOTED.sub(lambda cell: "0" if looks_numeric(cell[0][1:-1]) else "x", sample)
-    lines = [line[:2000] for line in unquoted.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
-    lines = [line for line in lines if line.strip()]
+    lines = [line[:2000] for line in unquoted.split("\n") if line.strip()]
     lines = [line for line in lines if not line.startswith("# ")] or lines
     data = [line for line in lines if re.search(r"\d", line)] or lines
     data = data[len(data) // 3 :]  # Titles may outnumber the rows of a short table.
@@ -70,7 +69,7 @@ def _detect(sample: str, source: str, decimal: str | None) -> str:
         if _splits(tight, delimiter):
             return delimiter
     spaced = [re.sub(r"[ \t]+", SPACE, line.strip()) for line in data]
-    if _has_decimal_commas(spaced):
+    if _has_decimal_commas(spaced) and not _has_comma_header(lines, data):
         if _splits(spaced, SPACE):
             return SPACE
         if _is_one_column(lines, source, decimal):
@@ -96,6 +95,12 @@ def _splits(lines: Sequence[str], delimiter: str) -> bool:
 def _has_decimal_commas(lines: Sequence[str]) -> bool:
     words = [word for line in lines for word in line.split(SPACE) if "," in word]
     return sum(_COMMA_NUMBER.fullmatch(word) is not None for word in words) > 0.9 * len(words)
+
+
+def _has_comma_header(lines: Sequence[str], data: Sequence[str]) -> bool:
+    """Whether a line has words between as many commas as the data have."""
+    headers = {line.count(",") for line in lines if re.search(r"[^\d\s],\S|,[^\d\s]", line)}
+    return _most(line.count(",") in headers for line in data)
 
 
 def _is_one_column(lines: Sequence[str], source: str, decimal: str | None) -> bool:

@@ -87,6 +87,8 @@ class _Top:
             return False
         if self._names(row) != self._names(earlier):
             return self._names(row) > self._names(earlier)
+        if row == 1 and self.words[:2].all() and 1 == self.numeric.sum() < len(self.numeric):
+            return self.cells[0, 0].endswith(":")
         among_data = any(map(self.is_data, range(earlier, row))) and not self.after_gap[row]
         return not among_data and not self._recurs(row)
 

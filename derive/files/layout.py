@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from derive.errors import InputError
 from derive.files.delimited import SPACE
 from derive.files.grid import Grid
-from derive.files.header import find_header, is_units, is_word
+from derive.files.header import find_header, is_units
 from derive.files.numerals import looks_numeric
 from derive.files.spelling import fold, quote
 
@@ -44,9 +44,10 @@ def find_layout(
     notes = []
     above = start if header is None else header
     if above and header_line is None:
+        first = _show(grid.rows(0, 1)[0])
         notes.append(
             f"{source}: skipped what stands above {unit} {grid.lines[above]}, from "
-            f"{_show(grid.rows(0, 1)[0])} on. To choose the {unit} of the column names, pass --header-line."
+            f"{first} on. To choose the {unit} of the column names, pass --header-line."
         )
     names = [] if header is None else _names(grid.rows(header, header + 1)[0], delimiter)
     body = grid[start:]
@@ -120,15 +121,17 @@ def _without_footer(body: Grid) -> tuple[Grid, list[tuple[int, str]]]:
         apart = body.lines[last] > body.lines[last - 1] + 1 or body.widths[last] != body.widths[0]
         if _SUMMARY.fullmatch(fold(label).rstrip(":")) and _occurs_once(body, column, label):
             what = f"{quote(label)} as a summary of the rows above. To keep it, rename it"
-        elif is_word(label) and (
-            len(filled) == 1 or (apart and not any(map(looks_numeric, rows[-1])))
-        ):
+        elif not any(map(looks_numeric, rows[-1])) and (apart or _is_sentence(rows[-1])):
             what = f"{_show(rows[-1])} as a remark below the table"
         else:
             break
         skipped.insert(0, (body.lines[last], what))
         rows.pop()
     return body[: len(body) - len(skipped)], skipped
+
+
+def _is_sentence(cells: Sequence[str]) -> bool:
+    return not any(cells[1:]) and (":" in cells[0] or cells[0].count(" ") > 1)
 
 
 def _occurs_once(body: Grid, column: int, label: str) -> bool:

@@ -25,6 +25,8 @@ _GAPS = "[ '’\xa0\u2009\u202f]"
 _TYPOGRAPHIC = str.maketrans("−–０１２３４５６７８９．，－＋", "--0123456789.,-+")
 _MISSING = pa.array(sorted(MISSING))
 _MISSING_NUMBER = pa.array(sorted(MISSING_NUMBER))
+_COMMONLY_MISSING = pa.array(["", "NA"])
+_MEASUREMENT = re.compile(r"-?(0\.[0-9]+|[0-9]+\.[0-9]{4,})|-[0-9]+\.[0-9]{1,2}")
 _TWO_WAYS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 
 
@@ -76,7 +78,12 @@ def type_columns(
     """Type each column. `name` and `place` describe a column and a row, for messages."""
     typed = Typed()
     numeric: dict[int, tuple[Cells, _Marks]] = {}
+    shown: set[str] = set()
     for key, cells in columns.items():
+        if (floats := _plain_decimals(cells) if decimal != "," else None) is not None:
+            typed.columns[key] = floats
+            shown.add(".")
+            continue
         cells = _without(cells, _MISSING)
         if (found := _survey(cells)) is None:
             typed.columns[key] = _normalised(cells)
@@ -85,7 +92,7 @@ def type_columns(
         if found[0].null_count > cells.null_count:
             words = pc.unique(cells.filter(pc.is_null(found[0])).drop_null()).to_pylist()
             typed.notes.append(f"column {quote(name(key))}: read {listing(words)} as missing.")
-    shown = {marks.shown for _, marks in numeric.values() if marks.shown}
+    shown |= {marks.shown for _, marks in numeric.values() if marks.shown}
     for key, (cells, marks) in numeric.items():
         mark = decimal or _settle(cells, marks, shown, delimiter)
         cell = cells[marks.two_ways].as_py() if marks.two_ways >= 0 else ""
@@ -104,6 +111,13 @@ def type_columns(
             )
         typed.columns[key] = _convert(cells, mark)
     return typed
+
+
+def _plain_decimals(cells: Cells) -> Cells | None:
+    """A short cut for the commonest column, whose first cells prove it to be measurements."""
+    if not any(_MEASUREMENT.fullmatch(cell or "") for cell in cells[:50].to_pylist()):
+        return None
+    return _as_floats(_blanked(cells, pc.is_in(cells, _COMMONLY_MISSING)))
 
 
 def _survey(cells: Cells) -> tuple[Cells, _Marks] | None:
@@ -174,7 +188,10 @@ def _as_floats(cells: Cells) -> Cells | None:
 
 
 def _without(cells: Cells, spellings: pa.Array) -> Cells:
-    missing = pc.is_in(pc.ascii_lower(cells), spellings)
+    return _blanked(cells, pc.is_in(pc.ascii_lower(cells), spellings))
+
+
+def _blanked(cells: Cells, missing: Cells) -> Cells:
     return pc.if_else(missing, None, cells) if _count(missing) else cells
 
 

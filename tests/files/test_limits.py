@@ -44,7 +44,9 @@ def test_columns():
 @pytest.mark.parametrize("wide_rows", [1, 1000])
 def test_cells(wide_rows):
     with past(limits.MAX_CELLS):
-        parse_table((b"1," * 999 + b"1\n") * wide_rows + b"1,1\n" * (limits.MAX_CELLS // 1000), "t")
+        parse_table(
+            (b"1," * 999 + b"1\n") * wide_rows + b"1,1\n" * (limits.MAX_CELLS // 1000 + 1), "t"
+        )
 
 
 def test_one_cell():

@@ -68,7 +68,7 @@ def test_a_stray_word_deep_in_a_long_file_names_its_line(gap):
 @pytest.mark.parametrize("line", [2, 3, 5])
 @pytest.mark.parametrize("word", ["abc", "#DIV/0!", "<5", "1,5", "1_000", "10²"])
 def test_a_stray_word_never_makes_categories(line, word):
-    rows = [["g", "x"], ["a", "1.5"], ["b", "2.5"], ["a", "3.5"], ["b", "4.5"]]
+    rows = [["g", "x"], ["c", "1.5"], ["b", "2.5"], ["a", "3.5"], ["b", "4.5"]]
     rows[line - 1][1] = word
     with pytest.raises(InputError, match=f"line {line}: column 'x' is"):
         columns.numbers_or_labels("x", read(forms.delimited(rows)), role="x")
@@ -103,6 +103,8 @@ def test_a_stray_word_never_makes_categories(line, word):
         ("id,a\nx,1\ny,3\nTotal,4", [1, 3]),
         ("a\tb\n1\t2\n3\n5\t6", [1, 3, 5]),
         ("a,b\n1,2", [1]),
+        ("study,a\nSmith 2001,5\nLee 2003,2", [5, 2]),
+        ("Site,Oslo\nVersion,3\n\nname,a\nw,1\nx,2\ny,3\nz,4", [1, 2, 3, 4]),
     ],
 )
 def test_what_the_file_settles_is_read(content, expected):
