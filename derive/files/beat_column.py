@@ -55,6 +55,10 @@ def beat_column(table: pd.DataFrame, wanted: str | None, kind: str | None) -> Be
         clock = _read(table, times[0])
         if kind or not intervals or _agree(clock.values, _read(table, intervals[0]).values):
             return clock
+    if not intervals and not times and len(usable) == 2:
+        first, second = (_read(table, i) for i in usable)
+        if _agree(first.values, second.values):
+            return second if kind == "intervals" else first
     for choice in (intervals if kind != "times" else [], usable):
         if len(choice) == 1:
             return _read(table, choice[0])

@@ -150,7 +150,10 @@ def _detect_kind(values: Floats, declared: str | None) -> str:
     one_way = abs(steps.sum()) > 0.8 * np.abs(steps).sum() > 0.2 * len(steps)
     if declared == "intervals" and len(values) < 20:
         return declared
-    return "times" if one_way else "intervals"
+    # Shuffled times reach down to nothing, as no heart's intervals do.
+    low, middle = np.percentile(values, [5, 50], method="higher")
+    shuffled = len(values) >= 20 and 0 < low < 0.2 * middle
+    return "times" if one_way or shuffled else "intervals"
 
 
 def _check_values(values: Floats, kind: str, place: Callable[[int], str]) -> None:

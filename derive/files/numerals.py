@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from derive.files.spelling import MISSING, MISSING_NUMBER, NUMBER, listing, quote
+from derive.files.spelling import DASHES, MISSING, MISSING_NUMBER, NUMBER, listing, quote
 
 Cells: TypeAlias = pa.ChunkedArray
 
@@ -24,6 +24,7 @@ _WORDS = {".": "point", ",": "comma"}
 _GAPS = "[ '’\xa0\u2009\u202f]"
 _TYPOGRAPHIC = str.maketrans("−–０１２３４５６７８９．，－＋", "--0123456789.,-+")
 _MISSING = pa.array(sorted(MISSING))
+_DASHES = pa.array(sorted(DASHES))
 _MISSING_NUMBER = pa.array(sorted(MISSING_NUMBER))
 _COMMONLY_MISSING = pa.array(["", "NA"])
 _MEASUREMENT = re.compile(r"-?(0\.[0-9]+|[0-9]+\.[0-9]{4,})|-[0-9]+\.[0-9]{1,2}")
@@ -86,11 +87,11 @@ def type_columns(
             continue
         cells = _without(cells, _MISSING)
         if (found := _survey(cells)) is None:
-            typed.columns[key] = _normalised(cells)
-            continue
-        numeric[key] = found
-        if found[0].null_count > cells.null_count:
-            words = pc.unique(cells.filter(pc.is_null(found[0])).drop_null()).to_pylist()
+            tidied = typed.columns[key] = _as_labels(cells)
+        else:
+            tidied, numeric[key] = found[0], found
+        if tidied.null_count > cells.null_count:
+            words = pc.unique(cells.filter(pc.is_null(tidied)).drop_null()).to_pylist()
             typed.notes.append(f"column {quote(name(key))}: read {listing(words)} as missing.")
     shown |= {marks.shown for _, marks in numeric.values() if marks.shown}
     for key, (cells, marks) in numeric.items():
@@ -199,7 +200,9 @@ def _plain_numeral(cell: str) -> str:
     return cell.translate(_TYPOGRAPHIC) if looks_numeric(cell) else cell
 
 
-def _normalised(cells: Cells) -> Cells:
+def _as_labels(cells: Cells) -> Cells:
+    if not _count(pc.starts_with(cells, "+")):
+        cells = _without(cells, _DASHES)
     # macOS stores an accent apart from its letter, which would split a category in two.
     return _map_unusual(cells, lambda cell: unicodedata.normalize("NFC", cell))
 

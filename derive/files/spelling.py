@@ -15,8 +15,10 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "null", "."}
     | {"\\n", "?"}
 )
+# ... so are these, unless they stand beside "+"...
+DASHES = frozenset({"-", "--", "---", "–", "—"})
 # ... and these only among numbers, since each is also a plausible category.
-MISSING_NUMBER = MISSING | {"none", "nil", "missing", "unknown", "nr", "-", "--", "–", "—", ".."}
+MISSING_NUMBER = MISSING | DASHES | {"none", "nil", "missing", "unknown", "nr", ".."}
 
 NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))"
 _number = re.compile(NUMBER)
@@ -51,7 +53,7 @@ def find_name(names: Iterable[Name], wanted: str, *, kind: str = "column", place
     """The one of `names` that the user means, or an error with a suggestion."""
     known = list(names)
     prefix = f"{place}: " if place else ""
-    matches = [name for name in known if name == wanted]
+    matches: list[Name] = [name for name in known if str(name) == wanted]
     matches = matches or [name for name in known if fold(name) == fold(wanted)]
     if len(matches) == 1:
         return matches[0]

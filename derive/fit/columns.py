@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.errors import InputError
-from derive.files.spelling import MISSING_NUMBER, find_name, fold, is_number, listing, quote
+from derive.files.spelling import DASHES, MISSING_NUMBER, find_name, fold, is_number, listing, quote
 
 Floats = NDArray[np.float64]
 
@@ -53,15 +53,21 @@ class Labels:
         return Labels(renumbered[codes], tuple(self.levels[i] for i in np.flatnonzero(used)))
 
     def notes(self, name: str) -> tuple[str, ...]:
-        """A warning, if some levels are probably one that is spelled in two ways."""
+        """Warnings of levels that are probably one spelled in two ways, or missing values."""
         plain = [fold(level).rstrip(".,;") for level in self.levels]
         counts = Counter(plain)
-        twins = [level for level, key in zip(self.levels, plain, strict=True) if counts[key] > 1]
-        warning = (
-            f"{quote(name)} has labels that differ only in letter case, spaces or a full stop, "
-            f"and count as different: {listing(twins)}. If they are the same, spell them alike."
-        )
-        return (warning,) if twins else ()
+        notes = []
+        if twins := [v for v, key in zip(self.levels, plain, strict=True) if counts[key] > 1]:
+            notes.append(
+                f"{quote(name)} has labels that differ only in letter case, spaces or a full stop, "
+                f"and count as different: {listing(twins)}. If they are the same, spell them alike."
+            )
+        if gaps := [v for v in self.levels if fold(v) in MISSING_NUMBER - DASHES]:
+            notes.append(
+                f"{quote(name)} has {listing(gaps)} among its labels. If that means a missing "
+                "value, leave those cells empty."
+            )
+        return tuple(notes)
 
     def spread(self, per_level: Any) -> Floats:
         """Give each row the number of its level, and NaN where it is missing."""
@@ -76,7 +82,7 @@ def column_names(data: Any) -> list[Hashable]:
         raise InputError(
             f"data must be a DataFrame or a dict of columns, not {type(data).__name__}"
         )
-    return list(names)
+    return names.tolist() if hasattr(names, "tolist") else list(names)
 
 
 def find_column(data: Any, name: str) -> Hashable:
@@ -114,20 +120,13 @@ def numbers(
     source: Any, data: Any = None, *, role: str, rows: int | None = None, infinite: bool = False
 ) -> Floats:
     """A column as floats, with NaN where missing. A float64 array is not copied."""
-    column = _fetch(source, data, role, rows)
-    name = describe(source, role)
+    column, name = _fetch(source, data, role, rows), describe(source, role)
     if _is_numeric(column):
         values = _floats(column)
     else:
         _check_readable(source, data, column, name)
         values = _parse(_labels(column), _owner(column, data), name, "")
-    if not infinite:
-        reject_rows(
-            np.isinf(values),
-            _owner(column, data),
-            lambda row: f"{name} is {values[row]}. Give a finite number, or leave it empty.",
-        )
-    return values
+    return values if infinite else _finite(values, column, data, name)
 
 
 def labels(source: Any, data: Any = None, *, role: str, rows: int | None = None) -> Labels:
@@ -137,17 +136,15 @@ def labels(source: Any, data: Any = None, *, role: str, rows: int | None = None)
 
 def numbers_or_labels(source: Any, data: Any = None, *, role: str) -> Floats | Labels:
     """A covariate as what it holds. A few words among numbers are an error, not categories."""
-    column = _fetch(source, data, role, None)
+    column, name = _fetch(source, data, role, None), describe(source, role)
     if _is_numeric(column):
-        return numbers(source, data, role=role)
-    name = describe(source, role)
+        return _finite(_floats(column), column, data, name)
     _check_readable(source, data, column, name)
     found = _labels(column)
     if hasattr(column, "cat") or not (_mostly_numbers(found) or _are_quantities(found)):
         return found
     hint = f" If it holds categories, write C({source})." if isinstance(source, str) else ""
-    _parse(found, _owner(column, data), name, hint)
-    return numbers(source, data, role=role)
+    return _finite(_parse(found, _owner(column, data), name, hint), column, data, name)
 
 
 def events(
@@ -192,11 +189,9 @@ def events(
 
 def level_name(value: object) -> str:
     """A value as a label: 2.0 is "2", so that a missing value elsewhere changes no name."""
-    if isinstance(value, float | np.floating) and math.isfinite(value) and value == int(value):
-        return str(int(value)) if abs(value) < 2**53 else str(value)
-    return (
-        value.decode(errors="replace").strip() if isinstance(value, bytes) else str(value).strip()
-    )
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
 def sort_levels(levels: Any) -> tuple[str, ...]:
@@ -258,8 +253,18 @@ def _is_numeric(column: Any) -> bool:
 
 def _floats(column: Any) -> Floats:
     if isinstance(column.dtype, np.dtype):
-        return np.asarray(column, dtype=np.float64)
+        return np.asarray(getattr(column, "values", column), dtype=np.float64)
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _finite(values: Floats, column: Any, data: Any, name: str) -> Floats:
+    if (infinite := np.isinf(values)).any():
+        reject_rows(
+            infinite,
+            _owner(column, data),
+            lambda row: f"{name} is {values[row]}. Give a finite number, or leave it empty.",
+        )
+    return values
 
 
 def _check_readable(source: Any, data: Any, column: Any, name: str) -> None:

@@ -54,6 +54,7 @@ EXPORTS = {
     "labelled": lines(TIMES, "{} N"),
     "numbered": table(["beat", "x"], range(40), RR),
     "time-and-interval": table(["Time", "RR"], TIMES, ["", *RR]),
+    "time-and-interval-no-header": lines(map("{} {}".format, TIMES, [900, *RR])),
     "packets": table(
         ["Phone timestamp", "HR [bpm]", "RR-interval [ms]"],
         [f"2021-03-04T10:00:{i // 2 * 2:02}.000" for i in range(40)],
@@ -107,6 +108,7 @@ def test_flags_overrule_detection(read):
     ("content", "message"),
     [
         (lines([*TIMES[:20], TIMES[19], *TIMES[20:]]), "line 21: beat times must rise"),
+        (lines(np.random.default_rng(0).permutation(TIMES * 45)), "beat times must rise"),
         (lines(TIMES[::-1]), "line 2: beat times must rise"),
         (lines([*RR[:5], -3, *RR[5:]]), "line 6: the interval -3 is not positive"),
         (lines([*RR[:5], "lost", *RR[5:]]), "line 6: 'lost' is not a number"),

@@ -1,6 +1,8 @@
 """Input just past each limit, at its true size, is refused before the costly work."""
 
 import io
+import pkgutil
+import re
 import zipfile
 
 import numpy as np
@@ -13,6 +15,7 @@ from derive.files import limits
 from derive.files.beats import read_beats
 from derive.files.table import parse_table, read_table
 from derive.fit.formula import read_covariates
+from tests.conftest import ROOT
 from tests.files import forms
 
 
@@ -116,3 +119,11 @@ def test_design_cells():
 def test_formula_length():
     with past(limits.MAX_FORMULA_CHARACTERS):
         design("a:" * limits.MAX_FORMULA_CHARACTERS, 3, a=2)
+
+
+def test_the_manual_states_the_limits_that_hold():
+    page = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
+    stated = re.findall(r"([\d,e]+) <!-- ([\w.]+) -->", page)
+    assert stated
+    for figure, name in stated:
+        assert float(figure.replace(",", "")) == pkgutil.resolve_name(f"derive.{name}"), name

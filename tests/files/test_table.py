@@ -170,9 +170,16 @@ def test_flags_overrule_detection():
 
 
 def test_labels_stay_distinct_and_whole():
-    table = read("a,b,c,d\n007,1.1,12345678901234567890,None\n7,1.10,12345678901234567891,-")
+    table = read("a,b,c,d\n007,1.1,12345678901234567890,None\n7,1.10,12345678901234567891,Mild")
     for name in "abcd":
         assert len(columns.labels(name, table, role=name).levels) == 2
+
+
+def test_a_dash_among_words_is_missing_unless_it_is_a_sign():
+    table = read("n,a,b\n1,x,+\n2,-,-\n3,missing,+")
+    a, b = (columns.labels(name, table, role=name) for name in "ab")
+    assert (a.levels, b.levels) == (("missing", "x"), ("+", "-"))
+    assert "'missing' among its labels" in a.notes("a")[0]
 
 
 def test_one_label_in_two_unicode_forms_is_one_category():

@@ -23,6 +23,8 @@ Term = tuple[Factor, ...]
 
 # A quoted name or text, a bare name, or the sign of a power.
 WORD = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.%])[^\W\d][\w.]*|\^""")
+# formulaic hands Python a keyword even from backticks, unless it is made no identifier.
+_NOT_A_KEYWORD = "\u200b"
 _PLAIN_SUM = re.compile(r"\s*[^\W\d][\w.]*(\s*\+\s*[^\W\d][\w.]*)*\s*")
 
 
@@ -43,15 +45,17 @@ def parse_formula(formula: str) -> tuple[bool, tuple[Term, ...]]:
 
 
 def _protect(match: re.Match[str]) -> str:
-    """Put backticks on a name that Python would trip over in a call, as in log(yield)."""
+    """Quote a name that Python would trip over in a call, as in log(yield) or log(week.1)."""
     word = match[0]
-    if word[0] in "`\"'^" or word in ("True", "False"):
+    if word[0] in "\"'^" or word in ("True", "False"):
         return word
     if word == "as.factor":
         return "factor"
-    parts = word.split(".")
-    plain = all(part.isidentifier() and not keyword.iskeyword(part) for part in parts)
-    return word if plain else f"`{word}`"
+    name = word.strip("`")
+    if keyword.iskeyword(name):
+        return f"`{name}{_NOT_A_KEYWORD}`"
+    plain = all(part.isidentifier() and not keyword.iskeyword(part) for part in name.split("."))
+    return word if plain else f"`{name}`"
 
 
 def _expand(text: str) -> tuple[bool, tuple[Term, ...]]:
@@ -83,8 +87,8 @@ def _expand(text: str) -> tuple[bool, tuple[Term, ...]]:
     for term in expanded:
         kinds = [factor.eval_method.value for factor in term.factors]
         if "literal" not in kinds:
-            factors = zip(term.factors, kinds, strict=True)
-            terms.append(tuple(Factor(f.expr, kind == "lookup") for f, kind in factors))
+            texts = [factor.expr.replace(_NOT_A_KEYWORD, "") for factor in term.factors]
+            terms.append(tuple(map(Factor, texts, (kind == "lookup" for kind in kinds))))
         elif str(term) != "1":
             raise InputError(f"{quote(term)} is not a term. Put arithmetic in I(), as in I(2*age).")
     return len(terms) < len(expanded), tuple(terms)
