@@ -21,12 +21,19 @@ def signature(name: str, arguments: Sequence[str], returns: str) -> list[str]:
 
 
 def _lines(text: str, indent: str) -> list[str]:
-    if len(indent + text) <= WIDTH:
+    if len(indent + text) < WIDTH:  # with room for a comma
         return [indent + text]
     pieces = _split(text)
     if pieces is None:
         return _call(text, indent)
+    if pieces[0].endswith(","):
+        return [line for piece in pieces for line in _item(piece, indent)]
     return [line for piece in pieces for line in _lines(piece, indent)]
+
+
+def _item(text: str, indent: str) -> list[str]:
+    *lines, last = _lines(text.removesuffix(","), indent)
+    return [*lines, last + ","]
 
 
 def _call(text: str, indent: str, tail: str = "") -> list[str]:

@@ -15,7 +15,7 @@ _MAX_BYTES = 1_000_000
 def load_families(path: Path) -> list[Family]:
     """Run the file, as Python would, and return the families among its names."""
     source = read_text(path, max_bytes=_MAX_BYTES)
-    namespace = {"__name__": "derive_model", "__file__": str(path)}
+    namespace: dict[str, object] = {"__name__": "derive_model", "__file__": str(path)}
     sys.path.append(str(path.parent))
     try:
         exec(compile(source, str(path), "exec"), namespace)

@@ -36,7 +36,8 @@ class Differences(NamedTuple):
 def compare(output: Output, folder: Path) -> Differences:
     wanted = _texts(output, folder)
     stale = [path for path, text in wanted.items() if _read(path) != text]
-    orphans, copies = [], []
+    orphans: list[Path] = []
+    copies: list[Path] = []
     for path in sorted({*folder.glob("*.py"), *folder.glob("kernels/*.py")} - wanted.keys()):
         text = _read(path) or ""
         banner = _BANNER.match(text)

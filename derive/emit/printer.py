@@ -85,11 +85,9 @@ class Printer:
             text = self._inside(_reciprocal(f), _POWER) if divides else self._inside(f, _PRODUCT)
             steps.append((self._is_array(f), divides, text))
         steps.sort(key=lambda step: step[:2])
-        if abs(constant) == 1 and steps[0][1] and (leads := [s for s in steps if not s[1]]):
-            # One division of an array is no dearer than the product with a reciprocal.
-            if sum(not is_array for is_array, _, _ in steps) <= 1:
-                steps.remove(leads[0])
-                steps.insert(0, leads[0])
+        lone_divisor = steps[0][1] and sum(not is_array for is_array, _, _ in steps) <= 1
+        if abs(constant) == 1 and lone_divisor:
+            steps.sort(key=lambda step: step[1])  # x / s, not 1 / s * x
         text = _number(abs(constant))
         for _, divides, factor in steps:
             text += f" {'/' if divides else '*'} {factor}"

@@ -25,6 +25,7 @@ _TERMS = {
 }
 _EXTRAS = {
     "start": "Starting values on the link scale, from rough moments of the times and their logs.",
+    "slopes": "The gradient and upper Hessian of the log density, without its costly value.",
     "moments": "The mean and the variance.",
     "reciprocal_moments": "The mean and the variance of the reciprocal.",
     "from_moments": "The parameters that have this mean and variance.",

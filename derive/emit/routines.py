@@ -11,6 +11,8 @@ from derive.emit.printer import Printer, identifier
 from derive.symbolic.compile import Inputs, Routine
 from derive.symbolic.program import Block, Branch, Names, Program, count_operations, row_dependent
 
+_LONGEST_TARGETS = 64  # characters that leave room for a call on the same line
+
 
 class FunctionText(NamedTuple):
     head: list[str]
@@ -57,7 +59,7 @@ def _assignments(block: Block, rows: Collection[Symbol]) -> list[str]:
     lines = []
     for targets, value in block.assignments:
         head = ", ".join(map(identifier, targets))
-        if len(targets) > 3:
+        if len(head) > _LONGEST_TARGETS:
             lines += [f"{INDENT}(", *(f"{INDENT * 2}{identifier(t)}," for t in targets)]
             head = ")"
         lines += statement(f"{head} = ", code(value))

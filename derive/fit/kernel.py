@@ -49,6 +49,7 @@ class Kernel:
         self.linked = {name: Term(*pair) for name, pair in module._LINKED.items()}
         # A kernel has the following only where its declaration gives rise to them.
         self.information: Any = self.natural.get("information")
+        self.slopes: Any = getattr(module, "_slopes", None)
         self.start: Any = getattr(module, "_start", None)
         self.moments: Any = getattr(module, "_moments", None)
         self.reciprocal_moments: Any = getattr(module, "_reciprocal_moments", None)

@@ -84,7 +84,10 @@ def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
     event = names.fresh("event")
     if (censored := _censored(terms, event)) is not None:
         linked["censored"] = routines(censored, link_scale, event)
-    return CompiledKernel(likelihood, prepared, natural, linked, _extras(family))
+    extras = _extras(family)
+    if isinstance(family, EffectFamily):
+        extras["slopes"] = _without_value(terms["logpdf"], where, natural["logpdf"].inputs)
+    return CompiledKernel(likelihood, prepared, natural, linked, extras)
 
 
 def _censored(terms: Mapping[str, Expr], event: Symbol) -> Expr | None:
@@ -156,6 +159,13 @@ def _block(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives
     else:
         block = Block(tuple(Assignment((s,), value) for s, value in where.items()), (term,))
     return share(block, inputs.rows, names)
+
+
+def _without_value(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs) -> Routine:
+    arguments = (*inputs.data, *inputs.parameters)
+    names = Names((*arguments, *where))
+    steps, (_, *slopes), _ = differentiate(term, where, inputs.parameters, names)
+    return Routine(arguments, share(Block(steps, tuple(slopes)), inputs.rows, names))
 
 
 def _extras(family: Family) -> dict[str, Routine]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sympy import DiracDelta, Expr, S, exp, factor_terms, oo
+from sympy import Add, DiracDelta, Expr, S, exp, factor_terms, oo
 
 from derive.symbolic.family import STABLE_FORMS, TEXTBOOK_FORMS, EffectFamily, Family
 from derive.symbolic.functions import FUNCTIONS
@@ -73,5 +73,5 @@ def _survival(family: Family) -> Expr:
 
 def _by_time(expression: Expr, family: Family) -> Expr:
     t = family.variable
-    slope = sum(expression.diff(s) * family._inline(s).diff(t) for s in (t, *family.where))
+    slope = Add(*(expression.diff(s) * family._inline(s).diff(t) for s in (t, *family.where)))
     return slope.replace(DiracDelta, lambda *_: S.Zero)

@@ -1,6 +1,6 @@
 """The gradient and Hessian of a row term, by the chain rule over its named intermediates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 
 from sympy import (
@@ -34,7 +34,18 @@ def differentiate(
     gradient = {p: chain.derivative(term, p) for p in parameters}
     pairs = combinations_with_replacement(parameters, 2)
     hessian = [chain.derivative(gradient[first], second) for first, second in pairs]
-    return Block(tuple(chain.assignments), (term, *gradient.values(), *hessian))
+    return Block(tuple(chain.assignments), (term, *gradient.values(), *hessian), chain.origins)
+
+
+def shortest(expression: Expr) -> Expr:
+    return min(_equal_forms(expression), key=count_ops)
+
+
+def _equal_forms(expression: Expr) -> Iterator[Expr]:
+    yield expression
+    yield factor_terms(expression)
+    if count_ops(expression) < _LARGEST_TO_FACTOR and expression.is_rational_function():
+        yield factor(expression)
 
 
 class _ChainRule:
@@ -48,7 +59,7 @@ class _ChainRule:
         # For a member of a jet: the members that are its partials, each with its argument.
         self._partials: dict[Symbol, list[tuple[Symbol, Expr]]] = {}
         self._derivatives: dict[tuple[Symbol, Symbol], Expr] = {}
-        self._origins: dict[Symbol, tuple[Symbol, Symbol]] = {}
+        self.origins: dict[Symbol, tuple[Symbol, Symbol]] = {}
 
     def define(self, symbol: Symbol, value: Expr) -> Symbol:
         self._values[symbol] = value = self.name_primitives(value)
@@ -119,21 +130,17 @@ class _ChainRule:
             return S.One if symbol == by else S.Zero
         if not slope.has(Add) or (symbol in self._values and count_ops(slope) <= 2):
             return slope
-        if symbol in self._origins:
-            base, first = self._origins[symbol]
+        if symbol in self.origins:
+            base, first = self.origins[symbol]
             name = f"d2{base}_d{first}2" if first == by else f"d2{base}_d{first}_d{by}"
         else:
             name = f"d{symbol}_d{by}"
         named = self.define(self._names.fresh(name), slope)
-        self._origins[named] = (symbol, by)
+        self.origins[named] = (symbol, by)
         return named
 
     def _tidy(self, expression: Expr) -> Expr:
-        """The shortest of a few equal forms."""
-        forms = [expression, factor_terms(expression)]
-        if count_ops(expression) < _LARGEST_TO_FACTOR and expression.is_rational_function():
-            forms.append(factor(expression))
-        return min((self._recognise(form) for form in forms), key=count_ops)
+        return min(map(self._recognise, _equal_forms(expression)), key=count_ops)
 
     def _recognise(self, expression: Expr) -> Expr:
         """Use the name of an intermediate that is a factor: ∂z/∂ρ is -z, not -(t - α)/exp(ρ)."""

@@ -13,14 +13,16 @@ from sympy import (
     Expr,
     Ne,
     Piecewise,
+    Pow,
     Rational,
     S,
     Symbol,
     exp,
+    expand_func,
     expand_log,
+    expand_mul,
     expand_power_base,
     gamma,
-    gammasimp,
     integrate,
     limit,
     log,
@@ -49,10 +51,8 @@ def integral_from(end: Expr, integrand: Expr, family: Family) -> Expr | None:
     for method, (u, time, back) in product(methods, _substitutions(integrand, t)):
         # SymPy gives up on an integral in many ways, and another substitution may still work.
         with suppress(_OutOfTime, Exception), _time_limit():
-            inner = expand_log(expand_power_base(integrand.xreplace({t: time}) * time.diff(u)))
-            found = method(powsimp(powdenest(inner), combine="exp"), u)
-            found = _generic(found).xreplace({u: back})
-            found = gammasimp(found) if found.has(gamma) else found
+            found = method(_merged(integrand.xreplace({t: time}) * time.diff(u)), u)
+            found = _merged(_generic(found).xreplace({u: back}))
             if unsupported(found, set(family.parameters)) is None:
                 found -= _limit(found, end, family)
                 if all(mp.isfinite(evaluate(found, point)) for point in sample_points(family)):
@@ -72,6 +72,13 @@ def _substitutions(integrand: Expr, t: Symbol) -> Iterator[tuple[Symbol, Expr, E
         for power in ordered(powers):
             yield u, u ** (1 / power.exp), power
     yield t, t, t
+
+
+def _merged(expression: Expr) -> Expr:
+    """With one power for each base, so that what should cancel does."""
+    expression = expression.replace(gamma, lambda x: expand_func(gamma(x)))
+    expression = powsimp(powdenest(expand_log(expand_power_base(expression))), combine="exp")
+    return expression.replace(Pow, lambda base, power: base ** expand_mul(power))
 
 
 def _generic(antiderivative: Expr) -> Expr:

@@ -46,8 +46,14 @@ def _stable_terms(family: Family, forms: Textbook, stabiliser: Stabiliser) -> di
 
     terms = {"logpdf": stable(family.log_density, None, forms.density)}
     if forms.survival is not None:
-        terms["logsf"] = stable(family.log_survival, family.log_cdf, forms.survival)
-        terms["logcdf"] = stable(family.log_cdf, family.log_survival, forms.cdf)
+        # A tail that is only known as 1 less the other comes from the other's stable form.
+        from_cdf = family.cdf is not None and family.survival is None
+        terms["logsf"] = stable(
+            family.log_survival, family.log_cdf if from_cdf else None, forms.survival
+        )
+        terms["logcdf"] = stable(
+            family.log_cdf, family.log_survival if family.cdf is None else None, forms.cdf
+        )
     return terms
 
 

@@ -4,7 +4,8 @@ Each has a textbook definition here, against which it is verified, and an implem
 same name in `numerics`.
 """
 
-from typing import ClassVar
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 from sympy import (
     Eq,
@@ -38,6 +39,16 @@ class Primitive(Function):
     def definition(self) -> Expr:
         raise NotImplementedError
 
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self.written(type(self).__name__, "", map(printer._print, self.args))
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+    @staticmethod
+    def written(name: str, mark: str, arguments: Iterable[str]) -> str:
+        """A primitive in LaTeX, with a prime or a subscript as the mark of a derivative."""
+        name = name.replace("_", r"\_")
+        return rf"\operatorname{{{name}}}{mark}\left({', '.join(arguments)}\right)"
+
     def complement(self) -> Expr | None:
         """log(1 - exp(self)), where a primitive gives that directly."""
         return None
@@ -56,7 +67,8 @@ class log_normal_cdf(Primitive):
     stem = "log_phi"
 
     def definition(self) -> Expr:
-        return log(normal_cdf(self.args[0]))
+        # SymPy would turn erfc(-x) into 2 - erfc(x), which cancels in the lower tail.
+        return log(erfc(-self.args[0] / sqrt(2), evaluate=False) / 2)
 
     def complement(self) -> Expr:
         return log_normal_cdf(-self.args[0])

@@ -1,9 +1,9 @@
 """Straight-line programs: what differentiation makes, and what the emitter prints."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from sympy import Expr, Function, Symbol, preorder_traversal
+from sympy import Expr, Function, Symbol, ordered, preorder_traversal
 
 
 class Assignment(NamedTuple):
@@ -14,6 +14,8 @@ class Assignment(NamedTuple):
 class Block(NamedTuple):
     assignments: tuple[Assignment, ...]
     outputs: tuple[Expr, ...]
+    # For each target that is a derivative: of which symbol, and by which.
+    origins: Mapping[Symbol, tuple[Symbol, Symbol]] = {}
 
 
 class Branch(NamedTuple):
@@ -43,6 +45,22 @@ class Names:
 
 def jet_call(primitive: Expr) -> Expr:
     return Function(f"{primitive.func.__name__}_jet")(*primitive.args)
+
+
+def pruned(block: Block) -> Block:
+    """The assignments that the outputs need, each before its first use."""
+    source = {target: step for step in block.assignments for target in step.targets}
+    kept: dict[Assignment, None] = {}
+
+    def visit(expression: Expr) -> None:
+        for symbol in ordered(expression.free_symbols & source.keys()):
+            if source[symbol] not in kept:
+                visit(source[symbol].value)
+                kept[source[symbol]] = None
+
+    for output in block.outputs:
+        visit(output)
+    return block._replace(assignments=tuple(kept))
 
 
 def row_dependent(assignments: Iterable[Assignment], rows: Iterable[Symbol]) -> set[Symbol]:

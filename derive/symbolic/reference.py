@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from mpmath import mp
-from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
 from derive.symbolic.precise import Point, evaluate
 
-Reference = tuple[float, NDArray[np.float64], NDArray[np.float64]]
+Reference = tuple[Any, ...]  # the value, the gradient and the Hessian
 
 # A textbook form may cancel, as 1 - Φ does, so precision rises until two results agree.
 _DIGITS = (60, 90, 300, 900)

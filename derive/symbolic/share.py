@@ -11,7 +11,7 @@ from itertools import combinations
 from sympy import Add, Expr, Mul, Pow, S, Symbol, default_sort_key, exp, ordered, sqrt
 
 from derive.symbolic.naming import with_names
-from derive.symbolic.program import Assignment, Block, Names
+from derive.symbolic.program import Assignment, Block, Names, pruned
 
 _HIGHEST_POWER = 16  # that is worth writing as products
 
@@ -21,13 +21,13 @@ Pair = tuple[Expr, Expr]
 def share(block: Block, rows: Iterable[Symbol], names: Names) -> Block:
     """The same outputs, with nothing computed twice or in vain. `rows` are the array inputs."""
     graph = _Graph(rows)
-    for targets, value in _needed(block).assignments:
+    for targets, value in pruned(block).assignments:
         graph.assign(targets, value)
     outputs = tuple(graph.atom(output) for output in block.outputs)
     graph.share_pairs(_pairs_of_factors, Mul)
     graph.share_pairs(_pairs_of_terms, Add)
     steps = [Assignment((symbol,), value) for symbol, value in graph.values.items()]
-    shared = _needed(Block((*steps, *graph.jets), outputs))
+    shared = pruned(Block((*steps, *graph.jets), outputs))
     return with_names(shared, graph.labels, names)
 
 
@@ -163,19 +163,3 @@ def _with_shared(value: Expr, pair: Pair, shared: Expr) -> Expr:
         sign = S.One if a in value.args and b in value.args else S.NegativeOne
         return value + sign * (shared - a - b)
     return value * (shared / a / b) ** _pairs_of_factors(value).count(pair)
-
-
-def _needed(block: Block) -> Block:
-    """The assignments that the outputs need, each before its first use."""
-    source = {target: step for step in block.assignments for target in step.targets}
-    kept: dict[Assignment, None] = {}
-
-    def visit(expression: Expr) -> None:
-        for symbol in ordered(expression.free_symbols & source.keys()):
-            if source[symbol] not in kept:
-                visit(source[symbol].value)
-                kept[source[symbol]] = None
-
-    for output in block.outputs:
-        visit(output)
-    return Block(tuple(kept), block.outputs)

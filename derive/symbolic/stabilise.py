@@ -29,6 +29,7 @@ from sympy import (
     loggamma,
     lowergamma,
     ordered,
+    sift,
     sqrt,
     uppergamma,
 )
@@ -105,7 +106,7 @@ class Stabiliser:
         if isinstance(x, Piecewise):
             return Piecewise(*((self.value(value), test) for value, test in x.args))
         rebuilt = x.func(*map(self.value, x.args))
-        return _without_removable_pole(rebuilt) if rebuilt.is_Mul else rebuilt
+        return _without_removable_pole(_one_exponential(rebuilt)) if rebuilt.is_Mul else rebuilt
 
     def _sign(self, x: Expr) -> int:
         """1 or -1 if x keeps that sign, and 0 otherwise."""
@@ -125,7 +126,7 @@ class Stabiliser:
         logs = [self._log_of_size(f, sign) for f, sign in signs.items() if sign]
         rest = Mul(*(sign or f for f, sign in signs.items()))
         if rest.is_number:
-            return _shortest(Add(*logs)) if rest == 1 else log(x)
+            return _collected(Add(*logs)) if rest == 1 else log(x)
         rest = self.value(rest)
         settled = all(map(self._sign, Mul.make_args(rest)))
         return Add(*logs, self.log(rest) if settled else log(rest))
@@ -157,7 +158,7 @@ class Stabiliser:
     def _log_sum(self, x: Expr, y: Expr) -> Expr:
         for constant, other in ((x, y), (y, x)):
             if not self._family._inline(constant).has(self._family.variable):
-                return constant + softplus(_shortest(other - constant))
+                return constant + softplus(_collected(other - constant))
         return logaddexp(x, y)
 
     def _log_of_special(self, x: Function) -> Expr:
@@ -185,7 +186,7 @@ def _factors_of_terms(x: Expr) -> list[Expr]:
     return [f for term in Add.make_args(x) for f in Mul.make_args(term)]
 
 
-def _shortest(x: Expr) -> Expr:
+def _collected(x: Expr) -> Expr:
     """The sum as it is, or with terms that cancel once it is multiplied out."""
     forms = x, factor_terms(x), factor_terms(expand_mul(x, deep=False))
     return min(forms, key=count_ops)
@@ -204,6 +205,12 @@ def _factored(x: Add) -> Expr | None:
         return None
     result = constant * product.xreplace({mask: e for e, mask in masks.items()})
     return None if result.is_Add else result
+
+
+def _one_exponential(product: Expr) -> Expr:
+    """exp(a log t) exp(-a log b) overflows where exp(a (log t - log b)) does not."""
+    exponentials, others = sift(product.args, lambda f: isinstance(f, exp), binary=True)
+    return Mul(*others) * exp(_collected(Add(*(f.args[0] for f in exponentials))))
 
 
 def _without_removable_pole(product: Expr) -> Expr:

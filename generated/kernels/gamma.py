@@ -243,7 +243,7 @@ def _logpdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) 
     return (
         value,
         (g_log_shape, g_log_rate),
-        (h_log_shape_log_shape, h_log_shape_log_rate, h_log_rate_log_rate)
+        (h_log_shape_log_shape, h_log_shape_log_rate, h_log_rate_log_rate),
     )
 
 
@@ -294,7 +294,7 @@ def _logsf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -
     return (
         value,
         (g_log_shape, g_log_rate),
-        (h_log_shape_log_shape, h_log_shape_log_rate, h_log_rate_log_rate)
+        (h_log_shape_log_shape, h_log_shape_log_rate, h_log_rate_log_rate),
     )
 
 
@@ -346,7 +346,7 @@ def _logcdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) 
     return (
         value,
         (g_log_shape, g_log_rate),
-        (h_log_shape_log_shape, h_log_shape_log_rate, h_log_rate_log_rate)
+        (h_log_shape_log_shape, h_log_shape_log_rate, h_log_rate_log_rate),
     )
 
 
@@ -605,7 +605,7 @@ def _log_gamma_tail_jet(w: Array, q: Array) -> tuple[Array, ...]:
     return _by_rows((np.abs(q) < 0.25) & (np.abs(q * w) < 0.5), nearly_normal, skewed, w, q)
 
 
-def _tail_by(log_ratio: _Formula, direct: Array, w: Array, q: Array) -> tuple[Array, ...]:
+def _tail_by(log_ratio: _Formula, direct: Any, w: Array, q: Array) -> tuple[Array, ...]:
     """The tail itself where `direct`, and elsewhere 1 less the opposite tail, that of (-w, -q)."""
 
     def tail(sign: int, w: Array, q: Array) -> _Jet:

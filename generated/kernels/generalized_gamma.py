@@ -248,7 +248,7 @@ def _logpdf_linked_derivatives(log_t: Array, mu: Array, log_sigma: Array, Q: Arr
     return (
         value,
         (g_mu, g_log_sigma, g_Q),
-        (h_mu_mu, h_mu_log_sigma, h_mu_Q, h_log_sigma_log_sigma, h_log_sigma_Q, h_Q_Q)
+        (h_mu_mu, h_mu_log_sigma, h_mu_Q, h_log_sigma_log_sigma, h_log_sigma_Q, h_Q_Q),
     )
 
 
@@ -284,7 +284,7 @@ def _logsf_linked_derivatives(log_t: Array, mu: Array, log_sigma: Array, Q: Arra
     return (
         value,
         (g_mu, g_log_sigma, g_Q),
-        (h_mu_mu, h_mu_log_sigma, h_mu_Q, h_log_sigma_log_sigma, h_log_sigma_Q, h_Q_Q)
+        (h_mu_mu, h_mu_log_sigma, h_mu_Q, h_log_sigma_log_sigma, h_log_sigma_Q, h_Q_Q),
     )
 
 
@@ -320,7 +320,7 @@ def _logcdf_linked_derivatives(log_t: Array, mu: Array, log_sigma: Array, Q: Arr
     return (
         value,
         (g_mu, g_log_sigma, g_Q),
-        (h_mu_mu, h_mu_log_sigma, h_mu_Q, h_log_sigma_log_sigma, h_log_sigma_Q, h_Q_Q)
+        (h_mu_mu, h_mu_log_sigma, h_mu_Q, h_log_sigma_log_sigma, h_log_sigma_Q, h_Q_Q),
     )
 
 
@@ -582,7 +582,7 @@ def _log_gamma_tail_jet(w: Array, q: Array) -> tuple[Array, ...]:
     return _by_rows((np.abs(q) < 0.25) & (np.abs(q * w) < 0.5), nearly_normal, skewed, w, q)
 
 
-def _tail_by(log_ratio: _Formula, direct: Array, w: Array, q: Array) -> tuple[Array, ...]:
+def _tail_by(log_ratio: _Formula, direct: Any, w: Array, q: Array) -> tuple[Array, ...]:
     """The tail itself where `direct`, and elsewhere 1 less the opposite tail, that of (-w, -q)."""
 
     def tail(sign: int, w: Array, q: Array) -> _Jet:

@@ -147,9 +147,11 @@ def _logcdf_derivatives(t: Array, log_t: Array, shape: Array, rate: Array) -> De
     inner = shape * t
     log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_t + np.log(rate)
-    log_failed_log_cumulative, log_failed_log_cumulative_d, log_failed_log_cumulative_dd = _log1mexp_exp_jet(
-        log_cumulative
-    )
+    (
+        log_failed_log_cumulative,
+        log_failed_log_cumulative_d,
+        log_failed_log_cumulative_dd,
+    ) = _log1mexp_exp_jet(log_cumulative)
     x1 = log_growth_d * t
     inverse_rate = 1 / rate
     value = log_failed_log_cumulative
@@ -229,9 +231,11 @@ def _logcdf_linked_derivatives(
     inner = shape * t
     log_growth, log_growth_d, log_growth_dd = _log_exprel_jet(inner)
     log_cumulative = log_growth + log_rate + log_t
-    log_failed_log_cumulative, log_failed_log_cumulative_d, log_failed_log_cumulative_dd = _log1mexp_exp_jet(
-        log_cumulative
-    )
+    (
+        log_failed_log_cumulative,
+        log_failed_log_cumulative_d,
+        log_failed_log_cumulative_dd,
+    ) = _log1mexp_exp_jet(log_cumulative)
     x1 = log_growth_d * t
     value = log_failed_log_cumulative
     g_shape = log_failed_log_cumulative_d * x1

@@ -433,7 +433,7 @@ def _logsf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arra
         t,
         log_t,
         log_mu,
-        log_k
+        log_k,
     )
 
 
@@ -579,7 +579,7 @@ def _logcdf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arr
         t,
         log_t,
         log_mu,
-        log_k
+        log_k,
     )
 
 

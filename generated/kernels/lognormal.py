@@ -163,7 +163,9 @@ def _logpdf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) ->
     h_log_mu_log_sigma = -2 * inverse_sigma * z
     h_log_sigma_log_sigma = -2 * z_squared
     return (
-        value, (g_log_mu, g_log_sigma), (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma)
+        value,
+        (g_log_mu, g_log_sigma),
+        (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma),
     )
 
 
@@ -186,7 +188,9 @@ def _logsf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) -> 
     h_log_mu_log_sigma = inverse_sigma * x1
     h_log_sigma_log_sigma = x1 * z
     return (
-        value, (g_log_mu, g_log_sigma), (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma)
+        value,
+        (g_log_mu, g_log_sigma),
+        (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma),
     )
 
 
@@ -209,7 +213,9 @@ def _logcdf_linked_derivatives(log_t: Array, log_mu: Array, log_sigma: Array) ->
     h_log_mu_log_sigma = inverse_sigma * x1
     h_log_sigma_log_sigma = x1 * z
     return (
-        value, (g_log_mu, g_log_sigma), (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma)
+        value,
+        (g_log_mu, g_log_sigma),
+        (h_log_mu_log_mu, h_log_mu_log_sigma, h_log_sigma_log_sigma),
     )
 
 
@@ -232,7 +238,7 @@ def _reciprocal_moments(mu: Array, sigma: Array) -> tuple[Array | float, ...]:
     exp_sigma_squared = np.exp(sigma_squared)
     return (
         inverse_mu * np.exp(0.5 * sigma_squared),
-        exp_sigma_squared * inverse_mu**2 * (exp_sigma_squared - 1)
+        exp_sigma_squared * inverse_mu**2 * (exp_sigma_squared - 1),
     )
 
 

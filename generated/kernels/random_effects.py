@@ -95,6 +95,22 @@ def _information_derivatives(y: Array, v: Array, mu: Array, tau2: Array) -> Deri
     return value, (g_mu, g_tau2), (h_mu_mu, h_mu_tau2, h_tau2_tau2)
 
 
+def _slopes(y: Array, v: Array, mu: Array, tau2: Array) -> tuple[Array | float, ...]:
+    """The gradient and upper Hessian of the log density, without its costly value."""
+    residual = y - mu
+    variance = tau2 + v
+    inverse_variance = 1 / variance
+    x1 = inverse_variance * residual
+    x2 = 0.5 * inverse_variance
+    return (
+        x1,
+        x2 * (residual * x1 - 1),
+        -inverse_variance,
+        -inverse_variance * x1,
+        -inverse_variance**2 * x2 * (2 * residual**2 - variance),
+    )
+
+
 _NATURAL = {
     "logpdf": (_logpdf, _logpdf_derivatives),
     "information": (_information, _information_derivatives),

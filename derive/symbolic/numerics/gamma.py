@@ -6,6 +6,8 @@ which is the standard normal's at q = 0. Its tail is g times a ratio R, and R co
 or a continued fraction that is differentiated term by term.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -59,7 +61,7 @@ def log_gamma_tail_jet(w: Array, q: Array) -> tuple[Array, ...]:
     return by_rows((np.abs(q) < 0.25) & (np.abs(q * w) < 0.5), nearly_normal, skewed, w, q)
 
 
-def tail_by(log_ratio: Formula, direct: Array, w: Array, q: Array) -> tuple[Array, ...]:
+def tail_by(log_ratio: Formula, direct: Any, w: Array, q: Array) -> tuple[Array, ...]:
     """The tail itself where `direct`, and elsewhere 1 less the opposite tail, that of (-w, -q)."""
 
     def tail(sign: int, w: Array, q: Array) -> Jet:

@@ -1,0 +1,31 @@
+"""derive show"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from derive.cli.common import echo
+
+
+def command(
+    family: Annotated[
+        str, typer.Argument(metavar="FAMILY", help="A shipped family, or your own MODEL.py.")
+    ],
+) -> None:
+    """Print a family's full derivation, as Markdown with LaTeX.
+
+    \b
+    Example:
+      derive show inverse_gaussian
+    """
+    from derive.emit.derivation import derivation
+    from derive.emit.load import load_families
+    from derive.files.spelling import find_name
+    from derive.models import FAMILIES
+
+    if family.endswith(".py"):
+        families = load_families(Path(family))
+    else:
+        families = [FAMILIES[find_name(list(FAMILIES), family, kind="family name")]]
+    echo("\n".join(map(derivation, families)).rstrip())

@@ -1,0 +1,221 @@
+"""A family's derivation, as Markdown with LaTeX."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from sympy import Expr, Matrix, Piecewise, S, Symbol, latex, symbols
+
+from derive.emit.render import render
+from derive.symbolic.differentiate import differentiate
+from derive.symbolic.family import BeatFamily, EffectFamily, Family
+from derive.symbolic.likelihood import Likelihood, likelihood_of
+from derive.symbolic.objectives import Summand, summand
+from derive.symbolic.primitives import Primitive
+from derive.symbolic.program import Block, Names, pruned
+
+_FUNCTIONS = {"logpdf": "f", "logsf": "S", "logcdf": "F"}
+_TITLES = {"logpdf": "density", "logsf": "survival function", "logcdf": "distribution function"}
+
+_SUM = r"\sum_{i=1}^{n} \left[%s\right]"
+
+Labels = Mapping[Symbol, str]
+
+
+class Section(NamedTuple):
+    title: str
+    text: str
+    equations: list[str]
+
+
+def derivation(family: Family) -> str:
+    likelihood = likelihood_of(family)
+    sections = [_definitions(likelihood), *_primitives(likelihood)]
+    for term in likelihood.terms:
+        sections += _term_sections(likelihood, term)
+    if isinstance(family, EffectFamily):
+        sections.append(_random_effects(likelihood))
+    else:
+        sections.append(_survival(likelihood))
+    if isinstance(family, BeatFamily):
+        sections += _beats(likelihood)
+    return render("derivation.md.jinja", name=family.name, sections=sections)
+
+
+def _tex(expression: Expr, labels: Labels | None = None) -> str:
+    names = {s: _symbol(s) for s in expression.free_symbols} | dict(labels or {})
+    return latex(expression, symbol_names=names, ln_notation=True)
+
+
+def _symbol(symbol: Symbol) -> str:
+    """A letter as it is, and a word upright, so that it does not read as a product."""
+    if "_{" in symbol.name:
+        return symbol.name
+    if symbol.name in ("tau2", "sigma2"):  # variances
+        return rf"{{\{symbol.name[:-1]}^2}}"
+    if len(symbol.name) == 1 or latex(symbol).startswith("\\"):
+        return latex(symbol)
+    return r"\mathrm{" + symbol.name.replace("_", r"\_") + "}"
+
+
+def _partial(of: str, order: Sequence[Symbol]) -> str:
+    if not order:
+        return of
+    by = [rf"\partial {_symbol(symbol)}" for symbol in order]
+    if len(order) == 1:
+        return rf"\frac{{\partial {of}}}{{{by[0]}}}"
+    twice = f"{by[0]}^2"
+    return rf"\frac{{\partial^2 {of}}}{{{twice if by[0] == by[1] else ' '.join(by)}}}"
+
+
+def _log_of(term: str, time: Symbol) -> str:
+    return rf"\ln {_FUNCTIONS[term]}({_symbol(time)})"
+
+
+def _definitions(likelihood: Likelihood) -> Section:
+    family = likelihood.family
+    equations = [f"{_symbol(s)} = {_tex(value)}" for s, value in likelihood.where.items()]
+    equations += [
+        f"{_FUNCTIONS[term]}({_symbol(family.variable)}) = {_tex(form)}"
+        for term, form in likelihood.textbook.items()
+    ]
+    links = ", ".join(f"${_symbol(p)}$ ({link})" for p, link in family.links.items())
+    return Section("Definitions", f"The parameters, with their links, are {links}.", equations)
+
+
+def _primitives(likelihood: Likelihood) -> Iterator[Section]:
+    formulas = (*likelihood.terms.values(), *likelihood.where.values())
+    kinds = {type(call): len(call.args) for f in formulas for call in f.atoms(Primitive)}
+    calls = [kind(*symbols("x y", real=True)[:count]) for kind, count in kinds.items()]
+    if calls:
+        text = "These functions have their own numerical forms and derivative rules."
+        yield Section(
+            "Primitives", text, sorted(f"{_tex(c)} = {_tex(c.definition())}" for c in calls)
+        )
+
+
+def _term_sections(likelihood: Likelihood, term: str) -> Iterator[Section]:
+    family, formula = likelihood.family, likelihood.terms[term]
+    cases = formula.args if isinstance(formula, Piecewise) else [(formula, None)]
+    for value, condition in cases:
+        names = Names((*family._data, *family.parameters, *family.where))
+        block = pruned(differentiate(value, likelihood.where, family.parameters, names))
+        labels = _labels(block)
+        equations = [
+            f"{_tex(targets[0], labels)} = {_tex(step, labels)}"
+            for targets, step in block.assignments
+            if len(targets) == 1 and targets[0] not in family.where
+        ]
+        orders = [(), *((p,) for p in family.parameters)]
+        orders += combinations_with_replacement(family.parameters, 2)
+        equations += [
+            f"{_partial(_log_of(term, family.variable), order)} = {_tex(output, labels)}"
+            for order, output in zip(orders, block.outputs, strict=True)
+        ]
+        scope = {None: "", S.true: ", elsewhere"}.get(condition)
+        scope = f", where ${_tex(condition)}$" if scope is None else scope
+        yield Section(
+            f"The log {_TITLES[term]}{scope}", "Its value, gradient and Hessian:", equations
+        )
+
+
+def _labels(block: Block) -> dict[Symbol, str]:
+    """How to write the members of jets and the named derivatives."""
+    labels: dict[Symbol, str] = {}
+    for targets, call in block.assignments:
+        if len(targets) > 1:
+            name = call.func.__name__.removesuffix("_jet")
+            marks = (
+                ("", "'", "''")
+                if len(targets) == 3
+                else ("", "_1", "_2", "_{11}", "_{12}", "_{22}")
+            )
+            arguments = [_tex(argument, labels) for argument in call.args]
+            for target, mark in zip(targets, marks, strict=True):
+                labels[target] = Primitive.written(name, mark, arguments)
+        elif (target := targets[0]) in block.origins:
+            order: list[Symbol] = []
+            while target in block.origins:
+                target, by = block.origins[target]
+                order.insert(0, by)
+            labels[targets[0]] = rf"\left({_partial(_tex(target, labels), order)}\right)"
+    return labels
+
+
+def _sums(name: str, row: Summand, labels: Labels, layout: str = _SUM) -> list[str]:
+    labels = dict(labels) | {
+        symbol: rf"\left({_partial(_log_of(term, time), order)}\right)"
+        for symbol, (term, time, order) in row.placeholders.items()
+    }
+    return [
+        f"{_partial(name, order)} = " + layout % _tex(entry, labels)
+        for order, entry in row.entries.items()
+    ]
+
+
+def _survival(likelihood: Likelihood) -> Section:
+    t, e = Symbol("t_{i}", positive=True), Symbol("e_{i}", positive=True)
+    y, late = Symbol("y_{i}"), Symbol("late")
+    parts = [(y, "logpdf", t), (1 - y, "logsf", t), (-late, "logsf", e)]
+    row = summand(likelihood, parts, likelihood.family.parameters)
+    text = "Row $i$ enters at $e_i$ and leaves at $t_i$, by an event if $y_i$ is 1."
+    equations = _sums(r"\ell", row, {late: "I(e_{i} > 0)"})
+    return Section("Survival, with censoring and delayed entry", text, equations)
+
+
+def _beats(likelihood: Likelihood) -> list[Section]:
+    location, dispersion = likelihood.family.parameters
+    thetas = Symbol(r"\theta_{j}"), Symbol(r"\theta_{q}")
+
+    def row(index: str, term: str, time: str, *extra: Symbol) -> Summand:
+        eta = Symbol(rf"\eta_{{{index}}}")
+        covariates = (Symbol(f"x_{{{index},{column}}}") for column in "jq")
+        parts = [(-eta, term, Symbol(f"{time}_{{{index}}}", positive=True))]
+        coefficients = (dispersion, *extra, *thetas)
+        found = summand(likelihood, parts, coefficients, dict(zip(thetas, covariates, strict=True)))
+        # Without θ_j, an entry for θ_q only repeats one for θ_j.
+        kept = {o: x for o, x in found.entries.items() if thetas[1] not in o or thetas[0] in o}
+        return found._replace(entries=kept)
+
+    def labels(index: str) -> Labels:
+        return {location: f"{_symbol(location)}_{{{index}}}"}
+
+    weight = Symbol(r"\eta_{r}")
+    weighted = row("r", "logpdf", "u", weight)
+    by_weight = {o: x for o, x in weighted.entries.items() if weight in o}
+    predictor = rf"{labels('i')[location]} = \sum_{{j=0}}^{{p}} \theta_j x_{{i,j}}"
+    return [
+        Section(
+            "Heartbeats: the weighted negative log-likelihood",
+            r"Interval $u_i$ has the weight $\eta_i$. Row $i$ of $x$ holds a 1 and its history.",
+            [predictor, *_sums(r"\mathcal{L}", row("i", "logpdf", "u"), labels("i"))],
+        ),
+        Section(
+            "Heartbeats: the blocks for the weights",
+            "Each weight enters one row, so the entries for two different weights are zero.",
+            _sums(r"\mathcal{L}", weighted._replace(entries=by_weight), labels("r"), "%s"),
+        ),
+        Section(
+            "Heartbeats: right censoring",
+            "The open interval, of length $t_n$ so far, adds this term. Its Hessian is exact.",
+            _sums("C", row("n", "logsf", "t"), labels("n"), "%s"),
+        ),
+    ]
+
+
+def _random_effects(likelihood: Likelihood) -> Section:
+    family = likelihood.family
+    y = Symbol(f"{family.variable}_{{i}}", real=True)
+    row = summand(likelihood, [(S.One, "logpdf", y)], family.parameters)
+    labels = {known: f"{_symbol(known)}_{{i}}" for known in family._data[1:]}
+    mu, tau2 = family.parameters
+    mixed = row.entries[mu, tau2]
+    score = Matrix([row.entries[mu,], row.entries[tau2,]])
+    hessian = Matrix([[row.entries[mu, mu], mixed], [mixed, row.entries[tau2, tau2]]])
+    equations = [
+        *_sums(r"\ell", row, labels),
+        rf"H = \sum_{{i=1}}^{{n}} {_tex(hessian, labels)}",
+        rf"J = \sum_{{i=1}}^{{n}} {_tex(score * score.T, labels)}",
+    ]
+    text = "$H$ is the Hessian. $J$ sums the outer products of the scores of single studies."
+    return Section("The log-likelihood, its score, H and J", text, equations)
