@@ -21,9 +21,14 @@ Pair = tuple[Expr, Expr]
 def share(block: Block, rows: Iterable[Symbol], names: Names) -> Block:
     """The same outputs, with nothing computed twice or in vain. `rows` are the array inputs."""
     graph = _Graph(rows)
+    # A derivative that is a product merges into its users, whose numbers then join its own.
+    products: dict[Symbol, Expr] = {}
     for targets, value in pruned(block).assignments:
-        graph.assign(targets, value)
-    outputs = tuple(graph.atom(output) for output in block.outputs)
+        if targets[0] in block.origins and value.is_Mul:
+            products[targets[0]] = value.xreplace(products)
+        else:
+            graph.assign(targets, value.xreplace(products))
+    outputs = tuple(graph.atom(output.xreplace(products)) for output in block.outputs)
     graph.share_pairs(_pairs_of_factors, Mul)
     graph.share_pairs(_pairs_of_terms, Add)
     steps = [Assignment((symbol,), value) for symbol, value in graph.values.items()]

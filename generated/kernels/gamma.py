@@ -137,29 +137,29 @@ def _logsf_derivatives(log_t: Array, shape: Array, rate: Array) -> Derivatives:
         log_tail_dxdy,
         log_tail_dydy,
     ) = _log_gamma_tail_jet(inner, inner2)
-    dinner_dshape = inner2 * (0.5 * u - 1)
     x1 = 0.5 * inner2**2 * inner2
-    dlog_tail_dshape = dinner_dshape * log_tail_dx - x1 * log_tail_dy
+    x2 = 0.5 * u - 1
+    x3 = inner2 * x2
+    dlog_tail_dshape = log_tail_dx * x3 - x1 * log_tail_dy
     inverse_rate = 1 / rate
-    x2 = sqrt_shape * log_tail_dx
-    x3 = dinner_dshape * log_tail_dxdx
-    dlog_tail_dx_dshape = x3 - x1 * log_tail_dxdy
-    dlog_tail_dy_dshape = dinner_dshape * log_tail_dxdy - x1 * log_tail_dydy
+    x4 = sqrt_shape * log_tail_dx
+    dlog_tail_dy_dshape = log_tail_dxdy * x3 - x1 * log_tail_dydy
+    dlog_tail_dx_dshape = log_tail_dxdx * x3 - x1 * log_tail_dxdy
     d2log_tail_dshape2 = (
-        dinner_dshape * dlog_tail_dx_dshape
+        dlog_tail_dx_dshape * x3
         + 0.75 * inner2**5 * log_tail_dy
         - x1 * dlog_tail_dy_dshape
         - 0.25 * inner2**2 * inner2 * log_tail_dx * u
     )
-    d2log_tail_dshape_drate = (
-        inverse_rate * (0.5 * inner2 * log_tail_dx + sqrt_shape * x3 - 0.5 / shape * log_tail_dxdy)
-    )
     value = log_tail
     g_shape = dlog_tail_dshape
-    g_rate = inverse_rate * x2
+    g_rate = inverse_rate * x4
     h_shape_shape = d2log_tail_dshape2
-    h_shape_rate = d2log_tail_dshape_drate
-    h_rate_rate = inverse_rate**2 * (shape * log_tail_dxdx - x2)
+    h_shape_rate = (
+        inverse_rate
+        * (0.5 * inner2 * log_tail_dx + log_tail_dxdx * x2 - 0.5 / shape * log_tail_dxdy)
+    )
+    h_rate_rate = inverse_rate**2 * (shape * log_tail_dxdx - x4)
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
@@ -185,30 +185,33 @@ def _logcdf_derivatives(log_t: Array, shape: Array, rate: Array) -> Derivatives:
         log_tail_dxdy,
         log_tail_dydy,
     ) = _log_gamma_tail_jet(inner, inner2)
-    dinner_dshape = inverse_sqrt_shape * (1 - 0.5 * u)
     x1 = 0.5 * inverse_sqrt_shape**2 * inverse_sqrt_shape
-    dlog_tail_dshape = dinner_dshape * log_tail_dx + x1 * log_tail_dy
+    x2 = 1 - 0.5 * u
+    x3 = inverse_sqrt_shape * x2
+    dlog_tail_dshape = log_tail_dx * x3 + x1 * log_tail_dy
     inverse_rate = 1 / rate
-    x2 = sqrt_shape * log_tail_dx
-    x3 = dinner_dshape * log_tail_dxdx
-    dlog_tail_dx_dshape = x3 + x1 * log_tail_dxdy
-    dlog_tail_dy_dshape = dinner_dshape * log_tail_dxdy + x1 * log_tail_dydy
+    x4 = sqrt_shape * log_tail_dx
+    dlog_tail_dy_dshape = log_tail_dxdy * x3 + x1 * log_tail_dydy
+    dlog_tail_dx_dshape = log_tail_dxdx * x3 + x1 * log_tail_dxdy
     d2log_tail_dshape2 = (
-        dinner_dshape * dlog_tail_dx_dshape
+        dlog_tail_dx_dshape * x3
         + x1 * dlog_tail_dy_dshape
         + 0.25 * inverse_sqrt_shape**2 * inverse_sqrt_shape * log_tail_dx * u
         - 0.75 * inverse_sqrt_shape**5 * log_tail_dy
     )
-    d2log_tail_dshape_drate = (
-        -inverse_rate
-        * (0.5 * inverse_sqrt_shape * log_tail_dx + 0.5 / shape * log_tail_dxdy + sqrt_shape * x3)
-    )
     value = log_tail
     g_shape = dlog_tail_dshape
-    g_rate = -inverse_rate * x2
+    g_rate = -inverse_rate * x4
     h_shape_shape = d2log_tail_dshape2
-    h_shape_rate = d2log_tail_dshape_drate
-    h_rate_rate = inverse_rate**2 * (x2 + shape * log_tail_dxdx)
+    h_shape_rate = (
+        -inverse_rate
+        * (
+            0.5 * inverse_sqrt_shape * log_tail_dx
+            + log_tail_dxdx * x2
+            + 0.5 / shape * log_tail_dxdy
+        )
+    )
+    h_rate_rate = inverse_rate**2 * (x4 + shape * log_tail_dxdx)
     return value, (g_shape, g_rate), (h_shape_shape, h_shape_rate, h_rate_rate)
 
 
@@ -255,7 +258,7 @@ def _logsf_linked(log_t: Array, log_shape: Array, log_rate: Array) -> Array:
 
 
 def _logsf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -> Derivatives:
-    """32 array operations, with covariates on log_rate."""
+    """31 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
     x1 = 0.5 * log_shape
     exp_x1 = np.exp(x1)
@@ -269,28 +272,28 @@ def _logsf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -
         log_tail_dxdy,
         log_tail_dydy,
     ) = _log_gamma_tail_jet(inner, inner2)
-    x2 = 0.5 * u
-    dinner_dlog_shape = exp_x1 * (x2 - 1)
-    x3 = 0.5 * inner2
-    dlog_tail_dlog_shape = dinner_dlog_shape * log_tail_dx - x3 * log_tail_dy
-    x4 = 0.5 * exp_x1
-    d2inner_dlog_shape2 = x4 * (x2 - 2)
-    x5 = dinner_dlog_shape * log_tail_dxdx
-    dlog_tail_dx_dlog_shape = x5 - x3 * log_tail_dxdy
-    dlog_tail_dy_dlog_shape = dinner_dlog_shape * log_tail_dxdy - x3 * log_tail_dydy
+    x2 = 0.5 * inner2
+    x3 = 0.5 * u
+    x4 = x3 - 1
+    x5 = exp_x1 * x4
+    dlog_tail_dlog_shape = log_tail_dx * x5 - x2 * log_tail_dy
+    dlog_tail_dy_dlog_shape = log_tail_dxdy * x5 - x2 * log_tail_dydy
+    dlog_tail_dx_dlog_shape = log_tail_dxdx * x5 - x2 * log_tail_dxdy
+    x6 = 0.5 * exp_x1 * log_tail_dx
     d2log_tail_dlog_shape2 = (
-        d2inner_dlog_shape2 * log_tail_dx
-        + dinner_dlog_shape * dlog_tail_dx_dlog_shape
+        dlog_tail_dx_dlog_shape * x5
         + 0.25 * inner2 * log_tail_dy
-        - x3 * dlog_tail_dy_dlog_shape
+        + x6 * (x3 - 2)
+        - x2 * dlog_tail_dy_dlog_shape
     )
-    d2log_tail_dlog_shape_dlog_rate = exp_x1 * x5 + x4 * log_tail_dx - 0.5 * log_tail_dxdy
+    x7 = np.exp(log_shape) * log_tail_dxdx
+    d2log_tail_dlog_shape_dlog_rate = x6 + x4 * x7 - 0.5 * log_tail_dxdy
     value = log_tail
     g_log_shape = dlog_tail_dlog_shape
     g_log_rate = exp_x1 * log_tail_dx
     h_log_shape_log_shape = d2log_tail_dlog_shape2
     h_log_shape_log_rate = d2log_tail_dlog_shape_dlog_rate
-    h_log_rate_log_rate = np.exp(log_shape) * log_tail_dxdx
+    h_log_rate_log_rate = x7
     return (
         value,
         (g_log_shape, g_log_rate),
@@ -306,7 +309,7 @@ def _logcdf_linked(log_t: Array, log_shape: Array, log_rate: Array) -> Array:
 
 
 def _logcdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -> Derivatives:
-    """32 array operations, with covariates on log_rate."""
+    """31 array operations, with covariates on log_rate."""
     u = log_rate + log_t - log_shape
     x1 = 0.5 * log_shape
     exp_x1 = np.exp(x1)
@@ -321,28 +324,27 @@ def _logcdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) 
         log_tail_dxdy,
         log_tail_dydy,
     ) = _log_gamma_tail_jet(inner, inner2)
-    x2 = 0.5 * u
-    dinner_dlog_shape = exp_x1 * (1 - x2)
-    x3 = 0.5 * exp_minus_x1
-    dlog_tail_dlog_shape = dinner_dlog_shape * log_tail_dx + x3 * log_tail_dy
-    x4 = 0.5 * exp_x1
-    d2inner_dlog_shape2 = x4 * (2 - x2)
-    x5 = dinner_dlog_shape * log_tail_dxdx
-    dlog_tail_dx_dlog_shape = x5 + x3 * log_tail_dxdy
-    dlog_tail_dy_dlog_shape = dinner_dlog_shape * log_tail_dxdy + x3 * log_tail_dydy
+    x2 = 0.5 * exp_minus_x1
+    x3 = 0.5 * u
+    x4 = 1 - x3
+    x5 = exp_x1 * x4
+    dlog_tail_dlog_shape = log_tail_dx * x5 + x2 * log_tail_dy
+    dlog_tail_dy_dlog_shape = log_tail_dxdy * x5 + x2 * log_tail_dydy
+    dlog_tail_dx_dlog_shape = log_tail_dxdx * x5 + x2 * log_tail_dxdy
+    x6 = 0.5 * exp_x1 * log_tail_dx
     d2log_tail_dlog_shape2 = (
-        d2inner_dlog_shape2 * log_tail_dx
-        + dinner_dlog_shape * dlog_tail_dx_dlog_shape
-        + x3 * dlog_tail_dy_dlog_shape
+        dlog_tail_dx_dlog_shape * x5
+        + x2 * dlog_tail_dy_dlog_shape
+        + x6 * (2 - x3)
         - 0.25 * exp_minus_x1 * log_tail_dy
     )
-    d2log_tail_dlog_shape_dlog_rate = -0.5 * log_tail_dxdy - exp_x1 * x5 - x4 * log_tail_dx
+    x7 = np.exp(log_shape) * log_tail_dxdx
     value = log_tail
     g_log_shape = dlog_tail_dlog_shape
     g_log_rate = -exp_x1 * log_tail_dx
     h_log_shape_log_shape = d2log_tail_dlog_shape2
-    h_log_shape_log_rate = d2log_tail_dlog_shape_dlog_rate
-    h_log_rate_log_rate = np.exp(log_shape) * log_tail_dxdx
+    h_log_shape_log_rate = -0.5 * log_tail_dxdy - x6 - x4 * x7
+    h_log_rate_log_rate = x7
     return (
         value,
         (g_log_shape, g_log_rate),
@@ -396,11 +398,14 @@ def _by_rows(chosen: Any, first: _Formula, second: _Formula, *arguments: Any) ->
     if count == 0:
         return second(*arguments)
     shape = np.broadcast(chosen, *arguments).shape
-    chosen = np.broadcast_to(chosen, shape)
-    inside, outside = np.nonzero(chosen), np.nonzero(~chosen)
+
+    def full(array: Array) -> Array:
+        return array if array.shape == shape else np.broadcast_to(array, shape)
+
+    inside, outside = np.nonzero(full(chosen)), np.nonzero(full(~chosen))
 
     def on(rows: tuple[Any, ...]) -> list[Any]:
-        return [np.broadcast_to(a, shape)[rows] if np.ndim(a) else a for a in arguments]
+        return [full(a)[rows] if np.ndim(a) else a for a in arguments]
 
     def merge(ours: Any, theirs: Any) -> Any:
         if isinstance(ours, tuple):

@@ -84,22 +84,19 @@ def _logpdf(t: Array, log_t: Array, mu: Array, k: Array) -> Array:
 
 
 def _logpdf_derivatives(t: Array, log_t: Array, mu: Array, k: Array) -> Derivatives:
-    """24 array operations, with covariates on mu."""
+    """22 array operations, with covariates on mu."""
     x1 = t - mu
     inverse_mu = 1 / mu
     inverse_mu_squared = inverse_mu**2
-    x2 = inverse_mu_squared * x1
-    deviance = k * x1 * x2 / t
-    x3 = 2 * k
-    ddeviance_dmu = -x3 * inverse_mu * x2
+    x2 = k * inverse_mu_squared
+    x3 = x1 * x2
+    deviance = x1 * x3 / t
     inverse_k = 1 / k
-    x4 = 0.5 * inverse_k
-    d2deviance_dmu2 = x3 * inverse_mu_squared**2 * (3 * t - 2 * mu)
     value = (0.5 * np.log(k) - 0.9189385332046728) - 0.5 * deviance - 1.5 * log_t
-    g_mu = -0.5 * ddeviance_dmu
-    g_k = x4 * (1 - deviance)
-    h_mu_mu = -0.5 * d2deviance_dmu2
-    h_mu_k = -x4 * ddeviance_dmu
+    g_mu = inverse_mu * x3
+    g_k = 0.5 * inverse_k * (1 - deviance)
+    h_mu_mu = -inverse_mu_squared * x2 * (3 * t - 2 * mu)
+    h_mu_k = inverse_mu * inverse_mu_squared * x1
     h_k_k = -0.5 * inverse_k**2
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
@@ -150,35 +147,37 @@ def _logsf_derivatives_if(t: Array, log_t: Array, mu: Array, k: Array) -> Deriva
     total = mills_a - mills_b
     x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x4 = inverse_mu_squared * x3
-    deviance = k * x3 * x4 / t
-    x5 = 2 * k
-    ddeviance_dmu = -x5 * inverse_mu * x4
+    x4 = k * inverse_mu_squared
+    x5 = x3 * x4
+    deviance = x3 * x5 / t
     x6 = mills_b_d - mills_a_d
-    x7 = sqrt_t * x6
-    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
     inverse_total = 1 / total
-    x8 = dtotal_dmu * inverse_total
-    x9 = a * mills_a_d - b * mills_b_d
+    x7 = inverse_mu_squared * inverse_total
+    x8 = x6 * x7
+    x9 = sqrt_t * x8
     inverse_k = 1 / k
     x10 = 0.5 * inverse_k
-    dtotal_dk = x10 * x9
-    x11 = dtotal_dk * inverse_total
-    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
-    x12 = k * x1
-    d2total_dmu2 = (
-        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 - mills_b_dd * x12 - 2 * sqrt_k * x7)
-    )
-    x13 = b * mills_b_dd
-    x14 = a * mills_a_dd
-    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x13 + x6 - x14)
-    d2total_dk2 = 0.25 * inverse_k**2 * (a * x14 - x9 - b * x13)
+    x11 = a * mills_a_d - b * mills_b_d
+    x12 = inverse_total * x11
+    x13 = k * x1
+    x14 = b * mills_b_dd
+    x15 = a * mills_a_dd
+    x16 = 0.5 / sqrt_k
+    x17 = 0.25 * inverse_k**2
     value = np.log(total) - 0.5 * deviance - 0.9189385332046728
-    g_mu = x8 - 0.5 * ddeviance_dmu
-    g_k = x11 - x10 * deviance
-    h_mu_mu = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
-    h_mu_k = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
-    h_k_k = inverse_total * (d2total_dk2 - dtotal_dk * x11)
+    g_mu = inverse_mu * x5 + sqrt_k * x9
+    g_k = x10 * x12 - x10 * deviance
+    h_mu_mu = (
+        inverse_mu * x7 * (mills_a_dd * x13 - mills_b_dd * x13 - 2 * sqrt_k * sqrt_t * x6)
+        - inverse_mu_squared * x4 * (3 * t - 2 * mu)
+        - k * t * x8**2
+    )
+    h_mu_k = (
+        inverse_mu * inverse_mu_squared * x3
+        + x16 * sqrt_t * x7 * (x14 + x6 - x15)
+        - x16 * x12 * x9
+    )
+    h_k_k = inverse_total * (x17 * (a * x15 - x11 - b * x14) - x17 * x11 * x12)
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
@@ -196,43 +195,47 @@ def _logsf_derivatives_else(t: Array, log_t: Array, mu: Array, k: Array) -> Deri
     total = mills_a + mills_b
     x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x4 = inverse_mu_squared * x3
-    deviance = k * x3 * x4 / t
+    x4 = k * inverse_mu_squared
+    x5 = x3 * x4
+    deviance = x3 * x5 / t
     inner = np.log(total) - 0.5 * deviance - 0.9189385332046728
     log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
-    x5 = 2 * k
-    ddeviance_dmu = -x5 * inverse_mu * x4
     x6 = mills_a_d - mills_b_d
-    x7 = sqrt_t * x6
-    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
     inverse_total = 1 / total
-    x8 = dtotal_dmu * inverse_total
-    dinner_dmu = x8 - 0.5 * ddeviance_dmu
-    x9 = b * mills_b_d - a * mills_a_d
+    x7 = inverse_mu_squared * inverse_total
+    x8 = x6 * x7
+    x9 = sqrt_t * x8
+    dinner_dmu = inverse_mu * x5 + sqrt_k * x9
     inverse_k = 1 / k
     x10 = 0.5 * inverse_k
-    dtotal_dk = x10 * x9
-    x11 = dtotal_dk * inverse_total
-    dinner_dk = x11 - x10 * deviance
-    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
-    x12 = k * x1
-    d2total_dmu2 = (
-        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 + mills_b_dd * x12 - 2 * sqrt_k * x7)
+    x11 = b * mills_b_d - a * mills_a_d
+    x12 = inverse_total * x11
+    dinner_dk = x10 * x12 - x10 * deviance
+    x13 = k * x1
+    d2inner_dmu2 = (
+        inverse_mu * x7 * (mills_a_dd * x13 + mills_b_dd * x13 - 2 * sqrt_k * sqrt_t * x6)
+        - inverse_mu_squared * x4 * (3 * t - 2 * mu)
+        - k * t * x8**2
     )
-    d2inner_dmu2 = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
-    x13 = dinner_dmu * log_rest_dd
-    x14 = a * mills_a_dd
-    x15 = b * mills_b_dd
-    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x6 - x14 - x15)
-    d2inner_dmu_dk = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
-    d2total_dk2 = 0.25 * inverse_k**2 * (a * x14 + b * x15 - x9)
-    d2inner_dk2 = inverse_total * (d2total_dk2 - dtotal_dk * x11)
+    x14 = dinner_dmu * log_rest_dd
+    x15 = a * mills_a_dd
+    x16 = b * mills_b_dd
+    x17 = 0.5 / sqrt_k
+    d2inner_dmu_dk = (
+        inverse_mu * inverse_mu_squared * x3
+        + x17 * sqrt_t * x7 * (x6 - x15 - x16)
+        - x17 * x12 * x9
+    )
+    x18 = 0.25 * inverse_k**2
     value = log_rest
     g_mu = dinner_dmu * log_rest_d
     g_k = dinner_dk * log_rest_d
-    h_mu_mu = d2inner_dmu2 * log_rest_d + dinner_dmu * x13
-    h_mu_k = d2inner_dmu_dk * log_rest_d + dinner_dk * x13
-    h_k_k = d2inner_dk2 * log_rest_d + dinner_dk**2 * log_rest_dd
+    h_mu_mu = d2inner_dmu2 * log_rest_d + dinner_dmu * x14
+    h_mu_k = d2inner_dmu_dk * log_rest_d + dinner_dk * x14
+    h_k_k = (
+        dinner_dk**2 * log_rest_dd
+        + inverse_total * log_rest_d * (x18 * (a * x15 + b * x16 - x11) - x18 * x11 * x12)
+    )
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
@@ -282,43 +285,47 @@ def _logcdf_derivatives_if(t: Array, log_t: Array, mu: Array, k: Array) -> Deriv
     total = mills_a - mills_b
     x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x4 = inverse_mu_squared * x3
-    deviance = k * x3 * x4 / t
+    x4 = k * inverse_mu_squared
+    x5 = x3 * x4
+    deviance = x3 * x5 / t
     inner = np.log(total) - 0.5 * deviance - 0.9189385332046728
     log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
-    x5 = 2 * k
-    ddeviance_dmu = -x5 * inverse_mu * x4
     x6 = mills_b_d - mills_a_d
-    x7 = sqrt_t * x6
-    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
     inverse_total = 1 / total
-    x8 = dtotal_dmu * inverse_total
-    dinner_dmu = x8 - 0.5 * ddeviance_dmu
-    x9 = a * mills_a_d - b * mills_b_d
+    x7 = inverse_mu_squared * inverse_total
+    x8 = x6 * x7
+    x9 = sqrt_t * x8
+    dinner_dmu = inverse_mu * x5 + sqrt_k * x9
     inverse_k = 1 / k
     x10 = 0.5 * inverse_k
-    dtotal_dk = x10 * x9
-    x11 = dtotal_dk * inverse_total
-    dinner_dk = x11 - x10 * deviance
-    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
-    x12 = k * x1
-    d2total_dmu2 = (
-        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 - mills_b_dd * x12 - 2 * sqrt_k * x7)
+    x11 = a * mills_a_d - b * mills_b_d
+    x12 = inverse_total * x11
+    dinner_dk = x10 * x12 - x10 * deviance
+    x13 = k * x1
+    d2inner_dmu2 = (
+        inverse_mu * x7 * (mills_a_dd * x13 - mills_b_dd * x13 - 2 * sqrt_k * sqrt_t * x6)
+        - inverse_mu_squared * x4 * (3 * t - 2 * mu)
+        - k * t * x8**2
     )
-    d2inner_dmu2 = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
-    x13 = dinner_dmu * log_rest_dd
-    x14 = b * mills_b_dd
-    x15 = a * mills_a_dd
-    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x14 + x6 - x15)
-    d2inner_dmu_dk = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
-    d2total_dk2 = 0.25 * inverse_k**2 * (a * x15 - x9 - b * x14)
-    d2inner_dk2 = inverse_total * (d2total_dk2 - dtotal_dk * x11)
+    x14 = dinner_dmu * log_rest_dd
+    x15 = b * mills_b_dd
+    x16 = a * mills_a_dd
+    x17 = 0.5 / sqrt_k
+    d2inner_dmu_dk = (
+        inverse_mu * inverse_mu_squared * x3
+        + x17 * sqrt_t * x7 * (x15 + x6 - x16)
+        - x17 * x12 * x9
+    )
+    x18 = 0.25 * inverse_k**2
     value = log_rest
     g_mu = dinner_dmu * log_rest_d
     g_k = dinner_dk * log_rest_d
-    h_mu_mu = d2inner_dmu2 * log_rest_d + dinner_dmu * x13
-    h_mu_k = d2inner_dmu_dk * log_rest_d + dinner_dk * x13
-    h_k_k = d2inner_dk2 * log_rest_d + dinner_dk**2 * log_rest_dd
+    h_mu_mu = d2inner_dmu2 * log_rest_d + dinner_dmu * x14
+    h_mu_k = d2inner_dmu_dk * log_rest_d + dinner_dk * x14
+    h_k_k = (
+        dinner_dk**2 * log_rest_dd
+        + inverse_total * log_rest_d * (x18 * (a * x16 - x11 - b * x15) - x18 * x11 * x12)
+    )
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
@@ -336,35 +343,37 @@ def _logcdf_derivatives_else(t: Array, log_t: Array, mu: Array, k: Array) -> Der
     total = mills_a + mills_b
     x3 = t - mu
     inverse_mu_squared = inverse_mu**2
-    x4 = inverse_mu_squared * x3
-    deviance = k * x3 * x4 / t
-    x5 = 2 * k
-    ddeviance_dmu = -x5 * inverse_mu * x4
+    x4 = k * inverse_mu_squared
+    x5 = x3 * x4
+    deviance = x3 * x5 / t
     x6 = mills_a_d - mills_b_d
-    x7 = sqrt_t * x6
-    dtotal_dmu = sqrt_k * inverse_mu_squared * x7
     inverse_total = 1 / total
-    x8 = dtotal_dmu * inverse_total
-    x9 = b * mills_b_d - a * mills_a_d
+    x7 = inverse_mu_squared * inverse_total
+    x8 = x6 * x7
+    x9 = sqrt_t * x8
     inverse_k = 1 / k
     x10 = 0.5 * inverse_k
-    dtotal_dk = x10 * x9
-    x11 = dtotal_dk * inverse_total
-    d2deviance_dmu2 = x5 * inverse_mu_squared**2 * (3 * t - 2 * mu)
-    x12 = k * x1
-    d2total_dmu2 = (
-        inverse_mu * inverse_mu_squared * (mills_a_dd * x12 + mills_b_dd * x12 - 2 * sqrt_k * x7)
-    )
-    x13 = a * mills_a_dd
-    x14 = b * mills_b_dd
-    d2total_dmu_dk = 0.5 / sqrt_k * inverse_mu_squared * sqrt_t * (x6 - x13 - x14)
-    d2total_dk2 = 0.25 * inverse_k**2 * (a * x13 + b * x14 - x9)
+    x11 = b * mills_b_d - a * mills_a_d
+    x12 = inverse_total * x11
+    x13 = k * x1
+    x14 = a * mills_a_dd
+    x15 = b * mills_b_dd
+    x16 = 0.5 / sqrt_k
+    x17 = 0.25 * inverse_k**2
     value = np.log(total) - 0.5 * deviance - 0.9189385332046728
-    g_mu = x8 - 0.5 * ddeviance_dmu
-    g_k = x11 - x10 * deviance
-    h_mu_mu = d2total_dmu2 * inverse_total - 0.5 * d2deviance_dmu2 - x8**2
-    h_mu_k = d2total_dmu_dk * inverse_total - x10 * ddeviance_dmu - x11 * x8
-    h_k_k = inverse_total * (d2total_dk2 - dtotal_dk * x11)
+    g_mu = inverse_mu * x5 + sqrt_k * x9
+    g_k = x10 * x12 - x10 * deviance
+    h_mu_mu = (
+        inverse_mu * x7 * (mills_a_dd * x13 + mills_b_dd * x13 - 2 * sqrt_k * sqrt_t * x6)
+        - inverse_mu_squared * x4 * (3 * t - 2 * mu)
+        - k * t * x8**2
+    )
+    h_mu_k = (
+        inverse_mu * inverse_mu_squared * x3
+        + x16 * sqrt_t * x7 * (x6 - x14 - x15)
+        - x16 * x12 * x9
+    )
+    h_k_k = inverse_total * (x17 * (a * x14 + b * x15 - x11) - x17 * x11 * x12)
     return value, (g_mu, g_k), (h_mu_mu, h_mu_k, h_k_k)
 
 
@@ -375,23 +384,20 @@ def _logpdf_linked(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Array
 
 
 def _logpdf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Array) -> Derivatives:
-    """27 array operations, with covariates on log_mu."""
-    k = np.exp(log_k)
+    """21 array operations, with covariates on log_mu."""
     x1 = (t - np.exp(log_mu)) * np.exp(-log_mu)
-    inverse_t = 1 / t
-    x2 = inverse_t * x1
-    deviance = k * x1 * x2
-    x3 = 0.5 * deviance
-    x4 = 2 * k * (x1 + 1)
-    ddeviance_dlog_mu = -x2 * x4
-    x5 = 0.5 * ddeviance_dlog_mu
-    d2deviance_dlog_mu2 = inverse_t * x4 * (2 * x1 + 1)
-    value = (0.5 * log_k - 0.9189385332046728) - 1.5 * log_t - x3
-    g_log_mu = -x5
+    x2 = np.exp(log_k) / t
+    x3 = x1 * x2
+    deviance = x1 * x3
+    x4 = 0.5 * deviance
+    x5 = x1 + 1
+    x6 = x3 * x5
+    value = (0.5 * log_k - 0.9189385332046728) - 1.5 * log_t - x4
+    g_log_mu = x6
     g_log_k = 0.5 * (1 - deviance)
-    h_log_mu_log_mu = -0.5 * d2deviance_dlog_mu2
-    h_log_mu_log_k = -x5
-    h_log_k_log_k = -x3
+    h_log_mu_log_mu = -x2 * x5 * (2 * x1 + 1)
+    h_log_mu_log_k = x6
+    h_log_k_log_k = -x4
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
@@ -440,7 +446,7 @@ def _logsf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arra
 def _logsf_linked_derivatives_if(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """75 array operations, with covariates on log_mu."""
+    """73 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
     x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
@@ -451,44 +457,42 @@ def _logsf_linked_derivatives_if(
     b = x3 * (x1 + 1)
     mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
     total = mills_a - mills_b
-    k = np.exp(log_k)
     x4 = inverse_mu * (t - np.exp(log_mu))
-    inverse_t = 1 / t
-    x5 = inverse_t * x4
-    deviance = k * x4 * x5
-    x6 = 0.5 * deviance
-    x7 = 2 * k * (x4 + 1)
-    ddeviance_dlog_mu = -x5 * x7
-    x8 = 0.5 * ddeviance_dlog_mu
-    x9 = inverse_mu * sqrt_t
-    x10 = mills_b_d - mills_a_d
-    x11 = x2 * x10
-    dtotal_dlog_mu = x11 * x9
+    k = np.exp(log_k)
+    x5 = k / t
+    x6 = x4 * x5
+    deviance = x4 * x6
+    x7 = 0.5 * deviance
+    x8 = mills_b_d - mills_a_d
     inverse_total = 1 / total
-    x12 = dtotal_dlog_mu * inverse_total
-    x13 = a * mills_a_d - b * mills_b_d
-    dtotal_dlog_k = 0.5 * x13
-    x14 = dtotal_dlog_k * inverse_total
-    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
-    x15 = k * x1
-    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 - mills_b_dd * x15 - sqrt_t * x11)
-    x16 = b * mills_b_dd
-    x17 = a * mills_a_dd
-    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 + x16 - x17)
-    d2total_dlog_k2 = 0.25 * (x13 + a * x17 - b * x16)
-    value = np.log(total) - x6 - 0.9189385332046728
-    g_log_mu = x12 - x8
-    g_log_k = x14 - x6
-    h_log_mu_log_mu = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
-    h_log_mu_log_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
-    h_log_k_log_k = d2total_dlog_k2 * inverse_total - x14**2 - x6
+    x9 = inverse_mu * inverse_total
+    x10 = x8 * x9
+    x11 = x2 * sqrt_t
+    x12 = x4 + 1
+    x13 = x12 * x6
+    x14 = a * mills_a_d - b * mills_b_d
+    x15 = inverse_total * x14
+    x16 = k * x1
+    x17 = b * mills_b_dd
+    x18 = a * mills_a_dd
+    x19 = 0.5 * x2 * sqrt_t
+    value = np.log(total) - x7 - 0.9189385332046728
+    g_log_mu = x13 + x10 * x11
+    g_log_k = 0.5 * x15 - x7
+    h_log_mu_log_mu = (
+        x9 * (mills_a_dd * x16 - mills_b_dd * x16 - x11 * x8)
+        - k * t * x10**2
+        - x12 * x5 * (2 * x4 + 1)
+    )
+    h_log_mu_log_k = x13 + x19 * x9 * (x17 + x8 - x18) - x10 * x15 * x19
+    h_log_k_log_k = 0.25 * inverse_total * (x14 + a * x18 - b * x17) - 0.25 * x15**2 - x7
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
 def _logsf_linked_derivatives_else(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """89 array operations, with covariates on log_mu."""
+    """87 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
     x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
@@ -499,44 +503,42 @@ def _logsf_linked_derivatives_else(
     b = x3 * (x1 + 1)
     mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
     total = mills_a + mills_b
-    k = np.exp(log_k)
     x4 = inverse_mu * (t - np.exp(log_mu))
-    inverse_t = 1 / t
-    x5 = inverse_t * x4
-    deviance = k * x4 * x5
-    x6 = 0.5 * deviance
-    inner = np.log(total) - x6 - 0.9189385332046728
+    k = np.exp(log_k)
+    x5 = k / t
+    x6 = x4 * x5
+    deviance = x4 * x6
+    x7 = 0.5 * deviance
+    inner = np.log(total) - x7 - 0.9189385332046728
     log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
-    x7 = 2 * k * (x4 + 1)
-    ddeviance_dlog_mu = -x5 * x7
-    x8 = 0.5 * ddeviance_dlog_mu
-    x9 = inverse_mu * sqrt_t
-    x10 = mills_a_d - mills_b_d
-    x11 = x2 * x10
-    dtotal_dlog_mu = x11 * x9
+    x8 = mills_a_d - mills_b_d
     inverse_total = 1 / total
-    x12 = dtotal_dlog_mu * inverse_total
-    dinner_dlog_mu = x12 - x8
-    x13 = b * mills_b_d - a * mills_a_d
-    dtotal_dlog_k = 0.5 * x13
-    x14 = dtotal_dlog_k * inverse_total
-    dinner_dlog_k = x14 - x6
-    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
-    x15 = k * x1
-    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 + mills_b_dd * x15 - sqrt_t * x11)
-    d2inner_dlog_mu2 = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
-    x16 = dinner_dlog_mu * log_rest_dd
-    x17 = a * mills_a_dd
-    x18 = b * mills_b_dd
-    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 - x17 - x18)
-    d2inner_dlog_mu_dlog_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
-    d2total_dlog_k2 = 0.25 * (x13 + a * x17 + b * x18)
-    d2inner_dlog_k2 = d2total_dlog_k2 * inverse_total - x14**2 - x6
+    x9 = inverse_mu * inverse_total
+    x10 = x8 * x9
+    x11 = x2 * sqrt_t
+    x12 = x4 + 1
+    x13 = x12 * x6
+    dinner_dlog_mu = x13 + x10 * x11
+    x14 = b * mills_b_d - a * mills_a_d
+    x15 = inverse_total * x14
+    dinner_dlog_k = 0.5 * x15 - x7
+    x16 = k * x1
+    d2inner_dlog_mu2 = (
+        x9 * (mills_a_dd * x16 + mills_b_dd * x16 - x11 * x8)
+        - k * t * x10**2
+        - x12 * x5 * (2 * x4 + 1)
+    )
+    x17 = dinner_dlog_mu * log_rest_dd
+    x18 = a * mills_a_dd
+    x19 = b * mills_b_dd
+    x20 = 0.5 * x2 * sqrt_t
+    d2inner_dlog_mu_dlog_k = x13 + x20 * x9 * (x8 - x18 - x19) - x10 * x15 * x20
+    d2inner_dlog_k2 = 0.25 * inverse_total * (x14 + a * x18 + b * x19) - 0.25 * x15**2 - x7
     value = log_rest
     g_log_mu = dinner_dlog_mu * log_rest_d
     g_log_k = dinner_dlog_k * log_rest_d
-    h_log_mu_log_mu = d2inner_dlog_mu2 * log_rest_d + dinner_dlog_mu * x16
-    h_log_mu_log_k = d2inner_dlog_mu_dlog_k * log_rest_d + dinner_dlog_k * x16
+    h_log_mu_log_mu = d2inner_dlog_mu2 * log_rest_d + dinner_dlog_mu * x17
+    h_log_mu_log_k = d2inner_dlog_mu_dlog_k * log_rest_d + dinner_dlog_k * x17
     h_log_k_log_k = d2inner_dlog_k2 * log_rest_d + dinner_dlog_k**2 * log_rest_dd
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
@@ -586,7 +588,7 @@ def _logcdf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arr
 def _logcdf_linked_derivatives_if(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """89 array operations, with covariates on log_mu."""
+    """87 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
     x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
@@ -597,44 +599,42 @@ def _logcdf_linked_derivatives_if(
     b = x3 * (x1 + 1)
     mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
     total = mills_a - mills_b
-    k = np.exp(log_k)
     x4 = inverse_mu * (t - np.exp(log_mu))
-    inverse_t = 1 / t
-    x5 = inverse_t * x4
-    deviance = k * x4 * x5
-    x6 = 0.5 * deviance
-    inner = np.log(total) - x6 - 0.9189385332046728
+    k = np.exp(log_k)
+    x5 = k / t
+    x6 = x4 * x5
+    deviance = x4 * x6
+    x7 = 0.5 * deviance
+    inner = np.log(total) - x7 - 0.9189385332046728
     log_rest, log_rest_d, log_rest_dd = _log1mexp_jet(inner)
-    x7 = 2 * k * (x4 + 1)
-    ddeviance_dlog_mu = -x5 * x7
-    x8 = 0.5 * ddeviance_dlog_mu
-    x9 = inverse_mu * sqrt_t
-    x10 = mills_b_d - mills_a_d
-    x11 = x2 * x10
-    dtotal_dlog_mu = x11 * x9
+    x8 = mills_b_d - mills_a_d
     inverse_total = 1 / total
-    x12 = dtotal_dlog_mu * inverse_total
-    dinner_dlog_mu = x12 - x8
-    x13 = a * mills_a_d - b * mills_b_d
-    dtotal_dlog_k = 0.5 * x13
-    x14 = dtotal_dlog_k * inverse_total
-    dinner_dlog_k = x14 - x6
-    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
-    x15 = k * x1
-    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 - mills_b_dd * x15 - sqrt_t * x11)
-    d2inner_dlog_mu2 = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
-    x16 = dinner_dlog_mu * log_rest_dd
-    x17 = b * mills_b_dd
-    x18 = a * mills_a_dd
-    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 + x17 - x18)
-    d2inner_dlog_mu_dlog_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
-    d2total_dlog_k2 = 0.25 * (x13 + a * x18 - b * x17)
-    d2inner_dlog_k2 = d2total_dlog_k2 * inverse_total - x14**2 - x6
+    x9 = inverse_mu * inverse_total
+    x10 = x8 * x9
+    x11 = x2 * sqrt_t
+    x12 = x4 + 1
+    x13 = x12 * x6
+    dinner_dlog_mu = x13 + x10 * x11
+    x14 = a * mills_a_d - b * mills_b_d
+    x15 = inverse_total * x14
+    dinner_dlog_k = 0.5 * x15 - x7
+    x16 = k * x1
+    d2inner_dlog_mu2 = (
+        x9 * (mills_a_dd * x16 - mills_b_dd * x16 - x11 * x8)
+        - k * t * x10**2
+        - x12 * x5 * (2 * x4 + 1)
+    )
+    x17 = dinner_dlog_mu * log_rest_dd
+    x18 = b * mills_b_dd
+    x19 = a * mills_a_dd
+    x20 = 0.5 * x2 * sqrt_t
+    d2inner_dlog_mu_dlog_k = x13 + x20 * x9 * (x18 + x8 - x19) - x10 * x15 * x20
+    d2inner_dlog_k2 = 0.25 * inverse_total * (x14 + a * x19 - b * x18) - 0.25 * x15**2 - x7
     value = log_rest
     g_log_mu = dinner_dlog_mu * log_rest_d
     g_log_k = dinner_dlog_k * log_rest_d
-    h_log_mu_log_mu = d2inner_dlog_mu2 * log_rest_d + dinner_dlog_mu * x16
-    h_log_mu_log_k = d2inner_dlog_mu_dlog_k * log_rest_d + dinner_dlog_k * x16
+    h_log_mu_log_mu = d2inner_dlog_mu2 * log_rest_d + dinner_dlog_mu * x17
+    h_log_mu_log_k = d2inner_dlog_mu_dlog_k * log_rest_d + dinner_dlog_k * x17
     h_log_k_log_k = d2inner_dlog_k2 * log_rest_d + dinner_dlog_k**2 * log_rest_dd
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
@@ -642,7 +642,7 @@ def _logcdf_linked_derivatives_if(
 def _logcdf_linked_derivatives_else(
     t: Array, log_t: Array, log_mu: Array, log_k: Array
 ) -> Derivatives:
-    """75 array operations, with covariates on log_mu."""
+    """73 array operations, with covariates on log_mu."""
     inverse_mu = np.exp(-log_mu)
     x1 = inverse_mu * t
     sqrt_t = np.sqrt(t)
@@ -653,37 +653,35 @@ def _logcdf_linked_derivatives_else(
     b = x3 * (x1 + 1)
     mills_b, mills_b_d, mills_b_dd = _mills_jet(b)
     total = mills_a + mills_b
-    k = np.exp(log_k)
     x4 = inverse_mu * (t - np.exp(log_mu))
-    inverse_t = 1 / t
-    x5 = inverse_t * x4
-    deviance = k * x4 * x5
-    x6 = 0.5 * deviance
-    x7 = 2 * k * (x4 + 1)
-    ddeviance_dlog_mu = -x5 * x7
-    x8 = 0.5 * ddeviance_dlog_mu
-    x9 = inverse_mu * sqrt_t
-    x10 = mills_a_d - mills_b_d
-    x11 = x2 * x10
-    dtotal_dlog_mu = x11 * x9
+    k = np.exp(log_k)
+    x5 = k / t
+    x6 = x4 * x5
+    deviance = x4 * x6
+    x7 = 0.5 * deviance
+    x8 = mills_a_d - mills_b_d
     inverse_total = 1 / total
-    x12 = dtotal_dlog_mu * inverse_total
-    x13 = b * mills_b_d - a * mills_a_d
-    dtotal_dlog_k = 0.5 * x13
-    x14 = dtotal_dlog_k * inverse_total
-    d2deviance_dlog_mu2 = inverse_t * x7 * (2 * x4 + 1)
-    x15 = k * x1
-    d2total_dlog_mu2 = inverse_mu * (mills_a_dd * x15 + mills_b_dd * x15 - sqrt_t * x11)
-    x16 = a * mills_a_dd
-    x17 = b * mills_b_dd
-    d2total_dlog_mu_dlog_k = 0.5 * x2 * x9 * (x10 - x16 - x17)
-    d2total_dlog_k2 = 0.25 * (x13 + a * x16 + b * x17)
-    value = np.log(total) - x6 - 0.9189385332046728
-    g_log_mu = x12 - x8
-    g_log_k = x14 - x6
-    h_log_mu_log_mu = d2total_dlog_mu2 * inverse_total - 0.5 * d2deviance_dlog_mu2 - x12**2
-    h_log_mu_log_k = d2total_dlog_mu_dlog_k * inverse_total - x8 - x12 * x14
-    h_log_k_log_k = d2total_dlog_k2 * inverse_total - x14**2 - x6
+    x9 = inverse_mu * inverse_total
+    x10 = x8 * x9
+    x11 = x2 * sqrt_t
+    x12 = x4 + 1
+    x13 = x12 * x6
+    x14 = b * mills_b_d - a * mills_a_d
+    x15 = inverse_total * x14
+    x16 = k * x1
+    x17 = a * mills_a_dd
+    x18 = b * mills_b_dd
+    x19 = 0.5 * x2 * sqrt_t
+    value = np.log(total) - x7 - 0.9189385332046728
+    g_log_mu = x13 + x10 * x11
+    g_log_k = 0.5 * x15 - x7
+    h_log_mu_log_mu = (
+        x9 * (mills_a_dd * x16 + mills_b_dd * x16 - x11 * x8)
+        - k * t * x10**2
+        - x12 * x5 * (2 * x4 + 1)
+    )
+    h_log_mu_log_k = x13 + x19 * x9 * (x8 - x17 - x18) - x10 * x15 * x19
+    h_log_k_log_k = 0.25 * inverse_total * (x14 + a * x17 + b * x18) - 0.25 * x15**2 - x7
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 
 
@@ -748,11 +746,14 @@ def _by_rows(chosen: Any, first: _Formula, second: _Formula, *arguments: Any) ->
     if count == 0:
         return second(*arguments)
     shape = np.broadcast(chosen, *arguments).shape
-    chosen = np.broadcast_to(chosen, shape)
-    inside, outside = np.nonzero(chosen), np.nonzero(~chosen)
+
+    def full(array: Array) -> Array:
+        return array if array.shape == shape else np.broadcast_to(array, shape)
+
+    inside, outside = np.nonzero(full(chosen)), np.nonzero(full(~chosen))
 
     def on(rows: tuple[Any, ...]) -> list[Any]:
-        return [np.broadcast_to(a, shape)[rows] if np.ndim(a) else a for a in arguments]
+        return [full(a)[rows] if np.ndim(a) else a for a in arguments]
 
     def merge(ours: Any, theirs: Any) -> Any:
         if isinstance(ours, tuple):

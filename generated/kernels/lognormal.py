@@ -287,11 +287,14 @@ def _by_rows(chosen: Any, first: _Formula, second: _Formula, *arguments: Any) ->
     if count == 0:
         return second(*arguments)
     shape = np.broadcast(chosen, *arguments).shape
-    chosen = np.broadcast_to(chosen, shape)
-    inside, outside = np.nonzero(chosen), np.nonzero(~chosen)
+
+    def full(array: Array) -> Array:
+        return array if array.shape == shape else np.broadcast_to(array, shape)
+
+    inside, outside = np.nonzero(full(chosen)), np.nonzero(full(~chosen))
 
     def on(rows: tuple[Any, ...]) -> list[Any]:
-        return [np.broadcast_to(a, shape)[rows] if np.ndim(a) else a for a in arguments]
+        return [full(a)[rows] if np.ndim(a) else a for a in arguments]
 
     def merge(ours: Any, theirs: Any) -> Any:
         if isinstance(ours, tuple):
