@@ -37,22 +37,21 @@ def _solve_each(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
 
 
 def _solve_together(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
-    """Cholesky's method with the batch as the last axis. A failed problem turns to NaN alone."""
-    size = gradient.shape[1]
-    # The gradient rides along as a last row, so the factorisation does the forward solve too.
-    lower = np.empty((size + 1, size, len(gradient)))
-    np.negative(hessian.transpose(1, 2, 0), out=lower[:size])
-    lower[size] = gradient.T
+    """H = UᵀDU with the batch as the last axis, so that a failed problem spoils no other."""
+    count, size = gradient.shape
+    # The gradient rides along as a last column, so the factorisation does the forward solve too.
+    scaled, unit = np.empty((2, size, size + 1, count))
+    scaled[:, :size], scaled[:, size] = hessian.transpose(1, 2, 0), gradient.T
     for j in range(size):
-        column = lower[j:, j]
+        row = scaled[j, j:]
         if j:
-            column -= np.einsum("ikb,kb->ib", lower[j:, :j], lower[j, :j])
-        column /= np.sqrt(column[0])
-    step = lower[size]
-    for j in reversed(range(size)):
-        step[j] /= lower[j, j]
-        step[:j] -= lower[j, :j] * step[j]
-    return step.T.copy(), np.isfinite(step).all(axis=0)
+            row -= np.einsum("kib,kb->ib", scaled[:j, j:], unit[:j, j])
+        np.divide(row[1:], row[0], out=unit[j, j + 1 :])
+    descent = unit[:, size]
+    for j in reversed(range(size - 1)):
+        descent[j] -= np.einsum("kb,kb->b", unit[j, j + 1 : size], descent[j + 1 :])
+    pivots = scaled[range(size), range(size)]
+    return np.negative(descent.T, order="C"), ((pivots < 0) & np.isfinite(descent)).all(axis=0)
 
 
 def _reflected(gradient: Array, hessian: Array) -> Array:

@@ -5,10 +5,12 @@ The censored term sees a point only through two numbers, the dispersion and the 
 two unknowns. That gives the start, and the solver finishes on the exact likelihood.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from derive.fit.beats.distribution import arguments, dispersion_first
-from derive.fit.beats.maxima import TOLERANCE, Maxima, WindowFits, climb_each, is_rough, search
+from derive.fit.beats.maxima import LOOSE, STRICT, Maxima, WindowFits, climb_each, is_rough, search
 from derive.fit.beats.series import Array
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
@@ -16,29 +18,55 @@ from derive.fit.newton import Problems, Status, maximise
 
 # In squared standard errors. Nearer than this, the expansion's own error is the larger one.
 _GOOD_START = 0.05
+_HIGH_LEVERAGE = 3.0
+
+
+class _Profile(NamedTuple):
+    """Each window's expansion, maximised over all but the pair (dispersion, μ)."""
+
+    centre: Array
+    precision: Array
+    response: Array  # how the whole point follows the pair
+    leverage: Array  # the variance of the estimated μ, over that of the interval
 
 
 def censored_maxima(likelihoods: Likelihoods, fits: WindowFits) -> Maxima:
     """The maximum of each censored likelihood, given the fits of their windows."""
-    maxima, distance = _expanded_maxima(likelihoods, fits)
+    profile = _profile(likelihoods.windows, fits)
+    maxima, distance = _expanded_maxima(likelihoods, fits.maxima, profile)
     rough = is_rough(likelihoods)
-    # Within the tolerance, the expansion's maximum is the solver's own last step.
-    moved = np.flatnonzero(~rough & ~(distance <= TOLERANCE))
-    maxima.point[moved], maxima.value[moved] = climb_each(likelihoods[moved], maxima.point[moved])
-    rest = np.flatnonzero(rough | np.isinf(maxima.value))
+    # After an ectopic beat, μ can be so uncertain that log S bends within a standard error.
+    uncertain = ~(profile.leverage < _HIGH_LEVERAGE)[likelihoods.window]
+    for group, tolerance in (~uncertain, LOOSE), (uncertain, STRICT):
+        # Within the tolerance, the expansion's maximum is the solver's own last step.
+        moved = np.flatnonzero(group & ~rough & ~(distance <= tolerance))
+        found = climb_each(likelihoods[moved], maxima.point[moved], tolerance)
+        maxima.point[moved], maxima.value[moved] = found
+    rest = np.flatnonzero(rough | ~np.isfinite(maxima.value))
     if rest.size:
         maxima.point[rest], maxima.value[rest] = search(likelihoods[rest], maxima.point[rest])
     return maxima
 
 
-def _expanded_maxima(likelihoods: Likelihoods, fits: WindowFits) -> tuple[Maxima, Array]:
-    """The maxima under the expansion, and their squared distance from the windows' own."""
-    windows, window, elapsed = likelihoods.windows, likelihoods.window, likelihoods.elapsed
+def _profile(windows: Windows, fits: WindowFits) -> _Profile:
+    dispersion, mu = fits.maxima.point[:, 0], windows.predict(fits.maxima.point)
+    picks = np.zeros((len(windows), 2, fits.hessian.shape[1]))
+    picks[:, 0, 0], picks[:, 1, 1:] = 1, windows.history
+    columns, _ = ascent_direction(picks.reshape(2 * len(picks), -1), fits.hessian.repeat(2, axis=0))
+    covariance = columns.reshape(picks.shape)
+    (a, b), (_, d) = np.einsum("bik,bjk->ijb", covariance, picks)
+    precision = (np.array([[d, -b], [-b, a]]) / (a * d - b * b)).transpose(2, 0, 1).copy()
+    leverage = d / np.abs(windows.kernel.moments(mu, dispersion)[1])
+    return _Profile(np.column_stack([dispersion, mu]), precision, precision @ covariance, leverage)
+
+
+def _expanded_maxima(
+    likelihoods: Likelihoods, own: Maxima, profile: _Profile
+) -> tuple[Maxima, Array]:
+    """The maxima under the expansion, and their squared distance from the windows' own if small."""
+    kernel, window, elapsed = likelihoods.windows.kernel, likelihoods.window, likelihoods.elapsed
     assert elapsed is not None
-    kernel, own = windows.kernel, fits.maxima
-    precision, response = _profile(windows, fits.hessian)
-    precision = precision[window]
-    centre = np.column_stack([own.point[:, 0], windows.predict(own.point)])[window]
+    centre, precision = profile.centre.take(window, 0), profile.precision.take(window, 0)
 
     def derivatives(shift: Array, problems: Problems) -> tuple[Array, Array, Array]:
         dispersion, mu = (centre[problems] + shift).T.copy()
@@ -50,21 +78,9 @@ def _expanded_maxima(likelihoods: Likelihoods, fits: WindowFits) -> tuple[Maxima
         return value - np.einsum("bi,bi->b", pull, shift) / 2, gradient - pull, hessian - stiffness
 
     solution = maximise(derivatives, np.zeros_like(centre), tolerance=_GOOD_START, max_steps=8)
-    step = solution.step
-    shift = solution.point + step
-    rise = solution.value + np.einsum("bi,bi->b", solution.gradient, step) / 2
-    distance = np.einsum("bi,bi->b", np.einsum("bij,bj->bi", precision, shift), shift)
-    distance[solution.status != Status.CONVERGED] = np.inf
-    point = own.point[window] + np.einsum("bi,bij->bj", shift, response[window])
+    shift, rise = Maxima.after_last_step(solution)
+    # At the window's own maximum the expansion's derivatives are exact, and so is this distance.
+    unmoved = (solution.status == Status.CONVERGED) & ~solution.point.any(axis=1)
+    distance = np.where(unmoved, 2 * (rise - solution.value), np.inf)
+    point = own.point.take(window, 0) + np.einsum("bi,bij->bj", shift, profile.response[window])
     return Maxima(point, own.value[window] + rise), distance
-
-
-def _profile(windows: Windows, hessian: Array) -> tuple[Array, Array]:
-    """The precision of (dispersion, μ) in each window, and how the whole point follows the two."""
-    picks = np.zeros((len(windows), 2, hessian.shape[1]))
-    picks[:, 0, 0], picks[:, 1, 1:] = 1, windows.history
-    columns, _ = ascent_direction(picks.reshape(2 * len(picks), -1), hessian.repeat(2, axis=0))
-    covariance = columns.reshape(picks.shape)
-    (a, b), (_, d) = np.einsum("bik,bjk->ijb", covariance, picks)
-    precision = (np.array([[d, -b], [-b, a]]) / (a * d - b * b)).transpose(2, 0, 1)
-    return precision, precision @ covariance

@@ -10,13 +10,15 @@ from derive.fit.assemble import assemble
 from derive.fit.beats.series import Array
 from derive.fit.beats.windows import Index, Likelihoods, Windows
 from derive.fit.direction import ascent_direction
-from derive.fit.newton import Status, maximise
+from derive.fit.newton import Solution, Status, maximise
 
 Mask = NDArray[np.bool_]
 
 # The solver stops this near to the maximum, in squared standard errors. Its last step is then
 # taken unchecked, which squares the distance once more.
-TOLERANCE = 4e-6
+LOOSE = 4e-6
+STRICT = 1e-11  # where the likelihood can be far from quadratic
+_LEAST_GAIN = 1e-8  # in log-likelihood; a smaller one is the same maximum again
 _BATCH = 600_000  # entries of the Hessians that are held at once
 _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are rounding
 # A gross outlier can give a likelihood several maxima. In damaged recordings that took intervals
@@ -24,6 +26,7 @@ _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are r
 _ROUGH = 3.0
 _SCATTERED_STARTS = 24
 _ANCHOR_STRIDE = 16
+_SAME_RIDGE = 0.05  # in log-likelihood
 
 
 class Failure(IntEnum):
@@ -50,9 +53,14 @@ class Maxima(NamedTuple):
     point: Array
     value: Array
 
+    @classmethod
+    def after_last_step(cls, solution: Solution) -> "Maxima":
+        rise = np.einsum("bi,bi->b", solution.gradient, solution.step) / 2
+        return cls(solution.point + solution.step, solution.value + rise)
+
     def improve(self, problems: Index, other: "Maxima") -> Mask:
         """Take over the other's maxima where they are higher, and say where that was."""
-        higher = other.value > self.value[problems] + TOLERANCE / 10
+        higher = other.value > self.value[problems] + _LEAST_GAIN
         self.point[problems[higher]] = other.point[higher]
         self.value[problems[higher]] = other.value[higher]
         return higher
@@ -71,7 +79,7 @@ def fit_windows(windows: Windows) -> WindowFits:
     start, variation = gaussian_start(windows)
     varies = variation > _LEAST_VARIATION
     start[~varies] = np.nan
-    maxima, hessian = climb(likelihoods, start)
+    maxima, hessian = climb(likelihoods, start, LOOSE)
     rough = np.flatnonzero(varies & (is_rough(likelihoods) | np.isinf(maxima.value)))
     if rough.size:
         maxima.improve(rough, search(likelihoods[rough], maxima.point[rough]))
@@ -106,7 +114,9 @@ def gaussian_start(windows: Windows) -> tuple[Array, Array]:
         weights = windows.weights[part, rows]
         products[part] = assemble((weights, (weights,), (weights,)), (columns[:, rows],))[2]
     cross = products[:, size, :size]
-    theta, determined = ascent_direction(cross, -products[:, :size, :size])
+    # With its diagonal lowered by more than rounding, a singular matrix cannot pass as definite.
+    lowered = products[:, :size, :size] * (_LEAST_VARIATION**2 * np.eye(size) - 1)
+    theta, determined = ascent_direction(cross, lowered)
     residual = products[:, size, size] - np.einsum("bi,bi->b", cross, theta)
     variance = np.where(determined, np.maximum(residual, 0), 0) / windows.total_weight
     variance *= kernel.moments(windows.mean_interval, 1)[1]
@@ -114,26 +124,24 @@ def gaussian_start(windows: Windows) -> tuple[Array, Array]:
     return np.column_stack([dispersion, theta]), np.sqrt(variance) / windows.mean_interval
 
 
-def climb(likelihoods: Likelihoods, start: Array) -> tuple[Maxima, Array]:
+def climb(likelihoods: Likelihoods, start: Array, tolerance: float) -> tuple[Maxima, Array]:
     """The maximum that Newton's method reaches from each start, and the Hessian beside it."""
     solution = maximise(
-        likelihoods.derivatives, start, value=likelihoods.value, tolerance=TOLERANCE
+        likelihoods.derivatives, start, value=likelihoods.value, tolerance=tolerance
     )
-    step = solution.step
-    point = solution.point + step
-    value = solution.value + np.einsum("bi,bi->b", solution.gradient, step) / 2
+    point, value = Maxima.after_last_step(solution)
     failed = solution.status != Status.CONVERGED
     point[failed], value[failed] = np.nan, -np.inf
     return Maxima(point, value), solution.hessian
 
 
-def climb_each(likelihoods: Likelihoods, start: Array) -> Maxima:
+def climb_each(likelihoods: Likelihoods, start: Array, tolerance: float = STRICT) -> Maxima:
     """As `climb`, for any number of problems in bounded memory."""
     maxima = Maxima(np.empty_like(start), np.empty(len(start)))
     batch = _BATCH // start.shape[1] ** 2
     for first in range(0, len(start), batch):
         part = slice(first, first + batch)
-        maxima.point[part], maxima.value[part] = climb(likelihoods[part], start[part])[0]
+        maxima.point[part], maxima.value[part] = climb(likelihoods[part], start[part], tolerance)[0]
     return maxima
 
 
@@ -141,7 +149,7 @@ def search(likelihoods: Likelihoods, start: Array) -> Maxima:
     """The highest maximum found for problems that may have several, or that start far from it.
 
     Anchors along each window climb from several starts and from each other's maxima. The
-    problems between two anchors then climb from both.
+    problems between the anchors then start from theirs.
     """
     position = np.arange(len(likelihoods))
     edge = np.diff(likelihoods.window, prepend=-1, append=-1) != 0
@@ -154,9 +162,7 @@ def search(likelihoods: Likelihoods, start: Array) -> Maxima:
     last = position[edge[1:] & is_rough(likelihoods)]
     maxima.improve(last, _scatter(likelihoods[last]))
     _pass_along(likelihoods, maxima, anchors)
-    after = np.searchsorted(anchors, between)
-    for nearest in anchors[after - 1], anchors[after]:
-        maxima.improve(between, climb_each(likelihoods[between], maxima.point[nearest]))
+    _fill_in(likelihoods, maxima, anchors, between)
     return maxima
 
 
@@ -188,6 +194,20 @@ def _pass_along(likelihoods: Likelihoods, maxima: Maxima, anchors: Index) -> Non
             found = climb_each(likelihoods[target], maxima.point[anchors[source]])
             gained.append(source[maxima.improve(target, found)] + shift)
         changed = np.union1d(*gained)
+
+
+def _fill_in(likelihoods: Likelihoods, maxima: Maxima, anchors: Index, between: Index) -> None:
+    """Climb from the line between two anchors, and from both where it strays from the maxima."""
+    gap = np.searchsorted(anchors, between)
+    before, after = anchors[gap - 1], anchors[gap]
+    share = ((between - before) / (after - before))[:, None]
+    line = (1 - share) * maxima.point[before] + share * maxima.point[after]
+    maxima.improve(between, climb_each(likelihoods[between], line))
+    close = maxima.value[between] - likelihoods.value(line, between) < _SAME_RIDGE
+    strays = np.isin(gap, gap[~close])
+    for anchor in before[strays], after[strays]:
+        found = climb_each(likelihoods[between[strays]], maxima.point[anchor])
+        maxima.improve(between[strays], found)
 
 
 def _constant_start(likelihoods: Likelihoods) -> Array:

@@ -46,6 +46,7 @@ class Stretch(NamedTuple):
     edges: Array  # one more than there are segments
     oldest: Index  # each segment's first and last beat
     newest: Index
+    last_beat: Array  # the time of the newest
 
 
 class Schedule:
@@ -62,6 +63,7 @@ class Schedule:
         held = np.arange(1, len(times) + 1) - self._leaves.searchsorted(times)
         self._most_beats = int(held.max())
         self._check(settings.order)
+        self.first_covered = int(times.searchsorted(self._start - self._slack))
         self.steps = math.floor((times[-1] + self._slack / 2 - self._start) / self._delta) + 1
 
     def __iter__(self) -> Iterator[Stretch]:
@@ -82,12 +84,14 @@ class Schedule:
         starts = np.sort(np.concatenate([[begin], self._enters[entering], self._leaves[leaving]]))
         time = self._start + steps * self._delta
         self._settle_ties(time, self._times[entering], self._times[leaving])
+        newest = self._enters.searchsorted(starts, "right") - 1
         return Stretch(
             time,
             np.diff(time.searchsorted(starts[1:]), prepend=0, append=len(time)),
             np.append(starts, end),
             self._leaves.searchsorted(starts, "right"),
-            self._enters.searchsorted(starts, "right") - 1,
+            newest,
+            self._times[newest],
         )
 
     def _settle_ties(self, time: Array, entering: Array, leaving: Array) -> None:

@@ -38,9 +38,11 @@ class Fits(NamedTuple):
     failure: NDArray[np.int8]
 
     @classmethod
-    def failed(cls, count: int, order: int, failure: Failure) -> "Fits":
-        point, numbers = np.full((count, order + 2), np.nan), np.full((5, count), np.nan)
-        return cls._make([point, *numbers, np.full(count, failure, np.int8)])
+    def failed(cls, last_beat: Array, order: int, failure: Failure) -> "Fits":
+        count = len(last_beat)
+        loglik, mu, mean_interval, onset = np.full((4, count), np.nan)
+        point, cause = np.full((count, order + 2), np.nan), np.full(count, failure, np.int8)
+        return cls(point, loglik, mu, mean_interval, last_beat, onset, cause)
 
     @classmethod
     def join(cls, parts: Sequence["Fits"]) -> "Fits":
@@ -48,12 +50,6 @@ class Fits(NamedTuple):
 
     def take(self, which: Index | slice) -> "Fits":
         return self._make(array[which] for array in self)
-
-    def blank_failures(self, kernel: Kernel) -> None:
-        if kernel.support == "positive":
-            self.failure[self.mu <= 0] = Failure.NO_PREDICTION
-        for array in self.point, self.loglik, self.mu:
-            array[self.failure != Failure.NONE] = np.nan
 
 
 class Steps(NamedTuple):

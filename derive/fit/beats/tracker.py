@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from derive.errors import FitError
-from derive.fit.beats.censoring import censored_maxima
-from derive.fit.beats.distribution import arguments, onset
 from derive.fit.beats.goodness import Goodness
-from derive.fit.beats.maxima import REASONS, Failure, WindowFits, fit_windows
-from derive.fit.beats.schedule import Schedule, Settings, Stretch
-from derive.fit.beats.series import Array, Series, checked_times, least_beats
-from derive.fit.beats.steps import FailedSpan, Fits, Steps
-from derive.fit.beats.windows import Index, Likelihoods, Windows
+from derive.fit.beats.maxima import REASONS, Failure
+from derive.fit.beats.schedule import Schedule, Settings
+from derive.fit.beats.series import Series, checked_times, least_beats
+from derive.fit.beats.steps import FailedSpan, Steps
+from derive.fit.beats.stretch import fit_stretch
 from derive.fit.kernel import Kernel
 from derive.fit.parallel import one_blas_thread
+
+_WORKING_MEMORY = 24 * 2**20
 
 
 class Tracker:
@@ -24,7 +24,6 @@ class Tracker:
     def __init__(self, kernel: Kernel, times: ArrayLike, settings: Settings) -> None:
         self.kernel, self.settings = kernel, settings
         self.times = checked_times(times, settings.order, least_beats(settings.order))
-        self._series = Series.of(self.times, settings.order)
         self._schedule = Schedule(self.times, settings)
         self.steps = self._schedule.steps
         self.converged = 0
@@ -34,62 +33,29 @@ class Tracker:
         self._rescaled = np.zeros(len(self.times))
 
     def __iter__(self) -> Iterator[Steps]:
+        # Once glibc has seen a block this large freed, it keeps as much for reuse. Otherwise it
+        # hands the temporaries back again and again, and a third of the time goes to page faults.
+        np.empty(_WORKING_MEMORY, dtype=np.uint8)
+        series = Series.of(self.times, self.settings.order)
         for stretch in self._schedule:
             with np.errstate(all="ignore"), one_blas_thread():
-                steps = self._fit(stretch)
-            self._note_failures(steps)
+                steps, integrals = fit_stretch(self.kernel, series, stretch, self.settings)
+            np.add.at(self._rescaled, stretch.newest, integrals)
+            self._count(steps)
             yield steps
         if not self.converged:
             reason = max(self.failures, key=lambda span: span.steps).reason
             raise FitError(
-                f"No step could be fitted: {reason}. Try a lower order or a longer window."
+                f"No step could be fitted: {reason}. Try a lower order, a longer window or a "
+                "smaller alpha."
             )
 
     def goodness(self) -> Goodness:
         """Time rescaling of the intervals that the track covers from end to end."""
-        first = self.times.searchsorted(self.times[0] + self.settings.window - 1e-8)
-        return Goodness(self._rescaled[first:-1])
+        return Goodness(self._rescaled[self._schedule.first_covered : -1])
 
-    def _fit(self, stretch: Stretch) -> Steps:
-        segments = np.arange(len(stretch.steps))
-        segment = segments.repeat(stretch.steps)
-        own = Fits.failed(len(segments), self.settings.order, Failure.TOO_FEW_BEATS)
-        own.last_beat[:] = self.times[stretch.newest]
-        held = stretch.newest - stretch.oldest + 1
-        full = np.flatnonzero(held >= least_beats(self.settings.order))
-        if not full.size:
-            self._rescaled[stretch.newest] = np.nan
-            return Steps(stretch.time, segment, own)
-
-        first, stop = stretch.oldest[full], stretch.newest[full] - self.settings.order
-        windows = Windows(self.kernel, self._series, first, stop, self.settings.alpha)
-        fitted = fit_windows(windows)
-        own.point[full], own.loglik[full] = fitted.maxima
-        own.mu[full] = windows.predict(fitted.maxima.point)
-        own.mean_interval[full], own.failure[full] = windows.mean_interval, fitted.failure
-        own.onset[:] = np.where(own.failure, np.inf, onset(self.kernel, own.mu, own.point[:, 0]))
-
-        # The time since the last beat at the start and at the end of each segment.
-        ends = np.column_stack([stretch.edges[:-1], stretch.edges[1:]]) - own.last_beat[:, None]
-        ends = np.maximum(ends, 0).ravel()
-        if self.settings.censoring:
-            elapsed = np.append(stretch.time - own.last_beat[segment], ends)
-            fit = np.append(segment, segments.repeat(2))
-            fits = _censor(own, fit, elapsed, windows, fitted, full)
-            segment, at_ends = np.split(fit, [len(segment)])
-            level = fits.loglik[at_ends]
-        else:
-            fits, level = own, _logsf(self.kernel, own.take(segments.repeat(2)), ends)
-            at_ends = segments.repeat(2)
-        fits.blank_failures(self.kernel)
-        level[fits.failure[at_ends] != Failure.NONE] = np.nan
-        # The integral of the hazard is the fall in log S. With censoring the parameters move
-        # meanwhile, but by the envelope theorem it is then the fall in the maximum itself.
-        np.add.at(self._rescaled, stretch.newest, level[::2] - level[1::2])
-        return Steps(stretch.time, segment, fits)
-
-    def _note_failures(self, steps: Steps) -> None:
-        failure: NDArray[np.int8] = steps.fits.failure[steps.fit]
+    def _count(self, steps: Steps) -> None:
+        failure = steps.fits.failure[steps.fit]
         self.converged += len(failure) - int(np.count_nonzero(failure))
         if not failure.size:
             return
@@ -116,27 +82,3 @@ def with_progress(tracker: Tracker) -> Iterator[Steps]:
         for steps in tracker:
             yield steps
             bar.advance(task, len(steps.time))
-
-
-def _censor(
-    own: Fits, fit: Index, elapsed: Array, windows: Windows, fitted: WindowFits, full: Index
-) -> Fits:
-    """Add a censored fit for each moment past its onset, and point `fit` at it."""
-    due = np.flatnonzero(elapsed > own.onset[fit])
-    due = due[np.lexsort([elapsed[due], fit[due]])]
-    window = full.searchsorted(fit[due])
-    maxima = censored_maxima(Likelihoods(windows, window, elapsed[due]), fitted)
-    censored = own.take(fit[due])._replace(
-        point=maxima.point, loglik=maxima.value, mu=windows.predict(maxima.point, window)
-    )
-    censored.failure[np.isinf(maxima.value)] = Failure.NO_MAXIMUM
-    fit[due] = len(own.mu) + np.arange(len(due))
-    return Fits.join([own, censored])
-
-
-def _logsf(kernel: Kernel, fits: Fits, elapsed: Array) -> Array:
-    due = elapsed > fits.onset
-    logsf = np.zeros(len(elapsed))
-    row = arguments(kernel, elapsed[due], fits.mu[due], fits.point[due, 0])
-    logsf[due] = kernel.natural["logsf"].value(*row)
-    return logsf

@@ -21,7 +21,7 @@ from derive.fit.newton import Problems
 Index = NDArray[np.intp]
 
 # Row terms in a tile: enough to outweigh NumPy's cost per call, and few enough to stay in cache.
-_TILE = 10_000
+_TILE = 12_000
 
 
 class Windows:

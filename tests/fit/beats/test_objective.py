@@ -32,7 +32,9 @@ def test_derivatives_match_differences_of_scipy(family, model, censored):
     m = len(U)
 
     def ours(z):
-        return model.objective(U, X, z[0], z[m + 1 :], z[1 : m + 1], censored=censored, wrt_weights=True)
+        return model.objective(
+            U, X, z[0], z[m + 1 :], z[1 : m + 1], censored=censored, wrt_weights=True
+        )
 
     def scipy(z):
         return oracle.negative_loglik(family, np.r_[z[0], z[m + 1 :]], U, X, z[1 : m + 1], censored)
@@ -87,4 +89,6 @@ def test_outside_the_domain_the_value_is_infinite(k, theta):
 )
 def test_bad_arguments_are_named(change, message):
     with pytest.raises(InputError, match=message):
-        inverse_gaussian.objective(**{"u": U, "x": X, "k": 900, "theta": THETA, "eta": ETA} | change)
+        inverse_gaussian.objective(
+            **{"u": U, "x": X, "k": 900, "theta": THETA, "eta": ETA} | change
+        )

@@ -42,7 +42,10 @@ def test_scipy_cannot_improve_a_step(family, model, recording, name, span, setti
     by_length = before[np.argsort(np.diff(times)[-len(before) :])]
     # Just before the latest beat, just after it, and at another beat.
     for step in by_length[-1], by_length[-1] + 5, by_length[len(before) // 2]:
-        rows, point = oracle.window_at(times, track.time[step], **settings), oracle.point_at(track, step)
+        rows, point = (
+            oracle.window_at(times, track.time[step], **settings),
+            oracle.point_at(track, step),
+        )
         assert track.objective[step] == pytest.approx(
             oracle.negative_loglik(family, point, *rows), abs=1e-7
         )

@@ -11,7 +11,9 @@ THETA = oracle.THETA
 
 
 def test_a_seed_fixes_the_beats():
-    first, again, other = (inverse_gaussian.simulate_beats(THETA, 900, 50, seed=s) for s in (1, 1, 2))
+    first, again, other = (
+        inverse_gaussian.simulate_beats(THETA, 900, 50, seed=s) for s in (1, 1, 2)
+    )
     assert_array_equal(first, again)
     assert len(first) == 50
     assert first[0] == 0
