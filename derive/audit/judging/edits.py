@@ -1,0 +1,181 @@
+"""The slips that people make, each as a small edit of a tree that would undo it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from derive.audit.latex.printer import to_latex
+from derive.audit.latex.tree import (
+    ONE,
+    TWO,
+    Kind,
+    Node,
+    add,
+    divide,
+    factors_of,
+    multiply,
+    negate,
+    number,
+    power,
+    subtract,
+    symbol,
+)
+
+_MARKS = 56  # characters of a part that a message quotes
+
+
+class Edit(NamedTuple):
+    """A part of a tree and its replacement.
+
+    A `telling` edit changes a sign, a constant, an exponent or an index. No unstated fact makes
+    two formulas differ by just that, as it could by a term that is zero or a factor that is one.
+    """
+
+    new: Node
+    description: str
+    is_telling: bool = True
+
+
+def quote(node: Node) -> str:
+    text = to_latex(node).replace(r"\left", "").replace(r"\right", "")
+    return text if len(text) <= _MARKS else text[: _MARKS - 3] + "..."
+
+
+def opposite(node: Node) -> Node:
+    return node.args[0] if node.kind is Kind.NEGATE else negate(node)
+
+
+def scaled(node: Node, top: int, bottom: int) -> Node:
+    if node.kind is Kind.NEGATE:
+        return negate(scaled(node.args[0], top, bottom))
+    factor = number(abs(top)) if bottom == 1 else divide(number(abs(top)), number(bottom))
+    product = node if factor == ONE else multiply(factor, *factors_of(node))
+    return product if top > 0 else negate(product)
+
+
+def edited(tree: Node, edits: Callable[[Node, Node | None], Iterator[Edit]]) -> Iterator[Edit]:
+    """The whole tree after each single edit of one of its parts."""
+
+    def visit(node: Node, parent: Node | None) -> Iterator[Edit]:
+        yield from edits(node, parent)
+        for place, child in enumerate(node.args):
+            if _is_editable(node, place):
+                for edit in visit(child, node):
+                    parts = (*node.args[:place], edit.new, *node.args[place + 1 :])
+                    yield edit._replace(new=node.with_args(*parts))
+
+    return visit(tree, None)
+
+
+def _is_editable(node: Node, place: int) -> bool:
+    if node.kind in (Kind.SUM, Kind.PRODUCT, Kind.INTEGRAL, Kind.LIMIT, Kind.AT, Kind.DERIVATIVE):
+        return place == 0
+    if node.kind is Kind.CASES:
+        return place % 2 == 0
+    return node.kind not in (Kind.RELATION, Kind.OPAQUE) and (node.kind, place) != (Kind.CALL, 0)
+
+
+def signs(node: Node, parent: Node | None) -> Iterator[Edit]:
+    if parent is None:
+        yield Edit(opposite(node), "the sign")
+    elif parent.kind is Kind.ADD or (node.kind is Kind.NEGATE and parent.kind is not Kind.CALL):
+        inner = node.args[0] if node.kind is Kind.NEGATE else node
+        yield Edit(opposite(node), f"the sign of {quote(inner)}")
+    elif parent.kind in (Kind.FUNCTION, Kind.CASES) or _is_exponent(node, parent):
+        yield Edit(negate(node), f"the sign of {quote(node)}")
+
+
+def _is_exponent(node: Node, parent: Node | None) -> bool:
+    return parent is not None and parent.kind is Kind.POWER and node is parent.args[1]
+
+
+def numbers(node: Node, parent: Node | None) -> Iterator[Edit]:
+    if node.kind is not Kind.NUMBER or not node.name.isdigit() or parent is None:
+        return
+    value = int(node.name)
+    what = "the exponent" if _is_exponent(node, parent) else "the number"
+    for other in dict.fromkeys([value - 1, value + 1, 1, 2, 2 * value, value // 2, value - 2]):
+        if other > 0 and other != value:
+            yield Edit(number(other), f"{what} {value}, which should be {other}")
+
+
+def exponents(node: Node, parent: Node | None) -> Iterator[Edit]:
+    if node.kind is Kind.POWER:
+        base, exponent = node.args
+        if exponent.kind is Kind.NUMBER:
+            yield Edit(base, f"the exponent on {quote(base)}, which should go")
+        elif base.name != "e":
+            for step in (ONE, negate(ONE)):
+                yield Edit(power(base, add(exponent, step)), f"the exponent on {quote(base)}")
+    elif node.kind in (Kind.SYMBOL, Kind.CALL, Kind.FUNCTION, Kind.ADD) and parent is not None:
+        if parent.kind not in (Kind.POWER, Kind.SYMBOL, Kind.CALL):
+            for exponent in (TWO, number(3)):
+                yield Edit(power(node, exponent), f"a missing exponent on {quote(node)}")
+
+
+def constants(node: Node, parent: Node | None) -> Iterator[Edit]:
+    is_term = parent is not None and parent.kind in (Kind.ADD, Kind.FUNCTION, Kind.CASES)
+    if is_term or _is_exponent(node, parent):
+        for top, bottom in ((1, 2), (2, 1), (1, 3), (3, 1)):
+            factor = f"{top}/{bottom}".removesuffix("/1")
+            yield Edit(scaled(node, top, bottom), f"a factor {factor} on {quote(node)}")
+    if node.kind is Kind.MULTIPLY:
+        for place, factor in enumerate(node.args):
+            if not factor.names and factor != ONE:
+                rest = multiply(*node.args[:place], *node.args[place + 1 :])
+                yield Edit(rest, f"a factor {quote(factor)} too many")
+
+
+def complements(node: Node, parent: Node | None) -> Iterator[Edit]:
+    if parent is None or parent.kind is not Kind.MULTIPLY:
+        return
+    if node.kind is Kind.SYMBOL:
+        yield Edit(subtract(ONE, node), f"{quote(node)}, which should be 1 - {quote(node)}")
+    elif node.kind is Kind.ADD and len(node.args) == 2 and node.args[0] == ONE:
+        inner = opposite(node.args[1])
+        yield Edit(inner, f"{quote(node)}, which should be {quote(inner)}")
+
+
+def indices(letters: Sequence[str]) -> Callable[[Node, Node | None], Iterator[Edit]]:
+    def edits(node: Node, parent: Node | None) -> Iterator[Edit]:
+        if node.kind is not Kind.SYMBOL:
+            return
+        for place, index in enumerate(node.args):
+            others = [add(index, ONE), subtract(index, ONE)] if index.names else []
+            if index.kind is Kind.ADD:
+                others = [
+                    add(*index.args[:n], *index.args[n + 1 :]) for n in (1, -1 % len(index.args))
+                ] + others
+            for old in sorted(index.names):
+                others += [
+                    index.replace({symbol(old): symbol(new)}) for new in letters if new != old
+                ]
+            for other in others:
+                new = node.with_args(*node.args[:place], other, *node.args[place + 1 :])
+                yield Edit(new, f"the index of {quote(node)}, which should be {quote(new)}")
+
+    return edits
+
+
+def parts(atoms: Sequence[Node]) -> Callable[[Node, Node | None], Iterator[Edit]]:
+    """Drop a term or factor; or multiply, divide or replace by one of the `atoms`."""
+
+    def edits(node: Node, parent: Node | None) -> Iterator[Edit]:
+        if parent is not None and parent.kind in (Kind.SYMBOL, Kind.CALL):
+            return
+        if node.kind in (Kind.ADD, Kind.MULTIPLY):
+            join, noun = (add, "term") if node.kind is Kind.ADD else (multiply, "factor")
+            for place, part in enumerate(node.args):
+                rest = join(*node.args[:place], *node.args[place + 1 :])
+                yield Edit(rest, f"the {noun} {quote(part)}, which should go", False)
+        is_whole = parent is None or parent.kind in (Kind.ADD, Kind.SUM)
+        for atom in atoms:
+            if is_whole:
+                for factor in (atom, divide(ONE, atom)):
+                    inner = node.args[0] if node.kind is Kind.NEGATE else node
+                    new = multiply(*factors_of(inner), factor)
+                    new = negate(new) if node.kind is Kind.NEGATE else new
+                    yield Edit(new, f"a missing factor {quote(factor)}", False)
+            if node.kind is Kind.SYMBOL and node != atom:
+                yield Edit(atom, f"{quote(node)}, which should be {quote(atom)}", False)
+
+    return edits

@@ -1,0 +1,382 @@
+"""Parse one member of a statement.
+
+Where the writing allows two readings, the parser takes the likelier and offers the other as a
+`Choice`. It never guesses at what it does not know: that raises `Unreadable`.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from derive.audit.latex import calculus, commands, names, tables
+from derive.audit.latex.cursor import END, Cursor
+from derive.audit.latex.items import Item, Items, Shape, latex_of, nest, split
+from derive.audit.latex.tokens import tokenize
+from derive.audit.latex.tree import (
+    INFINITY,
+    ONE,
+    Kind,
+    Node,
+    add,
+    derivative,
+    divide,
+    function,
+    multiply,
+    negate,
+    power,
+    symbol,
+)
+from derive.audit.latex.vocabulary import Choices, Vocabulary
+from derive.audit.limits import MAX_MEMBER_TOKENS, Unreadable
+
+_BIG_OPERATORS = (r"\sum", r"\prod", r"\int", r"\partial", r"\nabla")
+_FACTOR_SIGNS = (
+    *_BIG_OPERATORS,
+    r"\frac",
+    r"\sqrt",
+    r"\binom",
+    r"\infty",
+    r"\dots",
+    ".",
+    "|",
+    r"\|",
+)
+_ENCLOSING = {"| |": "abs", r"\| \|": "norm", r"\lfloor \rfloor": "floor", r"\lceil \rceil": "ceil"}
+_SEARCHES = ("arg", "argmax", "argmin", "sup", "inf")
+
+
+def parse(items: Sequence[Item], vocabulary: Vocabulary, choices: Choices | None = None) -> Node:
+    if _count(items) > MAX_MEMBER_TOKENS:
+        raise Unreadable(f"one side has more than {MAX_MEMBER_TOKENS:,} tokens")
+    try:
+        return _Parser((), vocabulary, choices or Choices()).read(items)
+    except RecursionError:
+        raise Unreadable("its operators are nested too deep") from None
+
+
+def parse_condition(items: Sequence[Item], vocabulary: Vocabulary) -> Node:
+    if _count(items) > MAX_MEMBER_TOKENS:
+        raise Unreadable(f"the condition has more than {MAX_MEMBER_TOKENS:,} tokens")
+    try:
+        return _Parser((), vocabulary, Choices()).condition(items)
+    except RecursionError:
+        raise Unreadable("its operators are nested too deep") from None
+
+
+def parse_latex(latex: str, vocabulary: Vocabulary | None = None) -> Node:
+    """The first reading of an expression that stands alone."""
+    items, strays = nest(tokenize(latex))
+    if strays:
+        raise Unreadable(f"the bracket {strays[0].text} has no partner")
+    return parse(items, vocabulary or Vocabulary())
+
+
+def _count(items: Sequence[Item]) -> int:
+    return len(items) + sum(_count(part) for item in items for part in item.parts)
+
+
+class _Parser(Cursor):
+    def __init__(self, items: Sequence[Item], vocabulary: Vocabulary, choices: Choices) -> None:
+        super().__init__(_with_plain_accents(items), vocabulary, choices)
+        # Operators look ahead to find their reach. Without this, that takes exponential time.
+        self._terms: dict[int, tuple[Node, int]] = {}
+        self._inner: dict[Items, Node] = {}
+
+    def _on(self, items: Sequence[Item]) -> "_Parser":
+        return _Parser(items, self.vocabulary, self.choices)
+
+    def read(self, items: Sequence[Item]) -> Node:
+        key = tuple(items)
+        if key not in self._inner:
+            parser = self._on(items)
+            self._inner[key] = parser._expression()
+            if parser.peek() is not END:
+                del self._inner[key]
+                raise parser.unexpected()
+        return self._inner[key]
+
+    def factors(self, items: Sequence[Item]) -> list[Node]:
+        parser, found = self._on(items), []
+        while parser.peek() is not END:
+            found.append(parser.factor())
+        return found
+
+    def condition(self, items: Sequence[Item]) -> Node:
+        if any(item.text.lower() == "or" or item.sign in (r"\lor", r"\vee") for item in items):
+            raise Unreadable("a condition with 'or' is not read")
+        comma = Item(Shape.ATOM, ",", 0, 0)
+        items = [comma if item.shape is Shape.TEXT else item for item in items]
+        if items and items[-1].sign == ".":
+            items = items[:-1]
+        relations: list[Node] = []
+        listed: list[Node] = []
+        for piece in split(items, ",", ";", r"\land", r"\wedge"):
+            signs = [item.sign for item in piece if item.sign in commands.COMPARISONS]
+            if all(item.sign in ("&", r"\quad", ":") for item in piece):
+                continue
+            sides = [self.read(side) for side in split(piece, *commands.COMPARISONS)]
+            if not signs:
+                listed += sides  # the `a` of `a, b > 0`
+                continue
+            relations += [Node(Kind.RELATION, signs[0], (left, sides[1])) for left in listed]
+            for sign, pair in zip(signs, pairwise(sides), strict=True):
+                relations.append(Node(Kind.RELATION, sign, pair))
+            listed = []
+        if listed or not relations:
+            raise Unreadable(f"the condition {latex_of(items)[:40]} is not read")
+        return relations[0] if len(relations) == 1 else Node(Kind.ALL, "", tuple(relations))
+
+    def _expression(self) -> Node:
+        terms = [self.term()]
+        while self.peek().sign in ("+", "-"):
+            terms.append(self.term())
+        node = add(*terms)
+        while self._at_evaluation_bar():
+            self.take()
+            is_last_only = len(terms) > 1 and not self.choices.take("reach", self.peek().start)
+            terms = terms if is_last_only else [node]
+            terms[-1] = calculus.read_evaluation(self, terms[-1])
+            while self.peek().sign in ("+", "-"):
+                terms.append(self.term())
+            node = add(*terms)
+        return node
+
+    def _at_evaluation_bar(self) -> bool:
+        return self.peek().sign in ("|", r"\mid") and self.peek(1).sign in ("_", "^")
+
+    def term(self) -> Node:
+        start = self.position
+        if start not in self._terms:
+            is_negative = False
+            while self.peek().sign in ("+", "-"):
+                is_negative ^= self.take().sign == "-"
+            node = self._product()
+            self._terms[start] = (negate(node) if is_negative else node, self.position)
+        node, self.position = self._terms[start]
+        return node
+
+    def _product(self) -> Node:
+        factors = [self.factor()]
+        while True:
+            if self.accept(r"\cdot", "*"):
+                factors.append(negate(self.factor()) if self.accept("-") else self.factor())
+            elif self.accept("/"):
+                factors = [divide(multiply(*factors), self._divisor())]
+            elif self.at_factor():
+                factors.append(self.factor())
+            else:
+                return multiply(*factors)
+
+    def _divisor(self) -> Node:
+        """After a slash: 1/2σ² is mostly 1/(2σ²), but 1/2 log x is half the logarithm."""
+        place = self.peek().start
+        factors = [negate(self.factor()) if self.accept("-") else self.factor()]
+        if self.at_factor() and self._at_plain_factor() != self.choices.take("reach", place):
+            factors.append(self.factor())
+            while self._at_plain_factor():
+                factors.append(self.factor())
+        return multiply(*factors)
+
+    def at_factor(self) -> bool:
+        item = self.peek()
+        if item.shape is not Shape.ATOM:
+            return item.shape is not Shape.STRAY
+        is_factor = item.sign.isdigit() or item.sign in _FACTOR_SIGNS or names.begins_name(item)
+        return is_factor and not self._at_evaluation_bar()
+
+    def _at_plain_factor(self) -> bool:
+        item = self.peek()
+        is_function = item.text in commands.FUNCTIONS or self.peek(1).text == "( )"
+        return (names.begins_name(item) and not is_function) or item.sign == r"\sqrt"
+
+    def factor(self) -> Node:
+        node = self._primary()
+        while True:
+            item = self.peek()
+            if self.accept("!"):
+                if self.peek().sign == "!":
+                    raise self.unexpected()
+                node = function("factorial", node)
+            elif item.sign == "^" and latex_of(item.content) in ("T", r"\top"):
+                self.take()
+                node = Node(Kind.TRANSPOSE, "", (node,))
+            elif item.sign == "'" or (item.sign == "^" and latex_of(item.content) == "'"):
+                self.take()
+                node = self._primed(node)
+            elif self.accept("^"):
+                node = power(node, self.read(item.content))
+            else:
+                return node
+
+    def _primed(self, node: Node) -> Node:
+        """A prime on a bracket: a derivative if it is clear by what, and else a transpose."""
+        letters = node.free - {call.args[0].name for call in node.find(Kind.CALL)} - {"e"}
+        if len(letters) == 1 or ("x" in letters and not self.at_factor()):
+            return derivative(node, symbol("x" if "x" in letters else min(letters)))
+        return Node(Kind.TRANSPOSE, "", (node,))
+
+    def _primary(self) -> Node:
+        item = self.peek()
+        if item.shape is Shape.WORD and item.text in (*commands.FUNCTIONS, "lim", *_SEARCHES):
+            return calculus.read_limit(self) if item.text == "lim" else self._function()
+        if item.shape is Shape.BRACKETS:
+            return self._brackets(self.take())
+        if item.shape is Shape.BRACES:
+            return self._braces()
+        if item.shape is Shape.ENVIRONMENT:
+            return tables.read_environment(self, self.take())
+        if (slashed := self._slashed_derivative()) is not None:
+            return slashed
+        if names.begins_name(item):
+            return names.read_name(self)
+        if item.sign.isdigit() or item.sign == ".":
+            return names.read_number(self)
+        if item.sign in (r"\sum", r"\prod"):
+            return calculus.read_series(self)
+        if item.sign == r"\int":
+            return calculus.read_integral(self)
+        if item.sign in (r"\partial", r"\nabla"):
+            return calculus.read_subscripted(self)
+        if item.sign in ("|", r"\|"):
+            return self._between_bars()
+        return self._command()
+
+    def _command(self) -> Node:
+        item = self.peek()
+        if not self.accept(r"\frac", r"\binom", r"\sqrt", r"\infty", r"\dots"):
+            raise self.unexpected()
+        if not item.parts:
+            return INFINITY if item.sign == r"\infty" else Node(Kind.DOTS)
+        if item.sign == r"\frac" and calculus.is_leibniz(*item.parts):
+            return calculus.read_leibniz(self, *item.parts)
+        parts = [self.read(part) for part in item.parts]
+        if item.sign == r"\frac":
+            return divide(*parts)
+        if item.sign == r"\binom":
+            return function("binomial", *parts)
+        return power(parts[0], divide(ONE, parts[1])) if parts[1:] else function("sqrt", *parts)
+
+    def _slashed_derivative(self) -> Node | None:
+        r"""`\partial f / \partial x`."""
+        sign = self.peek().sign
+        if sign not in (r"\partial", "d") or self.peek(1).sign == "_":
+            return None
+        rest = self.items[self.position :]
+        rest = split(rest, "+", "-", r"\cdot")[0]
+        sides = split(rest, "/")
+        if len(sides) != 2 or not calculus.is_leibniz(*sides):
+            return None
+        bottom = sides[1]
+        ends = [place for place, item in enumerate(bottom) if place > 1 and item.text == "( )"]
+        bottom = bottom[: min(ends, default=len(bottom))]
+        self.position += len(sides[0]) + 1 + len(bottom)
+        return calculus.read_leibniz(self, sides[0], bottom)
+
+    def _braces(self) -> Node:
+        braces = self.take()
+        if self.peek().sign == "_":  # {x'}_i is x'_i
+            return self.read((*braces.content, self.take()))
+        return self.read(braces.content)
+
+    def _brackets(self, item: Item) -> Node:
+        content = item.content
+        if len(content) == 1 and content[0].shape is Shape.ENVIRONMENT and item.text == r"\{ .":
+            return tables.read_cases(self, content[0])
+        if item.text in _ENCLOSING:
+            return self._enclosed(_ENCLOSING[item.text], content)
+        if item.text == ". |":
+            return calculus.read_evaluation(self, self.read(content))
+        if item.text == "[ ]" and any(part.sign in commands.COMPARISONS for part in content):
+            return function("indicator", self.condition(content))
+        entries = split(content, ",")
+        if len(entries) > 1:
+            return Node(Kind.LIST, item.text, tuple(tables.read_entry(self, e) for e in entries))
+        if item.text.split()[0] not in ("(", "[", r"\{"):
+            raise Unreadable(f"the brackets {item.text} are not read")
+        node = self.read(content)
+        if {self.peek().sign, self.peek(1).sign} == {"_", "^"}:
+            return calculus.read_evaluation(self, node)
+        return node
+
+    def _between_bars(self) -> Node:
+        bar = self.take().sign
+        if bar == "|" and self.peek().sign == "|":
+            raise Unreadable(r"|| is not read as a norm; write \|")
+        rest = self.items[self.position :]
+        inside = split(rest, bar)[0]
+        if len(inside) == len(rest):
+            raise Unreadable(f"the bar {bar} has no partner")
+        self.position += len(inside) + 1
+        return self._enclosed("abs" if bar == "|" else "norm", inside)
+
+    def _enclosed(self, name: str, content: Items) -> Node:
+        node = function(name, self.read(content))
+        if name != "norm":
+            return node
+        has_two = [self.peek(ahead).sign == "_" for ahead in (0, 1)]
+        if not any(has_two) or (has_two[1] and self.peek().sign != "^"):
+            return node
+        lower, upper = self.scripts()
+        if latex_of(lower) not in ("2", "F"):
+            raise Unreadable("only the Euclidean norm is read")
+        return power(node, self.read(upper)) if upper else node
+
+    def _function(self) -> Node:
+        start, word = self.position, self.take()
+        lower, upper = self.scripts()
+        name = commands.FUNCTIONS.get(word.text, "")
+        if not name or (lower and name != "log"):
+            self.position = len(self.items)
+            return Node(Kind.OPAQUE, latex_of(self.items[start:]))
+        exponent = self.read(upper) if upper else None
+        if exponent == negate(ONE):
+            inverses = {"logit": "expit"} | {f: "a" + f for f in ("sin", "cos", "tan", "tanh")}
+            if name not in inverses:
+                raise Unreadable(f"the inverse of {word.text} is not read")
+            name, exponent = inverses[name], None
+        node = self._applied(name, word)
+        if lower:
+            node = divide(node, function("log", self.read(lower)))
+        return node if exponent is None else power(node, exponent)
+
+    def _applied(self, name: str, word: Item) -> Node:
+        first = self.peek()
+        if first.shape is Shape.BRACES:
+            return function(name, self.read(self.take().content))
+        if first.text in ("( )", "[ ]", r"\{ \}"):
+            # log(x)^2 is mostly the square of the logarithm; log[x]^2 mostly is not.
+            is_raised = self.peek(1).sign in ("^", "!")
+            is_inside = self.peek(1).sign == "!" or (name == "log" and first.text != "( )")
+            if is_raised and is_inside != self.choices.take("reach", word.start):
+                return function(name, self.factor())
+            is_followed = name == "log" and self.peek(1).shape is Shape.BRACKETS
+            if is_followed and self.choices.take("long reach", word.start):
+                return function(name, self.term())
+            return function(name, *map(self.read, split(self.take().content, ",")))
+        if first.sign == "-":
+            return function(name, self.term())
+        factors = [self.factor()]
+        # log 2π is one logarithm. In log x_i y_i, the y_i could be either.
+        is_long = factors[0].kind is Kind.NUMBER and self._at_plain_factor()
+        is_continued = self.at_factor() and self.peek().text not in commands.FUNCTIONS
+        if is_continued and is_long != self.choices.take("reach", word.start):
+            while self.at_factor() and self.peek().text not in commands.FUNCTIONS:
+                factors.append(self.factor())
+        elif self.peek().sign == "/" and self.choices.take("reach", word.start):
+            self.take()
+            return function(name, divide(factors[0], self.factor()))
+        return function(name, multiply(*factors))
+
+
+def _with_plain_accents(items: Sequence[Item]) -> list[Item]:
+    r"""Read `\hat{\beta_0}` as `\hat{\beta}_0`. The mean `\bar{x^2}` is not `\bar{x}^2`."""
+    plain: list[Item] = []
+    for item in items:
+        scripts = item.content[1:]
+        movable = ("_",) if item.sign == r"\bar" else ("_", "^", "'")
+        is_styled = item.sign in commands.ACCENTS or item.sign in commands.FONTS
+        if is_styled and scripts and all(script.sign in movable for script in scripts):
+            plain += [Item(item.shape, item.text, item.start, item.end, (item.content[:1],))]
+            plain += scripts
+        else:
+            plain.append(item)
+    return plain

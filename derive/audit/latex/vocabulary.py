@@ -1,0 +1,129 @@
+"""How a document uses its letters. It settles whether `a(b)` is a call, and `x_t` an element."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from derive.audit.latex.tree import Kind, Node
+
+USUAL_INDICES = frozenset("ijklmnt")
+_POSSIBLE_INDICES = frozenset([*"abcdghpqrsuvJKMNT", r"\ell"])
+USUAL_FUNCTIONS = frozenset(
+    [
+        r"f",
+        r"g",
+        r"F",
+        r"G",
+        r"\ell",
+        r"\mathcal{L}",
+        r"\Phi",
+        r"\phi",
+        r"\varphi",
+        r"\psi",
+        r"\Psi",
+        r"\Gamma",
+        r"o",
+        r"O",
+        r"\mathcal{O}",
+    ]
+)
+
+
+class Choice(NamedTuple):
+    """A departure from the first reading of something doubtful: of what kind, and of what."""
+
+    kind: str
+    subject: object = None
+
+
+@dataclass
+class Choices:
+    """The departures that one reading takes, and all those that it came across."""
+
+    taken: frozenset[Choice] = frozenset()
+    offered: dict[Choice, None] = field(default_factory=dict)
+
+    def take(self, kind: str, subject: object = None) -> bool:
+        choice = Choice(kind, subject)
+        self.offered[choice] = None
+        return choice in self.taken
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """`functions` and `values` hold (name, whether it has indices). A name may be in both."""
+
+    functions: frozenset[tuple[str, bool]] = frozenset()
+    values: frozenset[tuple[str, bool]] = frozenset()
+    indices: frozenset[str] = USUAL_INDICES
+    letters: frozenset[str] = frozenset()
+    is_survey: bool = False
+
+
+# The first pass takes every `a(b)` for a call, only to see how the letters are used.
+SURVEY = Vocabulary(indices=USUAL_INDICES | _POSSIBLE_INDICES, is_survey=True)
+
+
+def survey(members: Iterable[Node], left_sides: Iterable[Node], declared: set[str]) -> Vocabulary:
+    """The vocabulary of trees that were parsed with `SURVEY`."""
+    usage = _Usage()
+    for member in members:
+        usage.visit(member)
+    functions = usage.listed | (usage.plainly_called - usage.values)
+    functions |= {(name, False) for name in declared}
+    for side in left_sides:
+        if side.kind is Kind.CALL and side.args[1].kind is Kind.SYMBOL:
+            functions.add(_key(side.args[0]))
+    # A letter is an index if it stands where a known index does: q, given θ_j and θ_q.
+    indices = USUAL_INDICES | usage.indices
+    indices = indices.union(*(used for used in usage.subscripts.values() if used & indices))
+    return Vocabulary(
+        frozenset(functions),
+        frozenset(usage.values),
+        indices,
+        frozenset(usage.letters),
+    )
+
+
+def stem(name: str) -> str:
+    r"""A name without its accent, labels and primes: `\beta` for `\hat{\beta}_{OLS}`."""
+    name = re.split(r"[_^']", name)[0]
+    return re.sub(r"^\\(?:hat|tilde|bar|mathbf|vec)\{(.*)\}$", r"\1", name)
+
+
+def _key(head: Node) -> tuple[str, bool]:
+    return head.name, bool(head.args)
+
+
+class _Usage:
+    def __init__(self) -> None:
+        self.listed: set[tuple[str, bool]] = set()
+        self.plainly_called: set[tuple[str, bool]] = set()
+        self.values: set[tuple[str, bool]] = set()
+        self.indices: set[str] = set()
+        self.letters: set[str] = set()
+        self.subscripts: dict[str, set[str]] = {}
+
+    def visit(self, node: Node) -> None:
+        children = node.args
+        if node.kind is Kind.SYMBOL:
+            self.values.add(_key(node))
+            self.letters.add(node.name)
+            for index in node.args:
+                letters = {part.name for part in index.walk() if part.is_letter}
+                self.subscripts.setdefault(node.name, set()).update(letters)
+            return
+        if node.kind is Kind.CALL:
+            head, children = node.args[0], node.args[1:]
+            if len(children) > 1:
+                self.listed.add(_key(head))
+            elif children[0].kind is Kind.SYMBOL:
+                self.plainly_called.add(_key(head))
+        elif node.kind in (Kind.SUM, Kind.PRODUCT):
+            self.indices |= node.args[1].names | node.args[3].names
+        elif node.kind is Kind.POWER and node.args[0].kind is Kind.SYMBOL:
+            if node.args[1].kind is Kind.MULTIPLY and node.args[0].name != "e":
+                children = node.args[:1]  # the letters may turn out to be a label
+        for child in children:
+            self.visit(child)

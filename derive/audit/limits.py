@@ -1,0 +1,17 @@
+"""Limits on the reading and judging of maths. Past one, a step is `unread`.
+
+They count work and never time, so that a busy machine gives the same verdicts.
+"""
+
+MAX_NESTING = 40  # brackets, braces and arguments inside each other
+MAX_MACRO_TOKENS = 50_000  # that the macros of one block may expand to
+MAX_MEMBER_TOKENS = 4_000  # on one side of an `=`
+MAX_EXPANDED_NODES = 20_000  # of one member, with the definitions put in
+MAX_OPERATIONS = 400_000  # to judge one step, and again to look for its correction
+MAX_READINGS = 48  # tried for one step
+MAX_TERMS = 600  # of one sum
+MAX_PROOF_TERMS = 400  # in the polynomial that SymPy must expand to zero
+
+
+class Unreadable(Exception):
+    """Maths that the audit cannot judge. The message says why, and what would help."""
