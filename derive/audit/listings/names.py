@@ -143,6 +143,8 @@ def _twin(function: Function, name: str, first_use: int, bound: dict[str, int]) 
 
 def _closeness(name: str, other: str) -> int:
     """2 for two spellings of one name, 1 if they may be, and 0 for different names."""
+    if name.startswith("_"):  # By custom, that is a module's own.
+        return 0
     for short, long in (name, other), (other, name):
         affix = None
         if long.startswith(f"{short}_"):

@@ -30,13 +30,13 @@ def finding_lines(report: Report, *, unread: bool = False) -> Iterator[str]:
 
 
 def describe(finding: Finding) -> str:
-    """The message with its counterexample and its correction."""
+    """The message with its correction and its counterexample."""
     sentences = [finding.message.rstrip(".")]
+    if finding.correction:
+        sentences.append(f"Write `{finding.correction}`")
     if finding.counterexample:
         example = str(finding.counterexample)
         sentences.append(example[0].upper() + example[1:])
-    if finding.correction:
-        sentences.append(f"Write: {finding.correction}")
     return ". ".join(sentences)
 
 
