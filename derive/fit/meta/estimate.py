@@ -106,7 +106,7 @@ def fit_group(kernel: Kernel, group: Group, restricted: bool) -> GroupFit:
         group=group,
         profile=profile,
         peaks=peaks,
-        loglik=float(profile.loglik(value)[0]),
+        loglik=profile.loglik(float(value[0])),
         estimates=estimates,
         root=root,
         tau2=float(tau2[0] * unit),

@@ -24,7 +24,6 @@ class MetaFits:
     mu: Array
     se: Array
     tau2: Array
-    loglik: Array
     studies: Index
     converged: Mask
 
@@ -47,8 +46,8 @@ def fit_sets(kernel: Kernel, y: Any, v: Any, se: Any, restricted: bool) -> MetaF
         table = _on_dask(kernel, y, spread, role, restricted)
     else:
         table = _fit_table(kernel, y, np.broadcast_to(spread, y.shape), role, restricted, 0)
-    mu, error, tau2, loglik, studies = table
-    return MetaFits(mu, error, tau2, loglik, studies.astype(np.intp), ~np.isnan(tau2))
+    mu, error, tau2, studies = table
+    return MetaFits(mu, error, tau2, studies.astype(np.intp), ~np.isnan(tau2))
 
 
 def _as_array(values: Any, role: str) -> Any:
@@ -81,23 +80,23 @@ def _on_dask(kernel: Kernel, y: Any, spread: Any, role: str, restricted: bool) -
 def _fit_table(
     kernel: Kernel, y: Any, spread: Any, role: str, restricted: bool, first: int
 ) -> Array:
-    """The rows mu, se, tau2, loglik and studies. `first` is the number of the first set."""
+    """The rows mu, se, tau2 and studies. `first` is the number of the first set."""
     y, spread = _as_array(y, "y"), _as_array(spread, role)
-    table = np.full((5, len(y)), np.nan)
+    table = np.full((4, len(y)), np.nan)
     with np.errstate(all="ignore"), one_blas_thread():
         np.setbufsize(256)  # Or NumPy copies a row that it broadcasts. `errstate` restores it.
         v = spread if role == "v" else spread * spread
         if y.size and spread.min() > 0 and np.isfinite(y.sum() + v.sum()):
-            table[4] = y.shape[1]
-            _fit_complete(kernel, y, v, restricted, table[:4])
+            table[3] = y.shape[1]
+            _fit_complete(kernel, y, v, restricted, table[:3])
             return table
         _check(y, spread, role, first)
         present = ~(np.isnan(y) | np.isnan(v))
-        table[4] = present.sum(axis=1)
+        table[3] = present.sum(axis=1)
         for sets, effects, variances in _by_size(y, v, present):
-            part = np.full((4, len(sets)), np.nan)
+            part = np.full((3, len(sets)), np.nan)
             _fit_complete(kernel, effects, variances, restricted, part)
-            table[:4, sets] = part
+            table[:3, sets] = part
     return table
 
 
@@ -134,14 +133,15 @@ def _fit_complete(kernel: Kernel, y: Array, v: Array, restricted: bool, table: A
         block = slice(first, first + size)
         profile = MeanProfile(kernel, y[block].T, v[block].T, restricted)
         guess[block] = guess_tau2(profile)
-        table[:, block] = _results(profile, *confirm(profile, profile.at(guess[block])))
+        table[:, block] = _results(profile, confirm(profile, guess[block]))
     rest = np.flatnonzero(np.isnan(table[2]))
     size = max(1, _SEARCH_BLOCK // studies)
     for first in range(0, len(rest), size):
         chosen = rest[first : first + size]
         profile = MeanProfile(kernel, y[chosen].T, v[chosen].T, restricted)
-        table[:, chosen] = _results(profile, *highest(profile, all_peaks(profile, guess[chosen])))
+        tau2, _ = highest(profile, all_peaks(profile, guess[chosen]))
+        table[:, chosen] = _results(profile, tau2)
 
 
-def _results(profile: MeanProfile, tau2: Array, value: Array) -> tuple[Array, ...]:
-    return *profile.mean(tau2), tau2 * profile.unit, profile.loglik(value)
+def _results(profile: MeanProfile, tau2: Array) -> tuple[Array, ...]:
+    return *profile.mean(tau2), tau2 * profile.unit

@@ -66,14 +66,17 @@ class Profile(ABC):
         self.restricted = restricted
         self.terms = rows - columns if restricted else rows
 
-    def at(self, tau2: Array, sets: Sets = slice(None)) -> Point:
-        """Evaluate the profile of each of `sets` at its entry of `tau2`."""
+    def at(self, tau2: Array, sets: Sets = slice(None), *, valued: bool = True) -> Point:
+        """Evaluate the profile of each of `sets` at its entry of `tau2`.
+
+        Unless `valued`, the value may be NaN, which saves a logarithm for each row.
+        """
         size = max(1, BLOCK // (self.rows * self.columns))
         if len(tau2) <= size:
-            return self._evaluate(tau2, sets)
+            return self._evaluate(tau2, sets, valued)
         sets = np.arange(len(self.unit))[sets]
         blocks = (slice(first, first + size) for first in range(0, len(tau2), size))
-        return Point.join(*(self._evaluate(tau2[block], sets[block]) for block in blocks))
+        return Point.join(*(self._evaluate(tau2[each], sets[each], valued) for each in blocks))
 
     @property
     def widest(self) -> Array:
@@ -86,12 +89,8 @@ class Profile(ABC):
         """Where `trace2` exceeds rounding. REML's is a difference that one study can swamp."""
         return point.trace2 * np.square(1 + point.tau2) > 1e-12
 
-    def loglik(self, value: Array) -> Array:
-        """A value of the profile, in the data's units."""
-        return value - 0.5 * self.terms * np.log(self.unit)
-
     @abstractmethod
-    def _evaluate(self, tau2: Array, sets: Sets) -> Point: ...
+    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> Point: ...
 
     def _restrict(self, point: Point, log_det: Array, first: Array, second: Array) -> Point:
         """Add REML's -½ log det M, given M⁻¹M′ and M⁻¹M″ for M = XᵀWX, of shape (P, P, sets)."""
@@ -130,19 +129,24 @@ class MeanProfile(Profile):
         information = total(weight)
         return inner(weight, y) / information, information
 
-    def _evaluate(self, tau2: Array, sets: Sets) -> Point:
+    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> Point:
         y, v = _columns(self.y, sets), _columns(self.v, sets)
         mu, information = self._pool(tau2, y, v)
         data = self.kernel.prepare(y, v)
-        value, gradient, hessian = self.kernel.natural["logpdf"].derivatives(*data, mu, tau2)
+        if valued:
+            value, gradient, hessian = self.kernel.natural["logpdf"].derivatives(*data, mu, tau2)
+            value, slopes = total(value), (*gradient, *hessian)
+        else:
+            value, slopes = np.full(len(tau2), np.nan), self.kernel.slopes(*data, mu, tau2)
+        by_mu, by_tau2, by_mu_mu, by_mu_tau2, by_tau2_tau2 = slopes
         point = Point(
             tau2,
-            total(value),
-            total(gradient[1]),
-            total(hessian[2]) + total(hessian[1]) ** 2 / information,
+            value,
+            total(by_tau2),
+            total(by_tau2_tau2) + total(by_mu_tau2) ** 2 / information,
             information,
-            inner(hessian[0], hessian[0]),
-            inner(gradient[0], y),
+            inner(by_mu_mu, by_mu_mu),
+            inner(by_mu, y),
         )
         if not self.restricted:
             return point
@@ -197,12 +201,16 @@ class RegressionProfile(Profile):
         fitted = np.einsum("bpn,bp->bn", basis, coordinates)
         return LeastSquares(weight, basis, triangle, coordinates, fitted)
 
+    def loglik(self, value: float) -> float:
+        """A value of the profile, in the data's units."""
+        return value - 0.5 * self.terms * math.log(self.unit[0])
+
     def coefficients(self, fit: LeastSquares) -> tuple[Array, Array]:
         """β of the first fit in the data's units, and the matrix from its coordinates to β."""
         root = self._uncentre @ np.linalg.inv(fit.triangle[0]) * math.sqrt(self.unit[0])
         return self._origin + root @ fit.coordinates[0], root
 
-    def _evaluate(self, tau2: Array, sets: Sets) -> Point:
+    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> Point:
         fit = self.least_squares(tau2)
         arguments = (*self.kernel.prepare(self.y, self.v), fit.fitted, tau2[:, None])
         rows = self.kernel.natural["logpdf"].derivatives(*arguments)

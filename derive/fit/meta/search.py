@@ -20,8 +20,7 @@ _FIRST_RATIO = 4.0
 _CHEAP = 8000
 # Differences of log-likelihood below this, for each row, are rounding.
 _ROUNDING = 16 * np.finfo(float).eps
-# A point whose Newton decrement is below this is one step from its peak, to about as many
-# standard errors.
+# A Newton step squares the relative error, so one whose own square is below this is the last.
 _NEAR = 1e-10
 
 
@@ -66,7 +65,8 @@ def all_peaks(profile: Profile, guess: Array | None = None) -> Peaks:
         start = np.where(usable, guess, start)
     inside = _climb(profile, cells, start)
     edge = np.flatnonzero((origin.slope <= _ROUNDING * profile.rows) & profile.in_range())
-    boundary = Peaks(edge, origin.tau2[edge], origin.value[edge])
+    zeros = np.zeros(len(edge))
+    boundary = Peaks(edge, zeros, profile.at(zeros, edge).value if len(edge) else zeros)
     return Peaks._make(map(np.concatenate, zip(boundary, inside, strict=True)))
 
 
@@ -82,13 +82,14 @@ def highest(profile: Profile, peaks: Peaks) -> tuple[Array, Array]:
     return np.where(np.isnan(value), np.nan, tau2), value
 
 
-def confirm(profile: Profile, point: Point) -> tuple[Array, Array]:
-    """The global maximum and its value, where a guess proves to lie at it; NaN elsewhere.
+def confirm(profile: Profile, guess: Array) -> Array:
+    """The best τ² of each set whose guess proves to lie at the global maximum; NaN elsewhere.
 
     Jensen's inequality and its Gauss-Radau kin bound the whole profile from above by what is
-    known at one point. Nearly every set passes, and is spared the search.
+    known at one point. Most sets pass, and are spared the search.
     """
-    tau2, value, slope, curvature, trace, trace2, misfit = point
+    point = profile.at(guess, valued=False)
+    tau2, _, slope, curvature, trace, trace2, misfit = point
     on_edge = (tau2 == 0) & (slope <= 0)
     step = -slope / curvature
     step[on_edge] = 0
@@ -103,9 +104,9 @@ def confirm(profile: Profile, point: Point) -> tuple[Array, Array]:
     reach = tau2 / (1 + tau2)
     gain = trace2 * (np.log1p(tau2) - reach)
     below = (curvature < 0) & (gain * (1 - tau2 * decay / pull) <= decay * reach * reach)
-    near = (step * step <= _NEAR * peak * (1 + tau2)) & np.isfinite(value)
+    near = step * step <= _NEAR * peak * (1 + tau2)
     peak[~(near & above & (below | on_edge) & profile.resolves(point))] = np.nan
-    return peak, value + 0.5 * slope * step
+    return peak
 
 
 def _first_cells(profile: Profile) -> tuple[_Cells, Point]:
@@ -119,7 +120,8 @@ def _first_cells(profile: Profile) -> tuple[_Cells, Point]:
     owner = np.repeat(np.arange(len(counts)), counts + 1)
     first = np.cumsum(counts + 1) - (counts + 1)
     position = np.arange(len(owner)) - first[owner]
-    points = profile.at(np.expm1(position * (span / np.maximum(counts, 1))[owner]), owner)
+    tau2 = np.expm1(position * (span / np.maximum(counts, 1))[owner])
+    points = profile.at(tau2, owner, valued=False)
     right = np.flatnonzero(position)
     return _Cells(owner[right], points.take(right - 1), points.take(right)), points.take(first)
 
@@ -131,7 +133,7 @@ def _split(profile: Profile, cells: _Cells) -> _Cells:
     first, last = np.log1p(cells.left.tau2), np.log1p(cells.right.tau2)
     cuts = np.expm1(first + np.arange(1, parts)[:, None] / parts * (last - first))
     owner = np.tile(cells.owner, parts)
-    inner = profile.at(cuts.ravel(), owner[count:])
+    inner = profile.at(cuts.ravel(), owner[count:], valued=False)
     return _Cells(owner, Point.join(cells.left, inner), Point.join(inner, cells.right))
 
 

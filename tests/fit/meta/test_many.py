@@ -8,7 +8,7 @@ from benchmarks.validation.meta_maximum import simulate
 from derive.errors import InputError
 from derive.generated import random_effects
 
-FIELDS = ("mu", "se", "tau2", "loglik")
+FIELDS = ("mu", "se", "tau2")
 
 
 @pytest.mark.parametrize("method", ["ml", "reml"])
@@ -20,7 +20,7 @@ def test_each_set_equals_its_own_fit(method):
     assert fits.converged.all()
     for i in range(len(y)):
         fit = random_effects.fit(y[i], v[i], method=method)
-        expected = [fit.estimates[0], fit.se[0], fit.tau2, fit.loglik]
+        expected = [fit.estimates[0], fit.se[0], fit.tau2]
         assert_allclose([getattr(fits, name)[i] for name in FIELDS], expected, rtol=1e-7)
         assert fits.studies[i] == fit.rows
 

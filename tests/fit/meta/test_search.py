@@ -33,7 +33,7 @@ def test_a_peak_is_confirmed_only_if_it_is_the_highest(method):
         each = MeanProfile(
             sets.kernel, sets.y[:, peaks.owner], sets.v[:, peaks.owner], sets.restricted
         )
-        confirmed = ~np.isnan(confirm(each, each.at(peaks.tau2))[0])
+        confirmed = ~np.isnan(confirm(each, peaks.tau2))
     lower = peaks.value < best - 1e-9
     assert lower.sum() > 500
     assert confirmed.sum() > 10_000
