@@ -9,7 +9,7 @@ import typer
 from derive.cli import common
 from derive.errors import FitError, InputError
 from derive.files.atomic import check_output
-from derive.files.spelling import quote
+from derive.files.spelling import fold, quote
 
 if TYPE_CHECKING:
     from derive.fit.kernel import Kernel
@@ -156,7 +156,7 @@ def _fit_each(
 
     fits, failures = [], {}
     for kernel in kernels:
-        if x is not None and kernel.location in formulas:
+        if x is not None and fold(kernel.location) in map(fold, formulas):
             raise InputError(f"--x and --on both give {kernel.location} a formula. Keep one.")
         covariates = formulas if x is None else {kernel.location: x} | formulas
         try:

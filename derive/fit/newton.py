@@ -218,4 +218,7 @@ def _backtrack(
             problems, step, floor, rise = problems[rest], step[rest], floor[rest], rise[rest]
             if not problems.size:
                 return
+        # What is left to gain is rounding error, and so was any fall.
+        if rise.max() < _SUFFICIENT_RISE * search.slack:
+            break
     state.status[problems] = Status.NO_ASCENT

@@ -1,11 +1,12 @@
 """Where the work runs: in this process on one BLAS thread, or on the partitions of Dask."""
 
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, partial, reduce
 from operator import add
 from typing import Any
+
+import numpy as np
 
 from derive.errors import import_extra
 
@@ -49,13 +50,13 @@ class Partitions:
         """The pairs (piece, value), with one value for each piece."""
         return Partitions(list(zip(self.pieces, values, strict=True)))
 
-    def held(self) -> "Partitions":
-        """The same pieces, ready for many passes."""
-        return self
-
 
 class DaskPartitions(Partitions):
-    """Pieces that are `dask.delayed` values. They run on the current Dask scheduler."""
+    """Pieces that are `dask.delayed` values. They run on the current Dask scheduler.
+
+    Nothing is kept between two calls of `gather`. So no worker comes to hold all the data, not
+    even the last one left, and a user who has the memory can persist the collection.
+    """
 
     def gather(self, function: Callable[..., Any], *shared: Any) -> list[Any]:
         return list(_dask().compute(*self.transform(function, *shared).pieces))
@@ -70,28 +71,15 @@ class DaskPartitions(Partitions):
         pairs = zip(self.pieces, values, strict=True)
         return DaskPartitions([delayed(_pair)(piece, value) for piece, value in pairs])
 
-    def held(self) -> "Partitions":
-        """On a cluster the workers keep the pieces, and compute a lost one again.
-
-        Without one, keeping them would put all the data in this process, so each pass reads anew.
-        """
-        return DaskPartitions(_dask().persist(*self.pieces)) if _has_cluster() else self
-
 
 def _dask() -> Any:
     return import_extra("dask", "dask")
 
 
-def _has_cluster() -> bool:
-    distributed = sys.modules.get("distributed")
-    try:
-        return distributed is not None and distributed.default_client() is not None
-    except ValueError:
-        return False
-
-
 def _call(function: Callable[..., Any], shared: tuple[Any, ...], piece: Any) -> Any:
-    return function(piece, *shared)
+    # A worker does not inherit the caller's silence about overflow at a trial point.
+    with np.errstate(all="ignore"):
+        return function(piece, *shared)
 
 
 def _pair(piece: Any, value: Any) -> tuple[Any, Any]:

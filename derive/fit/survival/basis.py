@@ -118,9 +118,8 @@ def _moments(rows: Rows, parameter: int, origin: Array) -> Array:
     matrix = rows.covariates[parameter]
     assert matrix is not None
     sums = np.zeros((1 + len(origin), len(origin)))
-    with np.errstate(all="ignore"):
-        for first in range(0, rows.size, _CHUNK_ROWS):
-            chunk = matrix[first : first + _CHUNK_ROWS] - origin
-            sums[0] += chunk.sum(axis=0)
-            sums[1:] += chunk.T @ chunk
+    for first in range(0, rows.size, _CHUNK_ROWS):
+        chunk = matrix[first : first + _CHUNK_ROWS] - origin
+        sums[0] += chunk.sum(axis=0)
+        sums[1:] += chunk.T @ chunk
     return sums

@@ -47,11 +47,10 @@ def make_block(rows: Rows, kernel: Kernel, designs: list[Array | None] | None) -
 def split(rows: Rows, kernel: Kernel, raw: bool) -> list[Block]:
     """The blocks of many rows. With `raw`, their designs are views of the covariates."""
     blocks = []
-    with np.errstate(all="ignore"):
-        for first in range(0, rows.size, BLOCK_ROWS):
-            part = rows.take(slice(first, first + BLOCK_ROWS))
-            views = [None if matrix is None else matrix.T for matrix in part.covariates]
-            blocks.append(make_block(part, kernel, views if raw else None))
+    for first in range(0, rows.size, BLOCK_ROWS):
+        part = rows.take(slice(first, first + BLOCK_ROWS))
+        views = [None if matrix is None else matrix.T for matrix in part.covariates]
+        blocks.append(make_block(part, kernel, views if raw else None))
     return blocks
 
 

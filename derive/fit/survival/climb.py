@@ -12,15 +12,17 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.fit.assemble import Array
-from derive.fit.newton import Solution, maximise
+from derive.fit.newton import Derivatives, Solution, Status, Value, maximise
 from derive.fit.survival.likelihood import Likelihood
 
-MAX_STEPS = 300
-# The next three are for each event. The tolerance leaves the Hessian right to about 1e-7, and one
+MAX_STEPS = 400
+_ROUND = 20
+# The next four are for each event. The tolerance leaves the Hessian right to about 1e-7, and one
 # more step, which needs no pass over the data, leaves the estimates right to rounding.
 TOLERANCE = 1e-14
 SLACK = 1e-11
 _NOISY_TOLERANCE = 1e-10
+_STALLED = 1e-6
 # A variance this many times the one expected at the start is looked into.
 _INFLATED = 1e5
 _SINGULAR = 1e-13
@@ -32,6 +34,7 @@ class Maximum(NamedTuple):
     point: Array
     value: float
     root: Array  # root @ root.T is the inverse of the information.
+    notes: tuple[str, ...] = ()
 
 
 class Climb(NamedTuple):
@@ -51,7 +54,9 @@ class Climb(NamedTuple):
         return np.where(np.isfinite(units) & (units > 0), units, 1.0)
 
 
-def climb(likelihood: Likelihood, start: Array, *, trusted: bool = True) -> Climb:
+def climb(
+    likelihood: Likelihood, start: Array, *, trusted: bool = True, steps: int = MAX_STEPS
+) -> Climb:
     """Run the solver. A start that is not `trusted` may itself lie on a plateau."""
     curvatures: list[Array] = []
 
@@ -61,16 +66,37 @@ def climb(likelihood: Likelihood, start: Array, *, trusted: bool = True) -> Clim
             curvatures.append(result[2][0].diagonal().copy())
         return result
 
-    end = maximise(
-        derivatives,
-        start[None],
-        value=likelihood.value,
-        tolerance=TOLERANCE * likelihood.events,
-        max_steps=MAX_STEPS,
-        slack=SLACK * likelihood.events,
-        reach=reach(likelihood),
-    )
+    end = ascend(derivatives, likelihood.value, start, likelihood.events, reach(likelihood), steps)
     return Climb(start, curvatures[0], end, _maximum(likelihood, end, curvatures[0], trusted))
+
+
+def ascend(
+    derivatives: Derivatives,
+    value: Value | None,
+    start: Array,
+    events: float,
+    longest: Array | None,
+    steps: int = MAX_STEPS,
+) -> Solution:
+    """Newton's method in rounds, until it ends, gains next to nothing, or runs out of digits."""
+    point, reached = start[None], -math.inf
+    for _ in range(steps // _ROUND):
+        end = maximise(
+            derivatives,
+            point,
+            value=value,
+            tolerance=TOLERANCE * events,
+            max_steps=_ROUND,
+            slack=SLACK * events,
+            reach=longest,
+        )
+        if end.status.item() != Status.TOO_MANY_STEPS:
+            break
+        gain = (end.value[0] - reached) / events
+        if gain < _STALLED or (gain < _ROUND and _is_singular(end.hessian[0])):
+            break
+        point, reached = end.point, end.value[0]
+    return end
 
 
 def reach(likelihood: Likelihood) -> Array | None:
@@ -103,12 +129,16 @@ def _maximum(
     return Maximum(end.point[0] + root.dot(score), value + decrement / 2, root)
 
 
+def _is_singular(hessian: Array) -> bool:
+    scale = np.sqrt(abs(hessian.diagonal()))
+    scaled = np.nan_to_num(hessian / scale / scale[:, None])
+    return bool(abs(np.linalg.eigvalsh(scaled)).min() < _SINGULAR)
+
+
 def _keeps_its_curvature(
     likelihood: Likelihood, end: Solution, root: Array, decrement: float
 ) -> bool:
-    information = -end.hessian[0]
-    scale = np.sqrt(information.diagonal())
-    if not np.linalg.eigvalsh(information / scale / scale[:, None])[0] > _SINGULAR:
+    if _is_singular(end.hessian[0]):
         return False
     # Unequal weights give the probe a part along every direction, also one that is a contrast.
     mixture = np.cos(np.arange(len(root)) * 2.0) + 1.5

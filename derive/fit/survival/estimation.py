@@ -1,6 +1,6 @@
 """Find the maximum of a dataset's likelihood, whatever its size and wherever the search starts."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,19 @@ from derive.fit.newton import maximise
 from derive.fit.parallel import Partitions
 from derive.fit.survival.basis import Basis, learn_basis
 from derive.fit.survival.blocks import BLOCK_ROWS
-from derive.fit.survival.climb import SLACK, Climb, Maximum, climb, reach
+from derive.fit.survival.climb import SLACK, Climb, Maximum, climb
 from derive.fit.survival.inputs import Dataset
 from derive.fit.survival.likelihood import Likelihood
 from derive.fit.survival.rows import Rows, tally
-from derive.fit.survival.runaway import no_maximum
+from derive.fit.survival.runaway import no_maximum, only_local
 from derive.fit.survival.sampling import thinned
+from derive.fit.survival.search import may_have_several_maxima, search
 from derive.fit.survival.starts import Starts
 
 # Many rows are first fitted on a sample: one row in so many, within these sizes.
 _THINNING = 16
 _SAMPLE_ROWS = (2048, 65536)
 _ROWS_PER_COEFFICIENT = 100
-# Log-likelihoods that differ by less than this for each event are the same.
-_SAME = 1e-9
 
 
 def estimate(
@@ -43,13 +42,17 @@ def estimate(
         transform = basis.to_coefficients
         start = np.linalg.inv(transform) @ given(transform @ next(iter(starts)))
         own = climb(likelihood, start, trusted=False)
-        if own.maximum is not None and not _may_have_several_maxima(kernel):
+        if own.maximum is not None and not may_have_several_maxima(kernel):
             return likelihood, own.maximum
-    best = _best_climb(likelihood, dataset, sample if sufficient else None, starts)
+    best, higher = _best_climb(likelihood, dataset, sample if sufficient else None, starts)
     if own is not None and own.maximum is not None:
-        best = own if best.maximum is None else max(best, own, key=lambda each: each.value)
+        if best.maximum is None:
+            best, higher = own, best
+        best = max(best, own, key=lambda each: each.value)
     if best.maximum is None:
         raise no_maximum(likelihood, best, labels)
+    if higher is not None and higher.value > best.value:
+        return likelihood, best.maximum._replace(notes=(only_local(likelihood, higher, labels),))
     return likelihood, best.maximum
 
 
@@ -65,14 +68,14 @@ def _sample(dataset: Dataset, coefficients: int) -> Rows:
 
 def _best_climb(
     likelihood: Likelihood, dataset: Dataset, sample: Rows | None, starts: Starts
-) -> Climb:
+) -> tuple[Climb, Climb | None]:
     if sample is not None and sample.size < dataset.tally.rows:
         pilot = _pilot(likelihood.kernel, likelihood.basis, dataset, sample, starts)
         if pilot is not None:
             found = climb(likelihood, _approach(likelihood, *pilot))
             if found.maximum is not None:
-                return found
-    return _search(likelihood, starts)
+                return found, None
+    return search(likelihood, starts)
 
 
 def _pilot(
@@ -84,7 +87,7 @@ def _pilot(
         return None
     small = Dataset(Partitions([sample]), [sample.size], counts, dataset.codings)
     smaller = _sample(small, basis.layout.size)
-    found = _best_climb(Likelihood(kernel, basis, small), small, smaller, starts)
+    found, _ = _best_climb(Likelihood(kernel, basis, small), small, smaller, starts)
     if found.maximum is None:
         return None
     scale = dataset.tally.event_weight / counts.event_weight
@@ -109,50 +112,3 @@ def _approach(likelihood: Likelihood, start: Array, hessian: Array, events: floa
         slack=SLACK * likelihood.events,
     )
     return end.point[0] + end.step[0]
-
-
-def _search(likelihood: Likelihood, starts: Iterable[Array]) -> Climb:
-    """Climb from one start after another, until the outcome is beyond doubt."""
-    kernel = likelihood.kernel
-    margin = _SAME * likelihood.events
-    climbs: list[Climb] = []
-    for start in starts:
-        climbs.append(climb(likelihood, start))
-        if climbs[-1].maximum is not None and not _may_have_several_maxima(kernel):
-            if len(climbs) == 1:
-                return climbs[0]
-            break
-        best = _highest(climbs, margin)
-        agreeing = sum(each.value >= best.value - margin > -np.inf for each in climbs)
-        if agreeing >= 3 or (best.maximum is not None and kernel.start is not None):
-            break
-    best = _highest(climbs, margin)
-    if best.maximum is not None and _may_have_several_maxima(kernel):
-        climbs += [climb(likelihood, start) for start in _along_ridge(likelihood, best)]
-    return _highest(climbs, margin)
-
-
-def _may_have_several_maxima(kernel: Kernel) -> bool:
-    return kernel.start is None or len(kernel.parameters) > 2
-
-
-def _highest(climbs: Sequence[Climb], margin: float) -> Climb:
-    """A maximum counts only if no other climb went higher. Among equals, the first counts."""
-    top = max(each.value for each in climbs)
-    level = [each for each in climbs if each.value >= top - margin]
-    return next((each for each in level if each.maximum is not None), level[0])
-
-
-def _along_ridge(likelihood: Likelihood, found: Climb) -> list[Array]:
-    """Starts to either side along the least determined direction, if the top is not a parabola."""
-    assert found.maximum is not None
-    point, value, root = found.maximum
-    units = found.units()
-    directions, lengths, _ = np.linalg.svd(root / units[:, None])
-    step = 3 * lengths[0] * directions[:, 0] * units
-    if (longest := reach(likelihood)) is not None:
-        step /= (abs(step) / longest).max(initial=1.0)
-    expected = np.sum(np.linalg.solve(root, step) ** 2) / 2
-    sides = (point + step, point - step)
-    drops = [value - likelihood.value(side[None]).item() for side in sides]
-    return [] if all(0.6 < drop / expected < 1.6 for drop in drops) else list(sides)

@@ -132,6 +132,7 @@ def read(request: Request, kernel: Kernel) -> Reading:
         labels = columns.labels(request.cluster, data, role="cluster", rows=size)
         codes, clusters = labels.codes, labels.levels
         missing |= labels.missing
+        notes += labels.notes(request.cluster if isinstance(request.cluster, str) else "cluster")
     covariates = [None if x is None else read_covariates(x, data, rows=size) for x in request.x]
     for each in filter(None, covariates):
         missing |= each.missing

@@ -15,6 +15,7 @@ from derive.fit.assemble import Array
 from derive.fit.kernel import Kernel
 from derive.fit.survival.terms import on_rows, stacked
 
+_EARLY = math.log(0.98)
 # A difference of tails that is this small a share of the larger one has lost three digits.
 _NARROW = 1e-3
 _LOST = 1e-9
@@ -27,18 +28,13 @@ def interval_terms(
     kernel: Kernel, lower: Array, upper: Array, parameters: Sequence[Any], height: int
 ) -> Array:
     """The first `height` stacked terms of log P(lower < T ≤ upper)."""
-
-    def tail(name: str, times: Array, rows: Any, height: int = height) -> Array:
-        data = kernel.prepare(times[rows])
-        return stacked(kernel.linked[name], data, on_rows(parameters, rows), height)
-
-    # The smaller tail keeps its digits: S(lower) - S(upper) above the median, else F's difference.
-    above = tail("logsf", lower, slice(None), 1)[0] < math.log(0.5)
-    tails = np.empty((height, 2, len(lower)))
-    for rows, name, ends in ((above, "logsf", (lower, upper)), (~above, "logcdf", (upper, lower))):
-        if rows.any():
-            for side, times in enumerate(ends):
-                tails[:, side, rows] = tail(name, times, rows)
+    ends = np.stack([lower, upper])
+    tails = stacked(kernel.linked["logsf"], kernel.prepare(ends), parameters, height)
+    # Where S is near 1, F(upper) - F(lower) keeps the digits that S(lower) - S(upper) loses.
+    (early,) = (tails[0, 1] > _EARLY).nonzero()
+    if early.size:
+        data, chosen = kernel.prepare(ends[::-1, early]), on_rows(parameters, early)
+        tails[:, :, early] = stacked(kernel.linked["logcdf"], data, chosen, height)
     larger, smaller = tails[0]
     share = -np.expm1(smaller - larger)
     value = larger + np.log(share)

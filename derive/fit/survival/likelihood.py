@@ -9,7 +9,6 @@ import numpy as np
 
 from derive.fit.assemble import Array
 from derive.fit.kernel import Kernel
-from derive.fit.parallel import Partitions
 from derive.fit.survival.basis import Basis
 from derive.fit.survival.blocks import BLOCK_ROWS, Block, block_terms, make_block, split
 from derive.fit.survival.inputs import Dataset
@@ -25,13 +24,12 @@ class Likelihood:
         self.events = dataset.tally.event_weight
         self._layout = basis.layout
         self._transform: Array | None = None
-        self._blocks: Partitions
         if dataset.tally.rows <= BLOCK_ROWS:
-            blocks = dataset.partitions.transform(_one_block, kernel, basis)
+            self._blocks = dataset.partitions.transform(_one_block, kernel, basis)
         else:
             self._transform = basis.to_coefficients if basis.is_tame() else None
-            blocks = dataset.partitions.transform(split, kernel, self._transform is not None)
-        self._blocks = blocks.held()
+            raw = self._transform is not None
+            self._blocks = dataset.partitions.transform(split, kernel, raw)
 
     def value(self, points: Array, _: Any = None) -> Array:
         return self._sums(points, 0)[:1]
@@ -66,7 +64,7 @@ class Likelihood:
 
 
 def _one_block(rows: Rows, kernel: Kernel, basis: Basis) -> list[Block]:
-    return [make_block(rows, kernel, basis.designs(rows.covariates))] if rows.size else []
+    return [make_block(rows, kernel, basis.designs(rows.covariates))]
 
 
 def _partition_sums(

@@ -11,8 +11,10 @@ from derive.fit.assemble import Array
 from derive.fit.formula import Coding, merge_codings
 from derive.fit.kernel import Kernel
 from derive.fit.parallel import DaskPartitions, Partitions, is_dask
+from derive.fit.survival.blocks import BLOCK_ROWS
 from derive.fit.survival.inputs import Dataset, Request, offset_source, read, require_rows
 from derive.fit.survival.rows import Rows, Tally, tally
+from derive.fit.survival.sampling import thinned
 
 _COLUMNS = ("time", "event", "upper", "entry", "weights", "offset", "cluster", "data")
 
@@ -46,7 +48,7 @@ def read_partitioned(request: Request, kernel: Kernel) -> Dataset:
     clusters = sorted({label for survey in surveys for label in survey.clusters})
     position = {label: i for i, label in enumerate(clusters)}
     codes = [np.array([position[label] for label in s.clusters], dtype=np.intp) for s in surveys]
-    return Dataset(
+    dataset = Dataset(
         pieces.paired(codes).transform(_rows, kernel, codings),
         [survey.tally.rows for survey in surveys],
         counts,
@@ -56,6 +58,10 @@ def read_partitioned(request: Request, kernel: Kernel) -> Dataset:
         notes + tuple(dict.fromkeys(note for survey in surveys for note in survey.notes)),
         offset_source(request),
     )
+    if counts.rows > BLOCK_ROWS:
+        return dataset
+    # Rows that fit one block cost less to fetch than a single pass over the cluster.
+    return dataset._replace(partitions=Partitions([thinned(dataset, 1)]), sizes=[counts.rows])
 
 
 def _pieces(request: Request) -> Partitions:
@@ -112,8 +118,7 @@ def _piece(number: int, constants: list[Any], parts: list[Any], event_value: obj
 def _located(piece: _Piece, function: Callable[..., Any], *shared: Any) -> Any:
     """Rows are counted within their partition, so an error says which that is."""
     try:
-        with np.errstate(all="ignore"):
-            return function(piece.request, *shared)
+        return function(piece.request, *shared)
     except InputError as error:
         raise InputError(f"partition {piece.number}, {error}") from None
 
@@ -159,8 +164,7 @@ def _survey(request: Request, kernel: Kernel) -> _Survey:
 
 def _rows(pair: tuple[_Piece, Any], kernel: Kernel, codings: tuple[Coding, ...]) -> Rows:
     (_, request), cluster_codes = pair
-    with np.errstate(all="ignore"):
-        reading = read(request, kernel)
+    reading = read(request, kernel)
     keep = slice(None) if reading.keep is None else reading.keep
     rows = reading.rows.take(keep)
     if rows.cluster is not None:

@@ -59,12 +59,16 @@ def _groups(fitted: Fitted, rows: Rows) -> list[tuple[str, Rows]]:
     }
     if not columns or any(len(np.unique(each)) > _MOST_GROUPS for each in columns.values()):
         return [("", rows)]
+    # Sorted by the last column first, a category's levels come in their own order.
     table = np.column_stack(list(columns.values()))
-    patterns, members = np.unique(table, axis=0, return_inverse=True)
+    patterns, members = np.unique(table[:, ::-1], axis=0, return_inverse=True)
     if len(patterns) > _MOST_GROUPS:
         return [("", rows)]
     return [
-        (_label(fitted, dict(zip(columns, pattern, strict=True))), rows.take(members.ravel() == i))
+        (
+            _label(fitted, dict(zip(reversed(columns), pattern, strict=True))),
+            rows.take(members.ravel() == i),
+        )
         for i, pattern in enumerate(patterns)
     ]
 

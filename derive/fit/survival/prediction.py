@@ -166,6 +166,10 @@ def _matrices(fitted: Fitted, new: Any) -> list[Array]:
     if isinstance(new, Mapping) and new and set(new) <= set(kernel.parameters) - set(needed):
         sources = [new.get(parameter) for parameter in kernel.parameters]
         return list(map(Coding.matrix, codings, sources))
+    if not hasattr(new, "keys") and sum(bool(coding.terms) for coding in codings) > 1:
+        raise InputError(
+            "several parameters have covariates: give a table, or arrays by parameter."
+        )
     # A plain vector is one row or one column, so only covariates can say how many rows there are.
     return [coding.matrix(new if coding.terms or not needed else None) for coding in codings]
 

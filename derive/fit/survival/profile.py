@@ -8,9 +8,9 @@ import numpy as np
 
 from derive.errors import FitError, InputError
 from derive.fit.assemble import Array
-from derive.fit.newton import Solution, maximise
+from derive.fit.newton import Solution
 from derive.fit.parallel import one_blas_thread
-from derive.fit.survival.climb import MAX_STEPS, SLACK, reach
+from derive.fit.survival.climb import ascend, reach
 from derive.fit.survival.fitted import Fitted
 from derive.fit.survival.likelihood import Likelihood
 
@@ -94,14 +94,7 @@ class _Profile:
 
         point = start
         if free.size:
-            end = maximise(
-                derivatives,
-                np.zeros((1, free.shape[1])),
-                tolerance=1e-13 * likelihood.events,
-                max_steps=MAX_STEPS,
-                slack=SLACK * likelihood.events,
-                reach=self._reach,
-            )
+            end = ascend(derivatives, None, np.zeros(free.shape[1]), likelihood.events, self._reach)
             if not _is_level(end):
                 return start, math.nan, start
             point = start + free @ end.point[0]

@@ -35,7 +35,7 @@ class SurvivalFit:
         rows: The number of rows used.
         events: How many of them are not right-censored.
         dropped: The number of rows dropped for a missing value.
-        notes: How ambiguous input was read.
+        notes: How ambiguous input was read, and whether the maximum is only a local one.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -53,7 +53,7 @@ class SurvivalFit:
         self.robust = fitted.robust
         self.loglik = fitted.maximum.value
         self.rows, self.events = dataset.tally.rows, dataset.tally.events
-        self.dropped, self.notes = dataset.dropped, dataset.notes
+        self.dropped, self.notes = dataset.dropped, dataset.notes + fitted.maximum.notes
 
     @property
     def aic(self) -> float:
@@ -151,6 +151,7 @@ class SurvivalFit:
             Table(header, list(zip(*columns, strict=True))),
             "The intervals are from the profile likelihood." if method == "profile" else "",
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            *(f"Note: {note}" for note in self.notes),
         )
 
     def _heading(self) -> list[str]:

@@ -37,11 +37,16 @@ class Starts:
         self._times = sample.rough_times()
         # The scale on which covariates are taken to shift the times.
         response = np.log(self._times) if self._positive else self._times
-        self._centre = float(np.add.reduce(response)) / sample.size
-        self._residuals = response - self._centre
-        variance = float(self._residuals.dot(self._residuals)) / sample.size
-        self._spread = math.sqrt(variance) or 1.0
-        self._event_share = tally.event_weight / tally.weight
+        self._describe(response)
+        if tally.events < tally.rows:
+            # A censored time is moved on by a guess at the rest of its life (Buckley and James).
+            rest = self._spread * (0.65 + 0.5 * math.log(tally.rows / tally.events))
+            self._describe(response - rest * sample.events(), rest)
+
+    def _describe(self, response: Array, shift: float = 0.0) -> None:
+        mean = float(np.add.reduce(response)) / len(response)
+        self._centre, self._residuals = mean + shift, response - mean
+        self._spread = math.sqrt(self._residuals.dot(self._residuals) / len(response)) or 1.0
 
     def __iter__(self) -> Iterator[Array]:
         """The most promising first. The later ones are worked out only if they are asked for."""
@@ -52,8 +57,7 @@ class Starts:
         yield from map(self._point, self._search())
 
     def _moments(self, spread: float, shift: float = 0.0) -> Moments:
-        # Censoring hides the long times: this is how far an exponential's log-mean moves.
-        centre = self._centre + shift - spread * math.log(self._event_share)
+        centre = self._centre + shift
         if not self._positive:
             size = math.hypot(centre, spread)
             return Moments(centre, spread, math.log(size), spread / size)
