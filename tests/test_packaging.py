@@ -115,7 +115,7 @@ def environment(tmp_path_factory):
 
 @pytest.fixture(scope="module", params=["wheel", "sdist", "git"])
 def installed(request, sources, environment):
-    run(environment / "pip", "install", sources[request.param], cwd=environment)
+    run(environment / "pip", "install", "--no-compile", sources[request.param], cwd=environment)
     yield environment
     run(environment / "pip", "uninstall", "--yes", "derive-likelihood", cwd=environment)
 
