@@ -48,7 +48,8 @@ def onset(kernel: Kernel, mu: Array, dispersion: Array) -> Array:
     """A time since the last beat, up to which the next one is all but impossible."""
     reach = _NORMAL_QUANTILE * np.sqrt(kernel.moments(mu, dispersion)[1])
     bounded = kernel.support == "positive"
-    guess = mu * np.exp(-reach / mu) if bounded else mu - reach
+    # Not too far into the tail, where log F - log f would be lost in rounding.
+    guess = mu / (1 + reach / mu) if bounded else mu - reach
     time = towards_quantile(kernel, guess, math.log(_NEGLIGIBLE), mu, dispersion)
     return np.fmax(time, 0 if bounded else -np.inf)
 

@@ -24,7 +24,6 @@ _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are r
 # A gross outlier can give a likelihood several maxima. In damaged recordings that took intervals
 # which differ sixfold, so the search begins at half of that.
 _ROUGH = 3.0
-_SCATTERED_STARTS = 24
 _ANCHOR_STRIDE = 16
 _SAME_RIDGE = 0.05  # in log-likelihood
 
@@ -41,7 +40,7 @@ class Failure(IntEnum):
 
 REASONS = {
     Failure.TOO_FEW_BEATS: "the window holds too few beats for the order",
-    Failure.NO_VARIATION: "the intervals vary too little to determine the parameters",
+    Failure.NO_VARIATION: "the weighted intervals vary too little to determine the parameters",
     Failure.NO_PREDICTION: "the fit predicts a negative interval, as it can after an outlier",
     Failure.NO_MAXIMUM: "no maximum of the likelihood was found",
 }
@@ -160,26 +159,22 @@ def search(likelihoods: Likelihoods, start: Array) -> Maxima:
     for points in start[anchors], _constant_start(likelihoods[anchors]):
         maxima.improve(anchors, climb_each(likelihoods[anchors], points))
     last = position[edge[1:] & is_rough(likelihoods)]
-    maxima.improve(last, _scatter(likelihoods[last]))
+    maxima.improve(last, _from_each_lag(likelihoods[last]))
     _pass_along(likelihoods, maxima, anchors)
     _fill_in(likelihoods, maxima, anchors, between)
     return maxima
 
 
-def _scatter(likelihoods: Likelihoods) -> Maxima:
-    """The best of the climbs from a fixed scatter of autoregressions."""
-    windows, problems = likelihoods.windows, np.arange(len(likelihoods))
-    shape = _SCATTERED_STARTS, len(windows.design) - 1
-    random = np.random.default_rng(0)
-    sizes = np.geomspace(0.05, 0.8, _SCATTERED_STARTS)[:, None]
-    lags = sizes * random.laplace(0.3, size=shape) * (random.random(shape) < 0.5)
-    starts = np.repeat(_constant_start(likelihoods)[:, None], _SCATTERED_STARTS, axis=1)
-    starts[..., 1] *= 1 - lags.sum(axis=1)
-    starts[..., 2:] = lags
-    found = climb_each(
-        likelihoods[problems.repeat(_SCATTERED_STARTS)], starts.reshape(-1, starts.shape[2])
-    )
-    best = problems * _SCATTERED_STARTS + found.value.reshape(-1, _SCATTERED_STARTS).argmax(axis=1)
+def _from_each_lag(likelihoods: Likelihoods) -> Maxima:
+    """The best of the climbs from μ = one past interval, and from μ = a constant.
+
+    The rival maxima differ in which of the later rows an outlier drives to a huge μ.
+    """
+    problems, size = np.arange(len(likelihoods)), len(likelihoods.windows.design)
+    starts = _constant_start(likelihoods)[:, None].repeat(size, axis=1)
+    starts[:, 1:, 1:] = np.eye(size)[1:]
+    found = climb_each(likelihoods[problems.repeat(size)], starts.reshape(-1, size + 1))
+    best = problems * size + found.value.reshape(-1, size).argmax(axis=1)
     return Maxima(found.point[best], found.value[best])
 
 

@@ -23,7 +23,7 @@ _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 _LEGEND: dict[str, Any] = {
     "loc": "lower right",
     "bbox_to_anchor": (1, 1),
-    "ncols": 4,
+    "ncols": 5,
     "frameon": False,
     "borderaxespad": 0,
 }
@@ -77,9 +77,10 @@ def _intervals(axes: "Axes", ends: Array, intervals: Array, time: Array, columns
     beyond = intervals > high + margin
     if beyond.any():
         edge = np.full(beyond.sum(), high + margin)
-        axes.plot(ends[beyond], edge, "^", color="0.15", markersize=4, clip_on=False)
+        axes.plot(ends[beyond], edge, "^", color=_RED, markersize=4, clip_on=False, label="longer")
     axes.set_title("Intervals", loc="left")
-    axes.legend(**_LEGEND, markerscale=5 / size)
+    for handle in axes.legend(**_LEGEND).get_lines():
+        handle.set(markersize=5, linewidth=1.5)
 
 
 def _powers(powers: "Axes", ratio: "Axes", time: Array, columns: Columns) -> None:
@@ -100,6 +101,7 @@ def _log_scale(axes: "Axes", label: str, values: Array) -> None:
     if shown.size:
         low, high = np.quantile(shown, [0.005, 0.995])
         axes.set(yscale="log", ylim=(low / 2.5, high * 2.5))
+        axes.locator_params(axis="y", numticks=6)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.tick_params(axis="y", which="minor", labelleft=False)
 

@@ -18,7 +18,7 @@ from derive.fit.beats.windows import Index
 MAX_STEPS = 1_000_000_000
 _STEPS_AT_ONCE = 2**17
 _BEATS_AT_ONCE = 384
-_WEIGHTS_AT_ONCE = 2**21
+_NUMBERS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,13 @@ class Schedule:
         held = np.arange(1, len(times) + 1) - self._leaves.searchsorted(times)
         self._most_beats = int(held.max())
         self._check(settings.order)
+        # A window's weights, and the Hessians that the solver holds for it.
+        self._numbers_per_beat = self._most_beats + 4 * (settings.order + 2) ** 2
         self.first_covered = int(times.searchsorted(self._start - self._slack))
         self.steps = math.floor((times[-1] + self._slack / 2 - self._start) / self._delta) + 1
 
     def __iter__(self) -> Iterator[Stretch]:
-        beats = max(1, min(_BEATS_AT_ONCE, _WEIGHTS_AT_ONCE // self._most_beats))
+        beats = max(1, min(_BEATS_AT_ONCE, _NUMBERS_AT_ONCE // self._numbers_per_beat))
         by_beats = self._times[self._times > self._start][beats:-1:beats]
         end = max(self._times[-1], self._start)
         cuts = [self._start]

@@ -71,7 +71,7 @@ def as_floats(values: ArrayLike, name: str) -> Array:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold plain numbers, with times in seconds.") from None
-    unusable = np.flatnonzero(~np.isfinite(array) | np.ma.getmaskarray(values))
+    unusable = np.flatnonzero(~np.isfinite(array) | np.ma.getmask(values))
     if unusable.size:
         raise InputError(
             f"{name} is missing or not finite at position {unusable[0]}. Remove or correct it."

@@ -72,6 +72,8 @@ def _quantile(kernel: Kernel, log_probability: Array, mu: Array, dispersion: flo
     t = mu
     for _ in range(_MOST_NEWTON_STEPS):
         previous, t = t, towards_quantile(kernel, t, log_probability, mu, np.array(dispersion))
+        if kernel.support == "positive":
+            t = np.clip(t, previous / 3, previous * 3)  # A skewed family would overshoot by far.
         if not (np.abs(t - previous) > _PRECISION * np.abs(t)).any():
             break
     return t

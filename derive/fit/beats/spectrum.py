@@ -81,4 +81,4 @@ def _by_quadrature(lags: Array, poles: Complex, edges: Array) -> Array:
     half = np.diff(cuts)[:, None] / 2
     gain = _gain(lags[None], cuts[:-1, None] + half * (nodes + 1))
     band = edges.searchsorted(cuts[:-1], "right") - 1
-    return np.bincount(band, (gain * half) @ weights, minlength=len(edges) - 1)
+    return np.bincount(band, (gain * half) @ weights, minlength=len(edges) - 1).astype(float)

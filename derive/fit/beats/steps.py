@@ -49,7 +49,7 @@ class Fits(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, which: Index | slice) -> "Fits":
-        return self._make(array[which] for array in self)
+        return Fits._make(array[which] for array in self)
 
 
 class Steps(NamedTuple):

@@ -41,7 +41,7 @@ def fit_stretch(
         level = _logsf(kernel, fits.take(at_ends), ends)
     _blank_failures(kernel, fits)
     level[fits.failure[at_ends] != Failure.NONE] = np.nan
-    return Steps(stretch.time, at_steps, fits), level[::2] - level[1::2]
+    return Steps(stretch.time, at_steps, fits), np.maximum(level[::2] - level[1::2], 0)
 
 
 def _record(fits: Fits, full: Index, windows: Windows, fitted: WindowFits) -> None:

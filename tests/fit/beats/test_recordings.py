@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from derive.fit.beats import censoring, maxima
+from derive.generated import inverse_gaussian
 from tests.fit.beats import oracle
 
 
@@ -50,3 +52,29 @@ def test_scipy_cannot_improve_a_step(family, model, recording, name, span, setti
             oracle.negative_loglik(family, point, *rows), abs=1e-7
         )
         assert oracle.least_objective(family, rows, point) > track.objective[step] - 1e-6
+
+
+def test_the_highest_of_several_maxima_is_found(recording):
+    """The 8 s gap gives these windows rival maxima, of which least squares leads to a lower one."""
+    times = recording("tilt-54min.csv")
+    times = times[(times > 1525) & (times < 1612)]
+    plain = inverse_gaussian.track_beats(times, delta=0.25, censoring=False)
+    censored = inverse_gaussian.track_beats(times, delta=0.25)
+    # The censored term is positive, so a censored minimum below the plain one exposes a miss.
+    assert np.nanmin(censored.objective - plain.objective) > -1e-7
+    step = plain.time.searchsorted(1606.5)
+    rows = oracle.window_at(times, plain.time[step], censoring=False)
+    from_usual_starts = oracle.least_objective("inverse_gaussian", rows, np.eye(11)[:2].sum(axis=0))
+    assert plain.objective[step] < from_usual_starts - 0.1
+
+
+def test_a_tighter_tolerance_changes_nothing_after_ectopic_beats(recording, monkeypatch):
+    times = recording("ectopic-30min.csv")
+    times = times[times > 1300]
+    track = inverse_gaussian.track_beats(times)
+    for module, name in (maxima, "LOOSE"), (censoring, "LOOSE"), (censoring, "STRICT"):
+        monkeypatch.setattr(module, name, 1e-15)
+    exact = inverse_gaussian.track_beats(times)
+    assert_allclose(track.objective, exact.objective, rtol=0, atol=1e-8)
+    assert_allclose(track.mu, exact.mu, rtol=1e-6)
+    assert_allclose(track.hazard, exact.hazard, rtol=1e-5, atol=1e-8)

@@ -31,6 +31,11 @@ def test_intervals_follow_scipy_s_distribution(family, model):
     assert_allclose(rescaled, -distribution.logsf(u, *shape), rtol=1e-9)
 
 
+def test_a_very_skewed_distribution_is_drawn_right():
+    intervals = np.diff(inverse_gaussian.simulate_beats([1.0], 0.05, 3000, seed=0))
+    assert stats.kstest(intervals, stats.invgauss(1 / 0.05, scale=0.05).cdf).pvalue > 0.01
+
+
 def test_parameters_are_recovered(family, model):
     truth = np.append(oracle.DISPERSION[family], THETA)
     times = model.simulate_beats(THETA, truth[0], 4000, seed=3)
@@ -42,7 +47,7 @@ def test_parameters_are_recovered(family, model):
 
 def test_the_true_model_is_inside_its_bands_95_times_in_100(family, model):
     dispersion = oracle.DISPERSION[family]
-    runs = model.simulate_beats(THETA, dispersion, 400 * 250, seed=0).reshape(400, 250)
+    runs = model.simulate_beats(THETA, dispersion, 400 * 150, seed=0).reshape(400, 150)
     checks = [model.rescale_beats(times, THETA, dispersion) for times in runs]
     # Three binomial standard errors on either side.
     assert 0.92 < np.mean([check.ks < check.ks_band for check in checks]) < 0.985

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import mpmath
 import numpy as np
 import pytest
@@ -35,7 +37,7 @@ def test_band_powers_match_mpmath(poles):
     peaks = np.abs(np.angle(poles)) / (2 * np.pi * 0.9)
     expected = [
         float(mpmath.quad(density, np.union1d([low, high], np.clip(peaks, low, high))))
-        for low, high in zip(BAND_EDGES[:-1], BAND_EDGES[1:], strict=True)
+        for low, high in pairwise(BAND_EDGES)
     ]
     assert_allclose(band_powers(-polynomial[None, 1:], np.array([0.9]))[:, 0], expected, rtol=1e-6)
 

@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -77,7 +78,7 @@ def test_rescaled_intervals_integrate_the_hazard_whatever_the_step(model, censor
     # The hazard drops to zero at the beat, so the last sliver is taken from the step before.
     sums = [
         np.trapezoid(fine.hazard[a:b], dx=0.0002) + 0.0002 * fine.hazard[b - 1]
-        for a, b in zip(edges[:-1], edges[1:], strict=True)
+        for a, b in pairwise(edges)
     ]
     assert_allclose(fine.goodness.rescaled, sums, rtol=2e-3)
     coarse = model.track_beats(times, delta=2.5, censoring=censoring, **SETTINGS)
