@@ -67,7 +67,7 @@ def command(
 
     if notation and not notation.exists():
         raise InputError(f"{notation}: no such notation file or folder")
-    failures: dict[Path, str] = {}
+    failures: dict[Path, Exception] = {}
     documents = _documents(files, failures)
     if html:
         check_output(html, *documents, *([notation] if notation else []))
@@ -79,7 +79,7 @@ def command(
                 echo(line)
             echo(f"{report.path}: {summary([report])}")
     if json and reports:
-        unreadable = [{"path": path, "message": message} for path, message in failures.items()]
+        unreadable = [{"path": path, "message": str(error)} for path, error in failures.items()]
         print_json({"documents": list(map(as_data, reports)), "unreadable": unreadable})
     elif len(reports) > 1:
         echo(f"In all, {summary(reports)}")
@@ -89,13 +89,16 @@ def command(
         from derive.audit.report.page import render_page
 
         write_text(html, render_page(reports))
+    for error in failures.values():
+        if not isinstance(error, InputError):
+            raise error
     if failures:
         raise typer.Exit(2)
     if any(report.errors for report in reports) and not exit_zero:
         raise typer.Exit(1)
 
 
-def _documents(files: list[Path], failures: dict[Path, str]) -> list[Path]:
+def _documents(files: list[Path], failures: dict[Path, Exception]) -> list[Path]:
     from derive.audit.paths import find_documents
 
     documents = []
@@ -103,13 +106,13 @@ def _documents(files: list[Path], failures: dict[Path, str]) -> list[Path]:
         try:
             documents += find_documents(file)
         except InputError as error:
-            failures[file] = str(error)
+            failures[file] = error
             report_error(str(error))
     return list(dict.fromkeys(documents))
 
 
 def _audit_each(
-    documents: list[Path], notation: Path | None, run_code: bool, failures: dict[Path, str]
+    documents: list[Path], notation: Path | None, run_code: bool, failures: dict[Path, Exception]
 ) -> Iterator["Report"]:
     """One file that cannot be read does not cost the others their reports."""
     from derive.audit import audit
@@ -117,6 +120,8 @@ def _audit_each(
     for document in documents:
         try:
             yield audit(document, notation=notation, run_code=run_code)
-        except InputError as error:
-            failures[document] = str(error)
-            report_error(str(error))
+        except Exception as error:  # A fault of derive's own is raised again at the end.
+            failures[document] = error
+            report_error(
+                str(error) if isinstance(error, InputError) else f"{document}: not audited"
+            )

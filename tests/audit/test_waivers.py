@@ -21,7 +21,10 @@ def notebook(text):
         ("a.md", f"% noqa\n```{{math}}\n{WRONG}\n```\n\n$${OTHER}$$"),
         ("a.Rmd", f"$$\n{WRONG} \\\\ % noqa\n{OTHER}\n$$"),
         ("a.tex", f"\\begin{{gather}}\n% noqa\n{WRONG} \\\\\n{OTHER}\n\\end{{gather}}"),
-        ("a.tex", f"\\begin{{equation}}\\label{{a}} % noqa\n{WRONG}\n\\end{{equation}}\n$${OTHER}$$"),
+        (
+            "a.tex",
+            f"\\begin{{equation}}\\label{{a}} % noqa\n{WRONG}\n\\end{{equation}}\n$${OTHER}$$",
+        ),
         ("a.rst", f".. noqa\n\n.. math::\n\n   {WRONG}\n\n.. math:: {OTHER}"),
         ("a.ipynb", notebook(f"$${WRONG}$$ <!-- noqa -->\n\n$${OTHER}$$")),
     ],

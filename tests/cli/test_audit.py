@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from derive.audit import audit
 from derive.audit.scan import SUFFIXES
+from derive.cli.app import run
 from tests.cli.running import derive
 
 ROOT = Path(__file__).parents[2]
@@ -99,3 +101,17 @@ def test_the_hook_runs_the_command_on_every_format_but_plain_text():
     hook = dict(re.findall(r"(\w+): (.*)", (ROOT / ".pre-commit-hooks.yaml").read_text()))
     assert {suffix for suffix in SUFFIXES if not re.search(hook["files"], f"a{suffix}")} == {".txt"}
     assert derive(*hook["entry"].split()[1:], "right.md", "wrong.md").status == 1
+
+
+def test_a_fault_of_our_own_does_not_lose_the_other_reports(monkeypatch, capsys):
+    def failing(path, **options):
+        if path.name == "right.md":
+            raise KeyError("unforeseen")
+        return audit(path, **options)
+
+    monkeypatch.setattr("derive.audit.audit", failing)
+    monkeypatch.delenv("DERIVE_TRACEBACK", raising=False)
+    assert run(["audit", "right.md", "wrong.md"]) == 70
+    printed = capsys.readouterr()
+    assert "wrong.md:3: error" in printed.out
+    assert "right.md: not audited" in printed.err

@@ -31,6 +31,8 @@ _ATTRIBUTES = {
 _PLAIN_VALUE = re.compile(r"[a-z-]+|\d(?:\.\d+)?(?:em|pt)?")
 _ENTITY = re.compile(r"&#x[0-9A-Fa-f]{1,6};")
 _STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\s*\{[\w*]+\}|\\.|[{}&]")
+_TERM = r"(?![A-Za-z']{2,}[,;:.]?(?:\s|$)|a [a-z]{2}|\(?[a-z]{3,} )[^\s`]*[^\s`,;:.]"
+_CODE_OR_FORMULA = re.compile(rf"`(?P<code>[^`]+)`|(?<!\S){_TERM}(?:,? {_TERM})*")
 _OPENER_OF = {"}": "{", r"\right": r"\left"}
 
 # The author's colours would compete with the page's own, and could vanish on a dark page.
@@ -73,6 +75,21 @@ def typeset(latex: str, macros: dict[str, Macro], *, display: bool = True) -> Ma
         return Markup('<code class="source">{}</code>').format(latex.strip())
     style = ' displaystyle="true"' if display else ""
     return Markup(f"<math{style}>{body}</math>")
+
+
+def typeset_message(message: str) -> Markup:
+    """A message, with its `code` and the LaTeX between its words set as such."""
+    pieces, done = [], 0
+    for match in _CODE_OR_FORMULA.finditer(message):
+        if match["code"]:
+            piece = Markup("<code>{}</code>").format(match["code"])
+        elif re.search(r"\\|[_^]\{", match[0]):
+            piece = typeset(match[0], {}, display=False)
+        else:
+            continue
+        pieces += [message[done : match.start()], piece]
+        done = match.end()
+    return Markup().join([*pieces, message[done:]])
 
 
 def _expand(latex: str, macros: dict[str, Macro]) -> str:
@@ -123,8 +140,27 @@ def _write(element: Element) -> str:
     text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), element.text or "")
     if tag == "mo" and text in tuple("()[]{}|") and "fence" not in attributes:
         attributes.setdefault("stretchy", "true" if "minsize" in attributes else "false")
+    if tag in ("mi", "mo") and len(text) > 1 and text.isalpha():
+        attributes["class"] = "name"
+    if tag == "mtable":
+        attributes["displaystyle"] = "true"
     if element.tag == "menclose":
         attributes["class"] = "boxed" if element.get("notation") == "box" else "struck"
     inside = html.escape(text) if tag in _TOKENS else ""
     written = "".join(f' {name}="{value}"' for name, value in attributes.items())
-    return f"<{tag}{written}>{inside}{''.join(map(_write, element))}</{tag}>"
+    return f"<{tag}{written}>{inside}{''.join(map(_write, _fence_tables(element)))}</{tag}>"
+
+
+def _fence_tables(parent: Element) -> list[Element]:
+    """The children, with each matrix and its brackets in a row of their own, to stretch there."""
+    if parent.tag not in ("mrow", "mtd"):
+        return list(parent)
+    children: list[Element] = []
+    for child in parent:
+        children.append(child)
+        if [each.tag for each in children[-3:]] == ["mo", "mtable", "mo"]:
+            row = Element("mfenced")  # Written as an mrow, and not grouped again.
+            row.extend(children[-3:])
+            row[0].attrib["fence"] = child.attrib["fence"] = "true"
+            children[-3:] = [row]
+    return children

@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from derive.audit.document import Block, Display, Heading, Inline, Listing, Macro, Span
 from derive.audit.records import Finding, Report, Step
-from derive.audit.report.mathml import typeset
+from derive.audit.report.mathml import typeset, typeset_message
 from derive.audit.report.text import summary
 
 _CONNECTIVE = re.compile(
@@ -59,6 +59,7 @@ def render_page(reports: Sequence[Report]) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["typeset"] = typeset_message
     template = environment.from_string((templates / "audit.html.jinja").read_text("utf-8"))
     page = template.render(
         style=Markup((templates / "audit.css").read_text("utf-8")),

@@ -15,7 +15,7 @@ PAPER = r"""# The normal sample
 
 $$\ell(\mu, \sigma) = -n \log \sigma - \sum_{i=1}^n \frac{(x_i - \mu)^2}{2 \sigma^2}$$
 $$\frac{\partial \ell}{\partial \mu} = \sum_{i=1}^n \frac{x_i - \mu}{\sigma^2}$$
-$$\frac{\partial \ell}{\partial \sigma} = -\frac{n}{\sigma} + \sum_{i=1}^n \frac{(x_i - \mu)^2}{\sigma^3}$$
+$$\frac{\partial \ell}{\partial \sigma} = \sum_{i=1}^n (x_i - \mu)^2 / \sigma^3 - n / \sigma$$
 
 ```python
 import numpy as np
@@ -134,7 +134,13 @@ def test_the_whole_run_has_a_limit(run, monkeypatch):
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
-    [("of =", "off ="), ("by = [", "by = [1, "), ('"x"', '"x +"'), ('"x"', "3"), ("gradient =", "#")],
+    [
+        ("of =", "off ="),
+        ("by = [", "by = [1, "),
+        ('"x"', '"x +"'),
+        ('"x"', "3"),
+        ("gradient =", "#"),
+    ],
 )
 def test_a_bad_table_is_refused(run, right, wrong):
     with pytest.raises(InputError, match=r"paper\.toml: \[listing\]"):
