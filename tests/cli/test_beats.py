@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +39,20 @@ def test_the_streamed_table_equals_the_data_frame(file, tmp_path, monkeypatch, s
     assert derive("beats", file, "--delta", 0.1, "--out", tmp_path / "t.csv", *coarser).status == 0
     expected = inverse_gaussian.track_beats(TIMES, delta=0.1).to_frame(step=step)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), expected, rtol=1e-9)
+
+
+def test_memory_does_not_grow_with_the_steps(file, tmp_path):
+    def peak(delta):
+        tracemalloc.start()
+        try:
+            options = "--delta", delta, "--no-censoring", "--out-step", 0.01
+            assert derive("beats", file, *options, "--out", tmp_path / "t.csv").status == 0
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    # The times alone of the finer track's 7 million steps would take 59 MB.
+    assert peak(1e-5) < peak(1e-4) + 5e6
 
 
 def test_failed_steps_are_reported_with_when_and_why(tmp_path):
@@ -91,6 +107,7 @@ def test_the_input_is_never_overwritten(file):
 def test_whole_recordings_converge(shared, name):
     result = derive("beats", shared / "data" / "beats" / name, "--json").json
     assert result["converged"] >= 0.99 * result["steps"]
+    assert result["ks"] < 0.2
 
 
 def test_intervals_in_milliseconds_give_the_same_fit(shared, tmp_path):
