@@ -15,3 +15,13 @@ MAX_PROOF_TERMS = 400  # in the polynomial that SymPy must expand to zero
 
 class Unreadable(Exception):
     """Maths that the audit cannot judge. The message says why, and what would help."""
+
+
+# What unforeseen maths can raise deep in the arithmetic. It leaves one step or rule unread.
+MISHAPS = (Unreadable, ArithmeticError, LookupError, TypeError, ValueError, RecursionError)
+
+
+def describe_mishap(error: Exception) -> str:
+    if isinstance(error, Unreadable):
+        return str(error)
+    return f"the audit failed on it ({type(error).__name__}: {error}); please report this"

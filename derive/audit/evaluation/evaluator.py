@@ -14,6 +14,7 @@ from derive.audit.evaluation.numbers import (
     is_array,
     magnitude,
     mp,
+    small_integer,
 )
 from derive.audit.evaluation.quadrature import integrate
 from derive.audit.latex.tree import Kind, Node
@@ -58,7 +59,8 @@ class Frame:
         self.is_shift = is_shift
         # Near the end of an integral or limit, cancellation is expected and does no harm.
         self.is_extreme: bool = is_extreme or (parent is not None and parent.is_extreme)
-        self.known: dict[Node, Value] = {}
+        # By the node's identity, as equal nodes are shared. The node is kept, so its id stays its.
+        self.known: dict[int, tuple[Node, Value]] = {}
         self._children: dict[object, Frame] = {}
 
     def bind(
@@ -91,10 +93,11 @@ class Evaluator:
         names = node.names
         while frame.parent is not None and frame.name not in names:
             frame = frame.parent
-        value = frame.known.get(node)
-        if value is None:
-            self.meter.spend(1)
-            value = frame.known[node] = _RULES.get(node.kind, Evaluator._refuse)(self, node, frame)
+        if known := frame.known.get(id(node)):
+            return known[1]
+        self.meter.spend(1)
+        value = _RULES.get(node.kind, Evaluator._refuse)(self, node, frame)
+        frame.known[id(node)] = node, value
         return value
 
     def number(self, node: Node, frame: Frame) -> Real:
@@ -111,10 +114,10 @@ class Evaluator:
         return mp.mpf(node.name)
 
     def integer(self, node: Node, frame: Frame) -> int:
-        value = self.number(node, frame)
-        if not mp.isint(value) or abs(value) > 10**9:
+        value = small_integer(self.number(node, frame))
+        if value is None:
             raise Unreadable("an index or a limit is not a whole number")
-        return int(value)
+        return value
 
     def indices(self, symbol: Node, frame: Frame) -> tuple[int, ...]:
         return tuple([self.integer(index, frame) for index in symbol.args])
@@ -149,6 +152,7 @@ class Evaluator:
     def _add(self, node: Node, frame: Frame) -> Value:
         terms = [self.value(term, frame) for term in node.args]
         if any(map(is_array, terms)):
+            self.meter.spend(40 * len(terms))
             return arrays.add(terms)
         total = sum(terms[1:], terms[0])
         if total and not frame.is_extreme:
@@ -166,12 +170,12 @@ class Evaluator:
 
     def _multiply(self, node: Node, frame: Frame) -> Value:
         factors = node.args
-        if Kind.RELATION in node.kinds:  # an indicator guards factors that have no value
-            if any(part.name == "indicator" and not self.value(part, frame) for part in factors):
-                return mp.zero
+        guards = [part for part in factors if part.name == "indicator"]
+        if not all(self.value(guard, frame) for guard in guards):
+            return mp.zero  # where the other factors may have no value
         values = [self.value(factor, frame) for factor in factors]
         if any(map(is_array, values)):
-            self.meter.spend(40 * len(values))
+            self.meter.spend(120 * len(values))
             return arrays.multiply(values)
         product = values[0]
         for value in values[1:]:
@@ -184,11 +188,11 @@ class Evaluator:
     def _power(self, node: Node, frame: Frame) -> Value:
         base, exponent = self.value(node.args[0], frame), self.number(node.args[1], frame)
         if is_array(base):
-            self.meter.spend(200)
+            self.meter.spend(600)
             return arrays.power(base, exponent)
         if node.args[0].name == "e" and base == mp.e:
             return functions.apply("exp", [exponent], self.meter)
-        self.meter.spend(1 if mp.isint(exponent) and abs(exponent) < 99 else 8)
+        self.meter.spend(8 if small_integer(exponent) is None else 1)
         return functions.raised(base, exponent)
 
     def _function(self, node: Node, frame: Frame) -> Value:
@@ -196,7 +200,7 @@ class Evaluator:
             return mp.mpf(self.holds(node.args[0], frame))
         values = [self.value(argument, frame) for argument in node.args]
         if any(map(is_array, values)):
-            self.meter.spend(100)
+            self.meter.spend(300)
             return arrays.apply(node.name, values[0])
         if node.name in ("norm", "det", "tr"):
             return abs(values[0]) if node.name == "norm" else values[0]
@@ -298,12 +302,14 @@ class Evaluator:
 
     def _elements(self, array: Node, frame: Frame) -> list[list[tuple[int, ...]]]:
         symbol, *shape = array.args
+        if not shape:
+            raise Unreadable(arrays.MISFIT)
         rows, columns = (self.integer(size, frame) for size in shape)
         return arrays.element_indices(array, self.indices(symbol, frame), rows, columns)
 
     def _array(self, node: Node, frame: Frame) -> Value:
         name, elements = node.args[0].name, self._elements(node, frame)
-        self.meter.spend(len(elements) * len(elements[0]))
+        self.meter.spend(6 * len(elements) * len(elements[0]))
         return arrays.fill(node.name, elements, lambda indices: self.element(name, indices, frame))
 
     def _matrix(self, node: Node, frame: Frame) -> Value:

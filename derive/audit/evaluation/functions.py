@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from random import Random
 
-from derive.audit.evaluation.numbers import Meter, OutsideDomain, Real, mp
+from derive.audit.evaluation.numbers import Meter, OutsideDomain, Real, mp, small_integer
+from derive.audit.latex.commands import words
 from derive.audit.limits import Unreadable
 from derive.audit.meaning.moments import OUTCOMES
 
@@ -42,30 +43,10 @@ def _standardised(seed: int) -> list[Real]:
 
 _ELEMENTARY: dict[str, Callable[..., Real]] = {
     name: getattr(mp, name)
-    for name in [
-        "exp",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "cot",
-        "sec",
-        "csc",
-        "sinh",
-        "cosh",
-        "tanh",
-        "coth",
-        "asin",
-        "acos",
-        "atan",
-        "atanh",
-        "expm1",
-        "log1p",
-        "log10",
-        "floor",
-        "ceil",
-        "sign",
-    ]
+    for name in words(
+        "exp sqrt sin cos tan cot sec csc sinh cosh tanh coth asin acos atan atanh expm1 "
+        "log1p log10 floor ceil sign"
+    )
 } | {
     "log": lambda x: mp.ln(x),
     "log2": lambda x: mp.log(x, 2),
@@ -125,15 +106,15 @@ def apply(name: str, arguments: Sequence[Real], meter: Meter) -> Real:
 
 
 def raised(base: Real, exponent: Real) -> Real:
-    if abs(exponent) > _HUGE or (base < 0 and not mp.isint(exponent)):
+    if small_integer(exponent) is None and (abs(exponent) > _HUGE or base < 0):
         raise OutsideDomain
-    if base and abs(mp.mag(base)).bit_length() > 400:
+    if base and real(base) and abs(mp.mag(base)).bit_length() > 400:
         raise OutsideDomain
     return real(base**exponent)
 
 
 def real(value: Real) -> Real:
-    if type(value) is not mp.mpf or not mp.isfinite(value):
+    if type(value) is not mp.mpf or value._mpf_[3] < 0:  # a negative length marks inf and NaN
         raise OutsideDomain
     return value
 

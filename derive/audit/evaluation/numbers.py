@@ -20,6 +20,7 @@ Real = Any  # mp.mpf
 Value = Any  # a Real, or an mp.matrix
 
 _LOCK = RLock()
+_MATRIX = mp.matrix
 
 
 @contextmanager
@@ -30,7 +31,7 @@ def arithmetic() -> Iterator[None]:
         yield
 
 
-class OutsideDomain(Exception):
+class OutsideDomain(ArithmeticError):
     """The expression has no real value at this point, or none that can be trusted."""
 
 
@@ -50,8 +51,16 @@ class Meter:
             raise OverBudget(f"it takes more than {MAX_OPERATIONS:,} operations to check")
 
 
+def small_integer(value: Real) -> int | None:
+    """The value, if it is a whole number below 2³⁰. It is asked so often that it reads the bits."""
+    is_negative, mantissa, exponent, bits = value._mpf_
+    if exponent < 0 or bits < 0 or exponent + bits > 30:
+        return None
+    return int(-mantissa if is_negative else mantissa) << exponent
+
+
 def is_array(value: Value) -> bool:
-    return isinstance(value, mp.matrix)
+    return type(value) is _MATRIX
 
 
 def entries(value: Value) -> list[Real]:

@@ -49,7 +49,9 @@ def infer_domains(trees: Iterable[Node], scope: Scope) -> dict[str, Domain]:
                 indices |= node.args[2].names
                 sizes |= node.args[3].names
             elif node.kind is Kind.ADD and node.args[0] == ONE and node.args[1].kind is Kind.NEGATE:
-                units.add(_innermost(node.args[1].args[0]).name)
+                share = node.args[1].args[0]
+                base = _innermost(share)
+                units |= {base.name} if base is share or base.name not in CONSTANTS else set()
             elif node.kind is Kind.POWER and node.args[0] == negate(ONE):
                 indices |= node.args[1].names
             elif node.kind is Kind.FUNCTION and node.name in ("binomial", "binomial_mass"):

@@ -13,6 +13,7 @@ import sympy
 from sympy.polys.rings import ring
 
 from derive.audit.evaluation.points import Domain
+from derive.audit.latex.commands import words
 from derive.audit.latex.tree import Kind, Node
 from derive.audit.limits import MAX_PROOF_TERMS
 
@@ -20,21 +21,7 @@ _MAX_NODES = 600
 _GENERATORS = 20
 _FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     name: getattr(sympy, name)
-    for name in [
-        "exp",
-        "log",
-        "sqrt",
-        "sin",
-        "cos",
-        "sinh",
-        "cosh",
-        "tanh",
-        "atan",
-        "erf",
-        "gamma",
-        "digamma",
-        "trigamma",
-    ]
+    for name in words("exp log sqrt sin cos sinh cosh tanh atan erf gamma digamma trigamma")
 } | {
     "tan": lambda x: sympy.sin(x) / sympy.cos(x),
     "factorial": lambda x: sympy.gamma(x + 1),

@@ -11,8 +11,8 @@ from functools import cache
 from derive.audit.evaluation.numbers import OutsideDomain, Real, mp
 
 _LEVELS = 7
-_AGREEMENT = 1e-8  # of two levels; the error of the finer is about its square
-_NEGLIGIBLE = 1e-22
+_AGREEMENT = 2e-7  # of two levels; the error of the finer is about its square
+_NEGLIGIBLE = 1e-17
 _REACH = 4.5  # the nodes come within 1e-61 of an end
 
 
@@ -20,9 +20,13 @@ def integrate(integrand: Callable[[Real], Real], lower: Real, upper: Real) -> Re
     if lower >= upper:
         return mp.zero if lower == upper else -integrate(integrand, upper, lower)
 
+    ends_at = bool(mp.isinf(lower)), bool(mp.isinf(upper))
+    origin = mp.zero if all(ends_at) else upper if ends_at[0] else lower
+    scale = mp.one if any(ends_at) else upper - lower
+
     def term(t: float) -> Real:
-        x, weight = _place(t, lower, upper)
-        return weight * integrand(x)
+        x, weight = _node(t, *ends_at)
+        return weight * integrand(origin + scale * x)
 
     total = term(0)
     size = abs(total)
@@ -47,23 +51,17 @@ def integrate(integrand: Callable[[Real], Real], lower: Real, upper: Real) -> Re
         values = [term(ends[1] + (2 * place + 1) * step) for place in range(count)]
         total, size = total + mp.fsum(values), size + mp.fsum(values, absolute=True)
         if level > 2 and abs(total - coarse) <= _AGREEMENT * size:
-            return total * step if abs(total) > 1e-14 * size else mp.zero
+            return total * step * scale if abs(total) > 1e-14 * size else mp.zero
     raise OutsideDomain
 
 
-def _place(t: float, lower: Real, upper: Real) -> tuple[Real, Real]:
-    grown, slope = _node(t)
-    if mp.isinf(lower) and mp.isinf(upper):
-        return (grown - 1 / grown) / 2, slope * (grown + 1 / grown) / 2
-    if mp.isinf(upper):
-        return lower + grown, slope * grown
-    if mp.isinf(lower):
-        return upper - grown, slope * grown
-    share = 1 / (1 + grown * grown)
-    width = upper - lower
-    return lower + width * share, 2 * width * slope * share * (1 - share)
-
-
 @cache
-def _node(t: float) -> tuple[Real, Real]:
-    return mp.exp(mp.pi / 2 * mp.sinh(t)), mp.pi / 2 * mp.cosh(t)
+def _node(t: float, from_infinity: bool, to_infinity: bool) -> tuple[Real, Real]:
+    """A node and its weight on the whole line, a half-line from 0, or the unit interval."""
+    grown, slope = mp.exp(mp.pi / 2 * mp.sinh(t)), mp.pi / 2 * mp.cosh(t)
+    if from_infinity and to_infinity:
+        return (grown - 1 / grown) / 2, slope * (grown + 1 / grown) / 2
+    if from_infinity or to_infinity:
+        return grown if to_infinity else -grown, slope * grown
+    share = 1 / (1 + grown * grown)
+    return share, 2 * slope * share * (1 - share)

@@ -4,6 +4,7 @@ With square matrices throughout, X(X'X)⁻¹X' would be the identity, and false 
 """
 
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 
 from derive.audit.evaluation.arrays import MISFIT
 from derive.audit.latex.tree import Kind, Node, number
@@ -17,7 +18,7 @@ def with_shapes(trees: Sequence[Node]) -> list[Node]:
     """The trees with a size on each array."""
     solver = _Solver()
     shapes = [solver.shape(tree) for tree in trees]
-    for first, second in zip(shapes, shapes[1:], strict=False):
+    for first, second in pairwise(shapes):
         if first and second:
             is_turned = (solver.find(first[1]) == 1) != (solver.find(second[1]) == 1)
             solver.unite(first, second[::-1] if is_turned else second)
@@ -61,11 +62,11 @@ class _Solver:
             return None
         if node.kind is Kind.ARRAY:
             return self._array(node)
+        shapes = [self.shape(child) for child in node.args]
         if node.kind is Kind.MATRIX:
             return len(node.args), len(node.args[0].args)
         if node.kind is Kind.LIST:
             return 1, len(node.args)
-        shapes = [self.shape(child) for child in node.args]
         present = [shape for shape in shapes if shape]
         if not present or node.kind is Kind.GENERIC:
             return None

@@ -8,7 +8,7 @@ later member that returns to the earlier value; or a calculation in which nothin
 from dataclasses import dataclass
 
 from derive.audit.judging.comparison import Outcome
-from derive.audit.judging.context import Context, Result
+from derive.audit.judging.context import Context, Result, says
 from derive.audit.judging.edits import Edit
 from derive.audit.judging.naming import head_of
 from derive.audit.judging.repairs import find_repair
@@ -41,6 +41,7 @@ class Dispute:
     is_calculation: bool
     is_undone: bool = False
     may_be_left: bool = False
+    spoken_of: frozenset[str] = frozenset()
 
 
 def is_calculation(tree: Node) -> bool:
@@ -60,7 +61,9 @@ def find_fault(dispute: Dispute) -> Fault | str:
     )
     is_sure = is_sure and dispute.outcome.status is Status.FAILS
     is_sure |= not doubts and dispute.is_claim
-    fault = _repaired(dispute, only_telling=not is_sure)
+    # Where the next member undoes it, a symbol that the text never mentions is a slip of the pen.
+    is_stray = dispute.is_undone and not dispute.spoken_of.intersection(_new_symbols(trial))
+    fault = _repaired(dispute, only_telling=not (is_sure or is_stray))
     if fault and (is_sure or dispute.is_claim or _is_identity(fault)):
         return fault
     if is_sure:
@@ -74,13 +77,20 @@ def _repaired(dispute: Dispute, *, only_telling: bool) -> Fault | None:
             right = find_repair(trial, 1, only_telling=telling) if trial.failures else None
             if dispute.may_be_left and telling and trial.failures:
                 # The side whose repair is written elsewhere in the document is the slip.
-                parts = trial.scope.usage.parts
                 left = find_repair(trial, 0, only_telling=True)
-                if left and (not right or (parts[left.new] and not parts[right.new])):
+                if left and (not right or _attested(trial, 0, left) > _attested(trial, 1, right)):
                     return Fault(trial, 0, left)
             if right:
                 return Fault(trial, 1, right)
     return None
+
+
+def _attested(trial: Trial, side: int, repair: Edit) -> int:
+    """The size of the largest part that a repair makes, and that the document has elsewhere."""
+    made = set(repair.new.walk()) - set(trial.written[side].walk())
+    here = set(trial.written[1 - side].walk())
+    parts = trial.scope.usage.parts
+    return max((part.size for part in made if parts[part] > (part in here)), default=0)
 
 
 def _is_identity(fault: Fault) -> bool:
@@ -88,10 +98,8 @@ def _is_identity(fault: Fault) -> bool:
     left, right = fault.trial.trees
     assert fault.repair is not None
     is_rewritten = fault.trial.written[1 - fault.side] != fault.repair.new
-    is_general = left.free == right.free and min(left.size, right.size) > 4 and len(left.free) > 1
-    is_whole = fault.repair.description == "the sign" or fault.repair.description.startswith(
-        "a factor"
-    )
+    is_general = left.free == right.free and min(left.size, right.size) > 4
+    is_whole = fault.repair.span is None and not fault.repair.description.startswith("missing term")
     return is_rewritten and is_general and not is_whole and Kind.GENERIC not in left.kinds
 
 
@@ -153,9 +161,8 @@ def _doubts(dispute: Dispute) -> list[str]:
         doubts.append("it holds on a part of the domain at most; give its symbols a `domain`")
     if dispute.chain.is_conditional:
         doubts.append("it is claimed under a condition")
-    if not dispute.is_calculation and (
-        dispute.chain.follows(_APPROXIMATE) or trial.tolerance > 1e-8
-    ):
+    is_rounded = trial.tolerance > 1e-8
+    if is_rounded or (not dispute.is_calculation and says(dispute.chain.sentence, _APPROXIMATE)):
         doubts.append("the sides differ, and the text may mean them to")
     return doubts
 

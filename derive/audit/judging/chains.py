@@ -43,7 +43,7 @@ class ChainJudge:
         self.context = context
         self.chain = chain
         self.members = chain.members
-        self.scope = context.scopes[chain] = context.scope_of(chain)
+        self.scope = context.scopes[chain]
         self.problems = [self._problem(member) for member in self.members]
         self.names = [self._is_new_name(place) for place in range(len(self.members))]
         self.links: list[Link] = []
@@ -126,7 +126,7 @@ class ChainJudge:
             trial = outcome.trial
             is_proved = proves(*trial.trees[:2], trial.domains) and not trial.one_size
             link.verdict = "proved" if is_proved and trial.tolerance < 1e-8 else "checked"
-            if restated and tree_of(restated.body) == right.tree:
+            if restated and (tree_of(restated.body) == right.tree or self._is_new_model(restated)):
                 link.verdict = "definition"
             self.context.confirmed.append(Confirmed(left, right, self.chain, trial))
             if solving.is_about_unknown(equation):
@@ -148,6 +148,18 @@ class ChainJudge:
         else:
             self._settle_difference(link, equation)
 
+    def _is_new_model(self, definition: Definition) -> bool:
+        """Whether another section defines the name anew, with other arguments."""
+        is_local = definition.chain is None or encloses(
+            definition.chain.section, self.chain.section
+        )
+        head = self.members[0].tree
+        return (
+            not is_local
+            and len(head.args) == len(definition.head.args) > 2
+            and head != definition.head
+        )
+
     def _is_undone(self, link: Link) -> bool:
         group = self.groups[link.before]
         return any(later.group == group for later in self.links if later.member > link.member)
@@ -164,13 +176,17 @@ class ChainJudge:
         if solving.blame_slip(self.context, Equation(left, right, self.chain), self.scope):
             link.verdict, link.reason = "wrong", ""
             return
+        if naming.drops_formals(left.tree, right, self.scope):  # F(x) = 1/2
+            link.verdict, link.reason = "definition", solving.POSED
+            solving.remember(self.context, Equation(left, right, self.chain))
+            return
         trial, made = link.outcome.trial, definition.chain
         is_near = made is None or encloses(made.section, self.chain.section)
         is_gradient = left.tree.kind is Kind.GRADIENT
         is_rewording = (
             is_near and not says(self.chain.sentence, _REDEFINING) and not self.chain.is_conditional
         )
-        is_derived = trial.expander.formula(definition.body).kinds & _DERIVED
+        is_derived = any(part.kinds & _DERIVED for part in trial.trees[0].args)
         if is_gradient or (is_rewording and is_derived and self.chain.signs[0] == "="):
             dispute = Dispute(self.chain, link.outcome, is_claim=True, is_calculation=is_gradient)
             trial.doubts += [] if is_gradient else ["it may be a new definition"]
@@ -227,8 +243,10 @@ class ChainJudge:
             link.reason = report_carried(self.context, right, slip)
             return
         may_be_left = link.before == min(self.groups) and not is_undone and not _is_plain(left.tree)
+        is_claim = not is_lone or _is_arithmetic(left.tree, right.tree)
+        spoken_of = frozenset(self.context.spoken_of(self.chain.section))
         dispute = Dispute(
-            self.chain, link.outcome, not is_lone, is_calculation, is_undone, may_be_left
+            self.chain, link.outcome, is_claim, is_calculation, is_undone, may_be_left, spoken_of
         )
         fault = blame.find_fault(dispute)
         if not (isinstance(fault, Fault) and fault.repair):
@@ -313,9 +331,12 @@ class ChainJudge:
         if is_solved and r"\hat" not in first.tree.name:
             naming.assume(self.context, first.tree, body.tree, self.chain)
             return
+        # After a slip, later lines may build on the right value or on the wrong one.
+        sound = [self.members[link.before] for link in self.links if link.is_blamed and link.before]
         for place, member in enumerate(self.members):
             if self.names[place] or (place == 0 and self._is_renamed()):
-                naming.define(self.context, member, body, self.chain)
+                for meaning in dict.fromkeys([body, *sound[:1]]):
+                    naming.define(self.context, member, meaning, self.chain)
 
     def _is_renamed(self) -> bool:
         """Whether the first member, which had a meaning, has this chain's from now on."""
@@ -347,6 +368,11 @@ class ChainJudge:
         is_astray = self.groups[valued[-1]] != self.groups[valued[0]]
         if is_astray and any(link.is_blamed for link in self.links):
             self.context.slips.append(result)
+
+
+def _is_arithmetic(left: Node, right: Node) -> bool:
+    """Whether something is worked out to a number. That it does not vary is known by now."""
+    return not right.names and left.size > 2
 
 
 def _is_plain(tree: Node) -> bool:

@@ -51,7 +51,7 @@ class Comparer:
     def compare(
         self, left: Formula, right: Formula, scope: Scope, readings: int = MAX_READINGS
     ) -> Outcome:
-        """If they differ, `trials` are the likeliest readings: the author's habits, and the first."""
+        """If they differ, `trials` are the habitual reading and the first."""
         meter = Meter()
         offered: dict[Choice, None] = {}
         likeliest: list[Trial] = []
@@ -111,7 +111,7 @@ class Comparer:
 def _is_hollow(trial: Trial, left: Formula, right: Formula) -> bool:
     """Whether a reading makes a step true by making its derivatives vanish."""
     trees = tree_of(left), tree_of(right)
-    if not any(Kind.DERIVATIVE in tree.kinds for tree in trees) or not trial.is_vacuous():
+    if not any(Kind.DERIVATIVE in tree.kinds for tree in trial.trees) or not trial.is_vacuous():
         return False
     is_unrelated = any(doubt.startswith("nothing in it") for doubt in trial.doubts)
     is_departure = any(choice.kind not in ("rows", "spelling") for choice in trial.reading)

@@ -21,6 +21,7 @@ from derive.audit.meaning.outline import Outline
 from derive.audit.meaning.usage import Usage
 from derive.audit.records import Counterexample, Finding, Severity, Step
 
+_CACHED_TREES = 3000
 _NEAR = 4  # displays over which an assumption or an equation may still hold
 
 
@@ -89,7 +90,14 @@ class Context:
             tuple(assumed),  # type: ignore[arg-type]
             tuple(bound for _, section, bound in near if encloses(section, chain.section)),
             tuple(chain.conditions),
+            _subject(chain.members[0].tree),
         )
+
+    def forget_values(self) -> None:
+        """Drop the cached trees and values now and then, so that memory stays bounded."""
+        if len(self.definitions.shared) > _CACHED_TREES:
+            self.definitions.shared.clear()
+            self.comparer.evaluators.clear()
 
     def finding(
         self,
@@ -126,6 +134,11 @@ class Context:
 
     def line(self, member: Member) -> int:
         return self.outline.document.lines(member.span)[0]
+
+
+def _subject(tree: Node) -> Node | None:
+    calls = tree.find(Kind.CALL)
+    return calls[0].args[1] if calls and calls[0].args[1].is_letter else None
 
 
 def is_near(earlier: Chain, later: Chain) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from derive.audit.document import Span
 from derive.audit.latex.printer import to_latex
 from derive.audit.latex.tree import (
     ONE,
@@ -12,14 +13,17 @@ from derive.audit.latex.tree import (
     add,
     divide,
     factors_of,
+    function,
     multiply,
     negate,
     number,
     power,
     subtract,
     symbol,
+    terms_of,
 )
 
+_NEEDS_NO_ONE = (Kind.POWER, Kind.MULTIPLY)  # another edit drops the number altogether
 _MARKS = 56  # characters of a part that a message quotes
 
 
@@ -33,6 +37,7 @@ class Edit(NamedTuple):
     new: Node
     description: str
     is_telling: bool = True
+    span: Span | None = None
 
 
 def quote(node: Node) -> str:
@@ -61,7 +66,7 @@ def edited(tree: Node, edits: Callable[[Node, Node | None], Iterator[Edit]]) -> 
             if _is_editable(node, place):
                 for edit in visit(child, node):
                     parts = (*node.args[:place], edit.new, *node.args[place + 1 :])
-                    yield edit._replace(new=node.with_args(*parts))
+                    yield edit._replace(new=node.with_args(*parts), span=edit.span or child.span)
 
     return visit(tree, None)
 
@@ -76,12 +81,12 @@ def _is_editable(node: Node, place: int) -> bool:
 
 def signs(node: Node, parent: Node | None) -> Iterator[Edit]:
     if parent is None:
-        yield Edit(opposite(node), "the sign")
+        yield Edit(opposite(node), "wrong sign")
     elif parent.kind is Kind.ADD or (node.kind is Kind.NEGATE and parent.kind is not Kind.CALL):
         inner = node.args[0] if node.kind is Kind.NEGATE else node
-        yield Edit(opposite(node), f"the sign of {quote(inner)}")
+        yield Edit(opposite(node), f"wrong sign on {quote(inner)}")
     elif parent.kind in (Kind.FUNCTION, Kind.CASES) or _is_exponent(node, parent):
-        yield Edit(negate(node), f"the sign of {quote(node)}")
+        yield Edit(negate(node), f"wrong sign on {quote(node)}")
 
 
 def _is_exponent(node: Node, parent: Node | None) -> bool:
@@ -92,24 +97,52 @@ def numbers(node: Node, parent: Node | None) -> Iterator[Edit]:
     if node.kind is not Kind.NUMBER or not node.name.isdigit() or parent is None:
         return
     value = int(node.name)
-    what = "the exponent" if _is_exponent(node, parent) else "the number"
+    what = f"the number {value}"
+    if _is_exponent(node, parent):
+        what = f"the exponent {value} on {quote(parent.args[0])}"
     for other in dict.fromkeys([value - 1, value + 1, 1, 2, 2 * value, value // 2, value - 2]):
-        if other > 0 and other != value:
-            yield Edit(number(other), f"{what} {value}, which should be {other}")
+        if other > 0 and other != value and (other > 1 or parent.kind not in _NEEDS_NO_ONE):
+            yield Edit(number(other), f"{what} should be {other}")
 
 
 def exponents(node: Node, parent: Node | None) -> Iterator[Edit]:
     if node.kind is Kind.POWER:
         base, exponent = node.args
         if exponent.kind is Kind.NUMBER:
-            yield Edit(base, f"the exponent on {quote(base)}, which should go")
+            yield Edit(base, f"extra exponent {exponent.name} on {quote(base)}")
         elif base.name != "e":
             for step in (ONE, negate(ONE)):
-                yield Edit(power(base, add(exponent, step)), f"the exponent on {quote(base)}")
-    elif node.kind in (Kind.SYMBOL, Kind.CALL, Kind.FUNCTION, Kind.ADD) and parent is not None:
-        if parent.kind not in (Kind.POWER, Kind.SYMBOL, Kind.CALL):
-            for exponent in (TWO, number(3)):
-                yield Edit(power(node, exponent), f"a missing exponent on {quote(node)}")
+                moved = add(*(term for term in terms_of(exponent) if term != opposite(step)))
+                moved = add(*terms_of(exponent), step) if moved == exponent else moved
+                yield Edit(
+                    power(base, moved), f"the exponent on {quote(base)} should be {quote(moved)}"
+                )
+    elif parent is None or parent.kind in (Kind.POWER, Kind.SYMBOL, Kind.CALL):
+        return
+    elif node.name == "sqrt":
+        yield Edit(node.args[0], f"extra square root on {quote(node.args[0])}")
+    elif node.kind in (Kind.SYMBOL, Kind.CALL, Kind.FUNCTION, Kind.ADD, Kind.MOMENT):
+        for exponent in (TWO, number(3)):
+            yield Edit(power(node, exponent), f"missing exponent {exponent.name} on {quote(node)}")
+        yield Edit(function("sqrt", node), f"missing square root on {quote(node)}")
+
+
+def reciprocals(node: Node, parent: Node | None) -> Iterator[Edit]:
+    if node.kind is Kind.DIVIDE and node.names:
+        top, bottom = node.args
+        flipped = bottom if top == ONE else divide(bottom, top)
+        yield Edit(flipped, f"{quote(node)} is upside down")
+    elif node.names and (parent is None or _is_exponent(node, parent)):
+        yield Edit(divide(ONE, node), f"{quote(node)} should be its reciprocal")
+
+
+def cross_terms(node: Node, parent: Node | None) -> Iterator[Edit]:
+    """(a + b)² taken for a² + b²."""
+    squares = [term.args[0] if term.kind is Kind.NEGATE else term for term in node.args]
+    if node.kind is Kind.ADD and [term.args[1:] for term in squares] == [(TWO,), (TWO,)]:
+        for sign in (1, -1):
+            cross = scaled(multiply(*(term.args[0] for term in squares)), 2 * sign, 1)
+            yield Edit(add(node.args[0], cross, node.args[1]), f"missing term {quote(cross)}")
 
 
 def constants(node: Node, parent: Node | None) -> Iterator[Edit]:
@@ -117,22 +150,22 @@ def constants(node: Node, parent: Node | None) -> Iterator[Edit]:
     if is_term or _is_exponent(node, parent):
         for top, bottom in ((1, 2), (2, 1), (1, 3), (3, 1)):
             factor = f"{top}/{bottom}".removesuffix("/1")
-            yield Edit(scaled(node, top, bottom), f"a factor {factor} on {quote(node)}")
+            yield Edit(scaled(node, top, bottom), f"missing factor {factor} on {quote(node)}")
     if node.kind is Kind.MULTIPLY:
         for place, factor in enumerate(node.args):
             if not factor.names and factor != ONE:
                 rest = multiply(*node.args[:place], *node.args[place + 1 :])
-                yield Edit(rest, f"a factor {quote(factor)} too many")
+                yield Edit(rest, f"extra factor {quote(factor)}")
 
 
 def complements(node: Node, parent: Node | None) -> Iterator[Edit]:
     if parent is None or parent.kind is not Kind.MULTIPLY:
         return
     if node.kind is Kind.SYMBOL:
-        yield Edit(subtract(ONE, node), f"{quote(node)}, which should be 1 - {quote(node)}")
+        yield Edit(subtract(ONE, node), f"{quote(node)} should be 1 - {quote(node)}")
     elif node.kind is Kind.ADD and len(node.args) == 2 and node.args[0] == ONE:
         inner = opposite(node.args[1])
-        yield Edit(inner, f"{quote(node)}, which should be {quote(inner)}")
+        yield Edit(inner, f"{quote(node)} should be {quote(inner)}")
 
 
 def indices(letters: Sequence[str]) -> Callable[[Node, Node | None], Iterator[Edit]]:
@@ -151,7 +184,7 @@ def indices(letters: Sequence[str]) -> Callable[[Node, Node | None], Iterator[Ed
                 ]
             for other in others:
                 new = node.with_args(*node.args[:place], other, *node.args[place + 1 :])
-                yield Edit(new, f"the index of {quote(node)}, which should be {quote(new)}")
+                yield Edit(new, f"wrong index: {quote(node)} should be {quote(new)}")
 
     return edits
 
@@ -166,7 +199,7 @@ def parts(atoms: Sequence[Node]) -> Callable[[Node, Node | None], Iterator[Edit]
             join, noun = (add, "term") if node.kind is Kind.ADD else (multiply, "factor")
             for place, part in enumerate(node.args):
                 rest = join(*node.args[:place], *node.args[place + 1 :])
-                yield Edit(rest, f"the {noun} {quote(part)}, which should go", False)
+                yield Edit(rest, f"extra {noun} {quote(part)}", False)
         is_whole = parent is None or parent.kind in (Kind.ADD, Kind.SUM)
         for atom in atoms:
             if is_whole:
@@ -174,8 +207,8 @@ def parts(atoms: Sequence[Node]) -> Callable[[Node, Node | None], Iterator[Edit]
                     inner = node.args[0] if node.kind is Kind.NEGATE else node
                     new = multiply(*factors_of(inner), factor)
                     new = negate(new) if node.kind is Kind.NEGATE else new
-                    yield Edit(new, f"a missing factor {quote(factor)}", False)
+                    yield Edit(new, f"missing factor {quote(factor)}", False)
             if node.kind is Kind.SYMBOL and node != atom:
-                yield Edit(atom, f"{quote(node)}, which should be {quote(atom)}", False)
+                yield Edit(atom, f"{quote(node)} should be {quote(atom)}", False)
 
     return edits

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -109,6 +110,8 @@ def _implies(trial: Trial, source: int, target: int, unknown: Node) -> bool:
     """Whether, at two points, a solution of the `source` equation solves the `target` one."""
     confirmed = 0
     for site in _first(trial):
+        if _holds(trial, target, _setting(site, unknown, mp.mpf("0.37"))):
+            return False  # it holds wherever the unknown lies, so it tells nothing
         roots = _solve(trial, source, unknown, site)
         verdicts = [
             verdict for root in roots if (verdict := _holds(trial, target, root)) is not None
@@ -128,13 +131,17 @@ def _holds(trial: Trial, first: int, site: Site) -> bool | None:
         return None
 
 
-def _solve(trial: Trial, first: int, unknown: Node, site: Site) -> list[Site]:
-    """The point, with the unknown set to each solution. Its estimate and itself are one."""
+def _setting(site: Site, unknown: Node, value: Real) -> Site:
+    """An equation makes no difference between a parameter and its estimate."""
     name = stem(unknown.name) if unknown.name.startswith(r"\hat") else unknown.name
-    spellings = [symbol(name, *unknown.args), symbol(rf"\hat{{{name}}}", *unknown.args)]
+    for spelling in (name, rf"\hat{{{name}}}"):
+        site = site.bind(symbol(spelling, *unknown.args), value)
+    return site
 
-    def at(value: Real) -> Site:
-        return site.bind(spellings[0], value).bind(spellings[1], value)
+
+def _solve(trial: Trial, first: int, unknown: Node, site: Site) -> list[Site]:
+    """The point, with the unknown set to each solution."""
+    at = partial(_setting, site, unknown)
 
     def residual(value: Real) -> Real:
         left, right = (at(value)(tree) for tree in trial.trees[first : first + 2])

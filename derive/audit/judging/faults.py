@@ -2,6 +2,7 @@
 
 from derive.audit.judging.blame import Fault
 from derive.audit.judging.context import Context, Result
+from derive.audit.judging.edits import Edit
 from derive.audit.latex.printer import to_latex
 from derive.audit.meaning.chains import Member
 
@@ -11,7 +12,7 @@ def report_fault(
 ) -> str:
     message = f"this does not equal {against}"
     if fault.repair:
-        message += f"; the slip is {fault.repair.description}"
+        message = f"{describe(context, member, fault.repair)}; as written, {message}"
     context.findings.append(
         context.finding(
             member.span,
@@ -23,6 +24,15 @@ def report_fault(
         )
     )
     return message
+
+
+def describe(context: Context, member: Member, repair: Edit) -> str:
+    """The slip, with its line if the member has several."""
+    document = context.outline.document
+    first, last = document.lines(member.span)
+    if repair.span is None or first == last:
+        return repair.description
+    return f"{repair.description} (line {document.lines(repair.span)[0]})"
 
 
 def report_carried(context: Context, member: Member, slip: Result) -> str:

@@ -100,7 +100,7 @@ def define(context: Context, name: Member, body: Member, chain: Chain) -> None:
     is_constant = not body.tree.names and Kind.OPAQUE not in body.tree.kinds
     if head.kind is Kind.SYMBOL and (is_constant or (body.tree.is_letter and not chain.is_display)):
         assume(context, head, tree_of(formula), chain)
-    elif not (definition_of(name.tree, scope) and _drops_formals(head, body, scope)):
+    elif not (definition_of(name.tree, scope) and drops_formals(head, body, scope)):
         context.definitions.add(head, formula, chain)
 
 
@@ -109,7 +109,7 @@ def assume(context: Context, letter: Node, value: Node, chain: Chain) -> None:
         context.assumptions.append(Equation(letter, value, chain))
 
 
-def _drops_formals(head: Node, body: Member, scope: Scope) -> bool:
+def drops_formals(head: Node, body: Member, scope: Scope) -> bool:
     """Whether `F(x) = p` fixes x, and does not redefine F."""
     if head.kind is not Kind.CALL:
         return False

@@ -19,7 +19,7 @@ def candidates(written: Node, other: Node, *, only_telling: bool = False) -> Ite
     symbols = written.find(Kind.SYMBOL) + other.find(Kind.SYMBOL)
     letters = sorted({name for node in symbols for index in node.args for name in index.names})
     kinds = [edits.signs, edits.numbers, edits.exponents, edits.constants, edits.complements]
-    kinds.append(edits.indices(letters[:4]))
+    kinds += [edits.reciprocals, edits.cross_terms, edits.indices(letters[:4])]
     if not only_telling:
         calls = [call for tree in (written, other) for call in tree.find(Kind.CALL)]
         heads = {call.args[0] for call in calls}
@@ -60,7 +60,7 @@ def _constant_factor(trial: Trial, side: int, site: Site) -> Iterator[Edit]:
         written, expected = (entries(site(trial.trees[place]))[0] for place in (side, 1 - side))
         ratio = Fraction(float(expected / written)).limit_denominator(12)
         if ratio and ratio != 1 and abs(ratio.numerator) <= 12:
-            description = "the sign" if ratio == -1 else f"a factor {ratio}"
+            description = "wrong sign" if ratio == -1 else f"missing factor {ratio}"
             tree = trial.written[side]
             new = (
                 edits.opposite(tree)
@@ -80,5 +80,5 @@ def _missing_terms(trial: Trial, written: Node, other: Node) -> Iterator[Edit]:
         terms = [derivative(term, *other.args[1:]) for term in terms_of(body)]
     for term in terms:
         lost = term.args[0] if term.kind is Kind.DERIVATIVE else term
-        noun = "the derivative of" if term.kind is Kind.DERIVATIVE else "the term"
-        yield Edit(add(*terms_of(written), term), f"{noun} {edits.quote(lost)}, left out", False)
+        noun = "missing derivative of" if term.kind is Kind.DERIVATIVE else "missing term"
+        yield Edit(add(*terms_of(written), term), f"{noun} {edits.quote(lost)}", False)

@@ -17,6 +17,9 @@ from derive.audit.records import Verdict
 
 POSED = "it poses an equation"
 _SOLVING = r"\bsolv|\bset(ting)?\b|equat(e|ing)\b|\bzero\b|= ?0|\broots?\b|first.order cond|implies"
+_THEN = (
+    r"^\W*((so|thus|hence|therefore|giving|which gives|i\.e\.|and (so|thus|hence))( that)?)?\W*$"
+)
 _FROM_SCORE = r"\bsolv|equat(e|ing)\b|to (zero|0)|= ?0"
 
 
@@ -110,7 +113,10 @@ def _sources(context: Context, equation: Equation) -> list[Equation]:
         ][:2]
     if not given or given[0].chain is chain:
         return []
-    is_next_row = given[0].chain.block == chain.block and chain.lead not in ("and", "or")
+    is_next_row = chain.lead not in ("and", "or") and (
+        given[0].chain.block == chain.block
+        or (given[0].chain.block == chain.block - 1 and says(chain.before, _THEN))
+    )
     is_derivation = equation.isolated is not None or _ends_in_solution(context, chain)
     is_other_unknown = given[0].isolated is not None and given[0].isolated != equation.isolated
     is_next = chain.lead == "implies" or (is_next_row and is_derivation and not is_other_unknown)

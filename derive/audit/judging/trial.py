@@ -13,6 +13,7 @@ from derive.audit.latex.printer import to_latex
 from derive.audit.latex.tree import Kind, Node, number, symbol
 from derive.audit.latex.vocabulary import Choices
 from derive.audit.limits import Unreadable
+from derive.audit.meaning import constants
 from derive.audit.meaning.chains import Formula, read
 from derive.audit.meaning.definitions import Scope
 from derive.audit.meaning.expansion import Expander
@@ -78,7 +79,8 @@ class Trial:
         self.meter = meter
         self.expander = Expander(scope, choices)
         self.written = [read(formula, choices) for formula in formulas]
-        self.trees = [self.expander.formula(tree) for tree in self.written]
+        self._variable = constants.variable_of(self.written, scope.subject, choices)
+        self.trees = [self._expanded(tree) for tree in self.written]
         meter.spend(sum(tree.size for tree in self.trees))
         self.doubts = list(self.expander.doubts)
         self.domains = infer_domains(self.trees, scope)
@@ -95,11 +97,16 @@ class Trial:
         self.agreements: list[Site] = []
         self._evaluators = evaluators or Evaluators()
 
+    def _expanded(self, tree: Node) -> Node:
+        if self._variable:
+            tree = constants.up_to_constant(tree, self._variable)
+        return self.expander.formula(tree)
+
     def expand(self, tree: Node) -> Node:
         """Another formula under this reading, to be compared with the first."""
-        expanded = self.expander.formula(tree)
+        expanded = self._expanded(tree)
         if Kind.ARRAY in expanded.kinds:
-            first, expanded = with_shapes([self.expander.formula(self.written[0]), expanded])
+            first, expanded = with_shapes([self._expanded(self.written[0]), expanded])
             if first != self.trees[0]:
                 raise Unreadable(MISFIT)
         return expanded
@@ -117,6 +124,8 @@ class Trial:
         """Compare the first two formulas."""
         self.failures, self.agreements = [], []
         is_piecewise = any(Kind.RELATION in tree.kinds for tree in self.trees)
+        is_costly = any(Kind.INTEGRAL in tree.kinds for tree in self.trees)
+        wanted = POINTS - 1 if is_costly else POINTS * (1 + 2 * is_piecewise)
         for site in self.sites():
             is_first = not self.failures and not self.agreements
             if self._compare_at(site) and is_first and is_piecewise:
@@ -124,7 +133,7 @@ class Trial:
                     self._compare_at(branch)
             if self.failures and until_failure:
                 return Status.FAILS
-            if len(self.failures) + len(self.agreements) >= POINTS * (1 + 2 * is_piecewise):
+            if len(self.failures) + len(self.agreements) >= wanted:
                 break
         if len(self.failures) + len(self.agreements) < 2:
             raise Unreadable(

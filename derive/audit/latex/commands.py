@@ -1,6 +1,10 @@
 """What LaTeX's commands are, as tables. A new spelling is one more entry here."""
 
 
+def words(text: str) -> list[str]:
+    return text.split()
+
+
 def _commands(names: str) -> frozenset[str]:
     return frozenset("\\" + name for name in names.split())
 
@@ -72,42 +76,11 @@ _SPELLINGS = {
 _LETTERS = dict(
     zip(
         "αβγδεζηθικλμνξπρστυφϕχψωΓΔΘΛΞΠΣΦΨΩ",
-        [
-            r"\alpha",
-            r"\beta",
-            r"\gamma",
-            r"\delta",
-            r"\varepsilon",
-            r"\zeta",
-            r"\eta",
-            r"\theta",
-            r"\iota",
-            r"\kappa",
-            r"\lambda",
-            r"\mu",
-            r"\nu",
-            r"\xi",
-            r"\pi",
-            r"\rho",
-            r"\sigma",
-            r"\tau",
-            r"\upsilon",
-            r"\varphi",
-            r"\phi",
-            r"\chi",
-            r"\psi",
-            r"\omega",
-            r"\Gamma",
-            r"\Delta",
-            r"\Theta",
-            r"\Lambda",
-            r"\Xi",
-            r"\Pi",
-            r"\Sigma",
-            r"\Phi",
-            r"\Psi",
-            r"\Omega",
-        ],
+        words(
+            r"\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda "
+            r"\mu \nu \xi \pi \rho \sigma \tau \upsilon \varphi \phi \chi \psi \omega \Gamma "
+            r"\Delta \Theta \Lambda \Xi \Pi \Sigma \Phi \Psi \Omega"
+        ),
         strict=True,
     )
 )
@@ -181,32 +154,10 @@ CASES = frozenset({"cases", "dcases", "rcases"})
 # The standard functions: the name that the evaluator knows, for each spelling.
 FUNCTIONS = {
     name: name
-    for name in [
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "cot",
-        "sec",
-        "csc",
-        "sinh",
-        "cosh",
-        "tanh",
-        "coth",
-        "erf",
-        "erfc",
-        "logit",
-        "expit",
-        "sign",
-        "sqrt",
-        "expm1",
-        "log1p",
-        "max",
-        "min",
-        "det",
-        "tr",
-    ]
+    for name in words(
+        "exp log sin cos tan cot sec csc sinh cosh tanh coth erf erfc logit expit sign "
+        "sqrt expm1 log1p max min det tr"
+    )
 } | {
     "ln": "log",
     "arctan": "atan",
@@ -233,33 +184,10 @@ MOMENTS = {
 WORD_COMMANDS = _commands(" ".join(FUNCTIONS) + " Pr lim arg sup inf argmax argmin") - {r"\sqrt"}
 
 # Words that end a formula and begin a condition on it, and those that lead to another formula.
-QUALIFIERS = frozenset(
-    ["if", "for", "when", "whenever", "otherwise", "else", "unless", "provided", "given", "s.t."]
-)
+QUALIFIERS = frozenset(words("if for when whenever otherwise else unless provided given s.t."))
 CONNECTIVES = QUALIFIERS | frozenset(
-    [
-        "and",
-        "or",
-        "where",
-        "with",
-        "so",
-        "then",
-        "thus",
-        "hence",
-        "since",
-        "because",
-        "as",
-        "by",
-        "i.e.",
-        "ie",
-        "at",
-        "subject",
-        "from",
-        "using",
-        "let",
-        "therefore",
-        "is",
-        "which",
-        "but",
-    ]
+    words(
+        "and or where with so then thus hence since because as by i.e. ie at subject from "
+        "using let therefore is which but"
+    )
 )

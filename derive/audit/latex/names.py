@@ -29,6 +29,8 @@ def begins_name(item: Item) -> bool:
 def read_name(cursor: Cursor) -> Node:
     """A symbol, a call, a moment or an indicator, with an exponent written inside it."""
     name = latex_of([cursor.take()])
+    if name == r"\Delta" and cursor.peek().shape is Shape.ATOM and begins_name(cursor.peek()):
+        name += " " + latex_of([cursor.take()])  # a change in x, and no product
     if name in _INDICATORS and (indicator := _indicator(cursor)) is not None:
         return indicator
     if name == "I" and cursor.peek().sign == "_" and len(split(cursor.peek(1).content, ",")) == 2:

@@ -9,14 +9,17 @@ from itertools import pairwise
 
 from derive.audit.latex import calculus, commands, names, tables
 from derive.audit.latex.cursor import END, Cursor
-from derive.audit.latex.items import Item, Items, Shape, latex_of, nest, split
+from derive.audit.latex.ellipses import close_gaps
+from derive.audit.latex.items import Item, Items, Shape, latex_of, nest, span_of, split
 from derive.audit.latex.tokens import tokenize
 from derive.audit.latex.tree import (
     INFINITY,
     ONE,
+    ZERO,
     Kind,
     Node,
     add,
+    at,
     derivative,
     divide,
     function,
@@ -76,7 +79,7 @@ def _count(items: Sequence[Item]) -> int:
 
 class _Parser(Cursor):
     def __init__(self, items: Sequence[Item], vocabulary: Vocabulary, choices: Choices) -> None:
-        super().__init__(_with_plain_accents(items), vocabulary, choices)
+        super().__init__(_tidied(items), vocabulary, choices)
         # Operators look ahead to find their reach. Without this, that takes exponential time.
         self._terms: dict[int, tuple[Node, int]] = {}
         self._inner: dict[Items, Node] = {}
@@ -129,7 +132,7 @@ class _Parser(Cursor):
         terms = [self.term()]
         while self.peek().sign in ("+", "-"):
             terms.append(self.term())
-        node = add(*terms)
+        node = add(*close_gaps(terms, Kind.SUM))
         while self._at_evaluation_bar():
             self.take()
             is_last_only = len(terms) > 1 and not self.choices.take("reach", self.peek().start)
@@ -150,9 +153,13 @@ class _Parser(Cursor):
             while self.peek().sign in ("+", "-"):
                 is_negative ^= self.take().sign == "-"
             node = self._product()
-            self._terms[start] = (negate(node) if is_negative else node, self.position)
+            node = negate(node) if is_negative else node
+            self._terms[start] = (self._placed(node, start), self.position)
         node, self.position = self._terms[start]
         return node
+
+    def _placed(self, node: Node, start: int) -> Node:
+        return node.placed(span_of(self.items[start : self.position]))
 
     def _product(self) -> Node:
         factors = [self.factor()]
@@ -164,7 +171,7 @@ class _Parser(Cursor):
             elif self.at_factor():
                 factors.append(self.factor())
             else:
-                return multiply(*factors)
+                return multiply(*close_gaps(factors, Kind.PRODUCT))
 
     def _divisor(self) -> Node:
         """After a slash: 1/2σ² is mostly 1/(2σ²), but 1/2 log x is half the logarithm."""
@@ -189,6 +196,7 @@ class _Parser(Cursor):
         return (names.begins_name(item) and not is_function) or item.sign == r"\sqrt"
 
     def factor(self) -> Node:
+        start = self.position
         node = self._primary()
         while True:
             item = self.peek()
@@ -202,10 +210,13 @@ class _Parser(Cursor):
             elif item.sign == "'" or (item.sign == "^" and latex_of(item.content) == "'"):
                 self.take()
                 node = self._primed(node)
+            elif item.sign == "_" and latex_of(item.content) == "+":
+                self.take()
+                node = function("max", node, ZERO)
             elif self.accept("^"):
                 node = power(node, self.read(item.content))
             else:
-                return node
+                return self._placed(node, start)
 
     def _primed(self, node: Node) -> Node:
         """A prime on a bracket: a derivative if it is clear by what, and else a transpose."""
@@ -283,6 +294,9 @@ class _Parser(Cursor):
             return tables.read_cases(self, content[0])
         if item.text in _ENCLOSING:
             return self._enclosed(_ENCLOSING[item.text], content)
+        if item.text in (r"\langle \rangle", "< >") and len(split(content, ",", "|")) == 1:
+            self.position += self.peek().sign == "_"
+            return Node(Kind.MOMENT, "E", (self.read(content),))
         if item.text == ". |":
             return calculus.read_evaluation(self, self.read(content))
         if item.text == "[ ]" and any(part.sign in commands.COMPARISONS for part in content):
@@ -299,8 +313,6 @@ class _Parser(Cursor):
 
     def _between_bars(self) -> Node:
         bar = self.take().sign
-        if bar == "|" and self.peek().sign == "|":
-            raise Unreadable(r"|| is not read as a norm; write \|")
         rest = self.items[self.position :]
         inside = split(rest, bar)[0]
         if len(inside) == len(rest):
@@ -322,6 +334,9 @@ class _Parser(Cursor):
 
     def _function(self) -> Node:
         start, word = self.position, self.take()
+        order = 0
+        while self.accept("'"):
+            order += 1
         lower, upper = self.scripts()
         name = commands.FUNCTIONS.get(word.text, "")
         if not name or (lower and name != "log"):
@@ -334,6 +349,9 @@ class _Parser(Cursor):
                 raise Unreadable(f"the inverse of {word.text} is not read")
             name, exponent = inverses[name], None
         node = self._applied(name, word)
+        if order:
+            slot = symbol("#x")
+            node = at(derivative(function(name, slot), *[slot] * order), slot, node.args[0])
         if lower:
             node = divide(node, function("log", self.read(lower)))
         return node if exponent is None else power(node, exponent)
@@ -367,10 +385,13 @@ class _Parser(Cursor):
         return function(name, multiply(*factors))
 
 
-def _with_plain_accents(items: Sequence[Item]) -> list[Item]:
-    r"""Read `\hat{\beta_0}` as `\hat{\beta}_0`. The mean `\bar{x^2}` is not `\bar{x}^2`."""
+def _tidied(items: Sequence[Item]) -> list[Item]:
+    r"""Read `||` as `\|`, and `\hat{\beta_0}` as `\hat{\beta}_0`. The mean `\bar{x^2}` is not `\bar{x}^2`."""
     plain: list[Item] = []
     for item in items:
+        if item.sign == "|" and plain and plain[-1].sign == "|" and plain[-1].end == item.start:
+            plain[-1] = Item(Shape.ATOM, r"\|", plain[-1].start, item.end)
+            continue
         scripts = item.content[1:]
         movable = ("_",) if item.sign == r"\bar" else ("_", "^", "'")
         is_styled = item.sign in commands.ACCENTS or item.sign in commands.FONTS

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from itertools import groupby
 
+from derive.audit.latex.commands import words
 from derive.audit.latex.names import RAISED_INDEX
 from derive.audit.latex.tree import Kind, Node
 
@@ -17,25 +18,7 @@ _TEMPLATES = {
     "indicator": r"\mathbb{1}\left(%s\right)",
     "gamma": r"\Gamma\left(%s\right)",
 }
-_COMMANDS = frozenset(
-    [
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "cot",
-        "sec",
-        "csc",
-        "sinh",
-        "cosh",
-        "tanh",
-        "coth",
-        "max",
-        "min",
-        "det",
-    ]
-)
+_COMMANDS = frozenset(words("exp log sin cos tan cot sec csc sinh cosh tanh coth max min det"))
 
 
 def to_latex(node: Node) -> str:

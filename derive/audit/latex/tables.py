@@ -26,8 +26,7 @@ def read_entry(cursor: Cursor, items: Items) -> Node:
     """An entry of a matrix or list, which keeps its place so that it can be blamed."""
     if all(item.sign in (r"\cdot", r"\dots", ".", "*") for item in items):
         return Node(Kind.DOTS)
-    node = cursor.read(items)
-    return Node(node.kind, node.name, node.args, span_of(items))
+    return cursor.read(items).placed(span_of(items))
 
 
 def read_cases(cursor: Cursor, table: Item) -> Node:

@@ -10,6 +10,7 @@ from derive.audit.limits import MAX_MACRO_TOKENS, Unreadable
 
 _TOKEN = re.compile(
     r"""\\\\(?:\*?\[\s*-?[\d.]+\s*[a-z]{2}\s*\])?  # a line break, with its spacing
+      | \\(?:mkern|kern|mskip|hskip)\s*-?[\d.]+\s*[a-z]{2}  # a space
       | \(\\\#eq:[^)]*\)                           # a label of bookdown
       | \\[A-Za-z]+ | \\. | \#\d | := | =: | \.\.\. | %[^\n]* | \S""",
     re.VERBOSE | re.DOTALL,
@@ -45,7 +46,7 @@ def tokenize(text: str, start: int = 0, macros: dict[str, Macro] | None = None) 
 
 def _cut(text: str, start: int) -> Iterator[Token]:
     for match in _TOKEN.finditer(text):
-        if not match[0].startswith(("%", "(\\")):
+        if not match[0].startswith(("%", "(\\", r"\mkern", r"\kern", r"\mskip", r"\hskip")):
             spelling = "\\\\" if match[0].startswith("\\\\") else match[0]
             yield Token(spelling, start + match.start(), start + match.end())
 

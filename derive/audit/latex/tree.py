@@ -10,6 +10,8 @@ from derive.audit.document import Span
 class Kind(Enum):
     """What a node is. The comments give its `name`, then its `args`."""
 
+    __hash__ = object.__hash__  # Enum's own is written in Python, and slow
+
     EMPTY = auto()  # a part that the author left out
     NUMBER = auto()  # its digits, or "inf"
     SYMBOL = auto()  # its LaTeX, with accents and labels; indices
@@ -56,7 +58,7 @@ class Node:
         self.args = args
         self.span = span
         self.size: int = 1 + sum(arg.size for arg in args)
-        self._hash = hash((kind.value, name, args))
+        self._hash = hash((kind, name, args))
 
     def __hash__(self) -> int:
         return self._hash
@@ -126,6 +128,9 @@ class Node:
         ):
             return self
         return Node(self.kind, self.name, args, self.span)
+
+    def placed(self, span: Span) -> "Node":
+        return Node(self.kind, self.name, self.args, span)
 
     def map(self, change: Callable[["Node"], "Node"]) -> "Node":
         return self.with_args(*map(change, self.args))

@@ -5,28 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from derive.audit.latex.commands import words
 from derive.audit.latex.tree import Kind, Node
 
 USUAL_INDICES = frozenset("ijklmnt")
 _POSSIBLE_INDICES = frozenset([*"abcdghpqrsuvJKMNT", r"\ell"])
 USUAL_FUNCTIONS = frozenset(
-    [
-        r"f",
-        r"g",
-        r"F",
-        r"G",
-        r"\ell",
-        r"\mathcal{L}",
-        r"\Phi",
-        r"\phi",
-        r"\varphi",
-        r"\psi",
-        r"\Psi",
-        r"\Gamma",
-        r"o",
-        r"O",
-        r"\mathcal{O}",
-    ]
+    words(r"f g F G \ell \mathcal{L} \Phi \phi \varphi \psi \Psi \Gamma o O \mathcal{O}")
 )
 
 
@@ -122,8 +107,8 @@ class _Usage:
                 self.plainly_called.add(_key(head))
         elif node.kind in (Kind.SUM, Kind.PRODUCT):
             self.indices |= node.args[1].names | node.args[3].names
-        elif node.kind is Kind.POWER and node.args[0].kind is Kind.SYMBOL:
-            if node.args[1].kind is Kind.MULTIPLY and node.args[0].name != "e":
-                children = node.args[:1]  # the letters may turn out to be a label
+        elif [part.kind for part in children] == [Kind.SYMBOL, Kind.MULTIPLY]:
+            may_be_label = node.kind is Kind.POWER and children[0].name != "e"
+            children = children[:1] if may_be_label else children
         for child in children:
             self.visit(child)

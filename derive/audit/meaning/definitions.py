@@ -40,6 +40,8 @@ class Definitions:
     notation: Notation
     made: list[Definition] = field(default_factory=list)
     formals: set[str] = field(default_factory=set)
+    # One object for each expanded tree, so that its value is found again by identity.
+    shared: dict[Node, Node] = field(default_factory=dict)
     _by_key: dict[Hashable, list[Definition]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, head: Node, body: Formula, chain: Chain | None) -> None:
@@ -59,6 +61,7 @@ class Scope:
     """The first `count` definitions, seen from a section.
 
     `assumptions` are values that the text may or may not mean to hold, such as "for λ = 1".
+    `subject` is the variable that the chain is about: μ, in `log p(μ | x) = ...`.
     """
 
     definitions: Definitions
@@ -67,6 +70,7 @@ class Scope:
     assumptions: tuple[tuple[Node, Node], ...] = ()
     bounds: tuple[Node, ...] = ()
     conditions: tuple[Node, ...] = ()
+    subject: Node | None = None
 
     def lookup(self, key: Hashable) -> list[Definition]:
         """The definitions under a key, the latest first."""

@@ -12,7 +12,7 @@ from derive.audit.latex.tree import INFINITY, ONE, ZERO, Kind, Node, at, negate,
 from derive.audit.latex.vocabulary import Choices, stem
 from derive.audit.limits import MAX_EXPANDED_NODES, Unreadable
 from derive.audit.meaning import inference
-from derive.audit.meaning.chains import Formula, encloses, read
+from derive.audit.meaning.chains import Chain, Formula, encloses, read
 from derive.audit.meaning.definitions import Definition, Scope, key_of
 from derive.audit.meaning.signatures import Match, matches, substitute
 from derive.audit.meaning.usage import Range
@@ -33,7 +33,7 @@ class Expander:
         self.resolving: set[str] = set()
         self._open: list[Definition] = []
         self._done: dict[tuple[Node, Bound], Node] = {}
-        self._shared: dict[Node, Node] = {}
+        self._shared = scope.definitions.shared
 
     def formula(self, formula: Formula) -> Node:
         try:
@@ -63,7 +63,7 @@ class Expander:
 
     def expand(self, node: Node, bound: Bound) -> Node:
         if not node.args and node.kind not in (Kind.SYMBOL, Kind.OPAQUE):
-            return node
+            return self._shared.setdefault(node, node)
         if (node, bound) not in self._done:
             expanded = _EXPANSIONS.get(node.kind, Expander._children)(self, node, bound)
             if expanded.size > MAX_EXPANDED_NODES:
@@ -87,13 +87,27 @@ class Expander:
             return None
         if len(fitting) > 1 and self.choices.take("earlier definition", name):
             return fitting[1]
-        if not fitting:
+        if not fitting or self._is_superseded(use, fitting[0].definition):
             return None
         chain = fitting[0].definition.chain
         is_distant = chain is not None and not encloses(chain.section, self.scope.section)
         if (use.kind is Kind.SYMBOL or is_distant) and self.choices.take("forget", name):
             return None
         return fitting[0]
+
+    def _is_superseded(self, use: Node, definition: Definition) -> bool:
+        """Whether `L = ...` has since been defined as `L(θ) = ...`, or the other way round."""
+        if use.kind is Kind.SYMBOL and use.name not in self.scope.definitions.formals:
+            later = self.scope.lookup((Kind.CALL, use.name, len(use.args)))
+        elif (
+            use.kind is Kind.CALL
+            and definition.chain
+            and self._is_stale(definition, definition.chain)
+        ):
+            later = self.scope.lookup(key_of(use.args[0]))
+        else:
+            return False
+        return bool(later) and later[0].number > definition.number and later[0] not in self._open
 
     def apply(self, match: Match, bound: Bound) -> Node:
         """A definition's body, with the use's indices and arguments."""
@@ -129,8 +143,13 @@ class Expander:
         chain = definition.chain
         if match.misfit > 1 or match.is_other_variable:
             self.doubt(f"the arguments differ from those of {to_latex(definition.head)}")
-        elif chain and (chain.is_conditional or not encloses(chain.section, self.scope.section)):
+        elif chain and (chain.is_conditional or self._is_stale(definition, chain)):
             self.doubt(f"the definition of {to_latex(definition.head)} may not hold here")
+
+    def _is_stale(self, definition: Definition, chain: Chain) -> bool:
+        """Whether another section may have given the name a new meaning in words."""
+        is_element = definition.head.kind is Kind.SYMBOL and bool(definition.head.args)
+        return not is_element and not encloses(chain.section, self.scope.section)
 
     def _symbol(self, node: Node, bound: Bound) -> Node:
         plain = self._children(node, bound)

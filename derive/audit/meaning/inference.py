@@ -35,7 +35,15 @@ _ROW, _SLOT = symbol("i"), symbol("#x")
 
 
 def undefined_symbol(expander: "Expander", node: Node, plain: Node, bound: "Bound") -> Node:
-    for infer in (_other_spelling, _function_value, _over_rows, _sample_mean, _primed, _kronecker):
+    for infer in (
+        _other_spelling,
+        _function_value,
+        _over_rows,
+        _row_value,
+        _sample_mean,
+        _primed,
+        _kronecker,
+    ):
         if (meaning := infer(expander, node)) is not None:
             return expander.expand(meaning, bound)
     usage, choices = expander.scope.usage, expander.choices
@@ -127,13 +135,21 @@ def _over_rows(expander: "Expander", node: Node) -> Node | None:
     return total(symbol(node.name, _ROW), _ROW, Kind.SUM if is_sum else Kind.PRODUCT)
 
 
+def _row_value(expander: "Expander", node: Node) -> Node | None:
+    """μ, where only μ_i is defined: its value in the row at hand."""
+    made = [] if node.args else expander.scope.lookup((Kind.SYMBOL, node.name, 1))
+    if not made or not made[0].head.args[0].is_letter or expander.is_open(made[0]):
+        return None
+    scope = expander.scope
+    is_likely = node.name in scope.usage.variables and node.name not in scope.definitions.formals
+    return made[0].head if is_likely != expander.choices.take("row value", node.name) else None
+
+
 def _sample_mean(expander: "Expander", node: Node) -> Node | None:
     match = re.fullmatch(r"\\bar\{([^{}]+)\}", node.name)
     usage = expander.scope.usage
     if not match or node.args not in ((), (symbol("n"),)) or not usage.spellings[match[1], 1]:
         return None
-    if not usage.mentions("mean|average"):
-        expander.doubt(f"{node.name} is taken for the sample mean")
     limits = (_ROW, *usage.rows("i", match[1]), EMPTY)
     expander.choices.take("same sizes")
     rows = (Node(Kind.SUM, "", (body, *limits)) for body in (symbol(match[1], _ROW), ONE))

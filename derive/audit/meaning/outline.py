@@ -63,7 +63,8 @@ def outline_of(document: Document, notation: Notation) -> Outline:
         for passage in passages
     ]
     outline.vocabulary = survey(
-        (tree for trees in sides for tree in trees),
+        # A letter that a sentence only mentions may be a function as well as a number.
+        (tree for trees in sides for tree in trees if len(trees) > 1 or tree.size > 1),
         (trees[0] for trees in sides if len(trees) > 1),
         {name_of(entry.head) for entry in notation.symbols if entry.function},
     )
@@ -195,7 +196,10 @@ def _chains(passage: _Passage, outline: Outline) -> Iterator[Chain]:
     context = replace(
         passage.context,
         conditions=[node for node in conditions if node],
-        is_conditional=any(_restricts(items) for items in statement.conditions),
+        is_conditional=any(
+            _restricts(items) and (node is None or "=" in {part.name for part in node.walk()})
+            for items, node in zip(statement.conditions, conditions, strict=True)
+        ),
     )
     chain = replace(context, members=[], signs=[])
     for items, sign in zip(statement.members, [*statement.relations, ""], strict=True):

@@ -1,8 +1,13 @@
 """Checks beyond the steps. A rule is a module with `check(context)`, listed in `RULES`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from types import ModuleType
 
+from derive.audit.document import Span
 from derive.audit.judging.context import Context
+from derive.audit.limits import MISHAPS, describe_mishap
+from derive.audit.records import Finding
 from derive.audit.rules import (
     brackets,
     density,
@@ -34,7 +39,7 @@ RULES = (
 def apply_rules(context: Context) -> None:
     blamed = {finding.span for finding in context.findings if finding.severity == "error"}
     for rule in RULES:
-        for finding in rule.check(context):
+        for finding in _findings(rule, context):
             if finding.severity != "error":
                 context.findings.append(finding)
             elif finding.span not in blamed:
@@ -47,3 +52,12 @@ def apply_rules(context: Context) -> None:
                     else step
                     for step in context.steps
                 ]
+
+
+def _findings(rule: ModuleType, context: Context) -> Iterator[Finding]:
+    try:
+        yield from rule.check(context)
+    except MISHAPS as error:
+        name = rule.__name__.rpartition(".")[2].replace("_", "-")
+        message = f"the rule {name} stopped early: {describe_mishap(error)}"
+        yield context.finding(Span(0, 0), "note", "unread", message)

@@ -73,7 +73,7 @@ def _plain(title: str) -> str:
 def _is_density(head: Node, chain: Chain) -> bool:
     letter = stem(name_of(head))
     is_said = letter in ("p", "f", "q", "g", r"\pi") and says(chain.sentence, _DENSITY)
-    is_written = letter == "p" and head.name.startswith("|")
+    is_written = letter in ("p", "f") and head.name.startswith(("|", ";"))
     is_qualified = says(f"{chain.sentence} {chain.after[:120]}", _NOT_WHOLE)
     return (is_said or is_written) and not is_qualified and not head.name.startswith(",")
 
@@ -148,7 +148,10 @@ def _total_mass(
         repair = find_repair(trial, 1, only_telling=True)
         with suppress(Unreadable, OutsideDomain):
             masses = [entries(site(trial.trees[1]))[0] for site in trial.failures]
-            if repair or max(masses) - min(masses) < 1e-8:
+            is_named = says(chain.sentence, _DENSITY) or name_of(head) == "p"
+            if (repair and not repair.description.startswith("missing factor")) or (
+                is_named and max(masses) - min(masses) < 1e-8
+            ):
                 return _report(context, body, variable, support, trial, repair)
     return None
 
@@ -169,7 +172,7 @@ def _report(
     if repair:
         (total,) = [node for node in repair.new.find(kind) if node.args[1] == _X]
         correction = to_latex(repair.new.replace({total: total.args[0]}).replace({_X: variable}))
-        message += f"; the slip may be {repair.description.replace(_X.name, quote(variable))}"
+        message += f"; likely cause: {repair.description.replace(_X.name, quote(variable))}"
     return context.finding(
         body.span,
         "error",
@@ -202,7 +205,7 @@ def _family(
         return None
     repair = find_repair(outcome.trial, 1)
     message = f"this is not the {claim.family} density that the notation file says it is"
-    message += f"; the slip is {repair.description}" if repair else ""
+    message += f": {repair.description}" if repair else ""
     message += f". Besides, {mass.message.partition(';')[0]}" if mass else ""
     return context.finding(
         body.span,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from derive.audit.judging.context import Confirmed, Context
+from derive.audit.judging.faults import describe
 from derive.audit.judging.repairs import find_repair
 from derive.audit.latex.printer import to_latex
 from derive.audit.latex.tree import Kind, Node
@@ -34,8 +35,7 @@ def _slip(context: Context, step: Confirmed) -> Finding | None:
         step.right.span,
         "warning",
         "vanishing-slip",
-        f"the function under the derivative has changed; the slip is {repair.description}. "
-        "It vanishes under the derivative, so the step holds",
+        f"{describe(context, step.right, repair)}; the derivative wipes it out, so the step holds",
         counterexample=outcome.trial.counterexample(),
         correction=to_latex(right.with_args(repair.new, *right.args[1:])),
     )

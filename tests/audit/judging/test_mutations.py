@@ -1,0 +1,117 @@
+"""Plant slips in the right members of the originals, and find each at its own line."""
+
+import random
+import re
+from pathlib import Path
+
+import pytest
+
+from derive.audit.document import Display
+from derive.audit.judging import judge_document
+from derive.audit.meaning.notation import read_notation
+from derive.audit.scan import scan_text
+
+NOTATION = Path(__file__).parents[3] / "documents"
+BLOCKS_AT_A_TIME = 12
+
+# Edits of the text, which know nothing of the audit's own parser and repairs.
+SLIPS = {
+    "exponent": [
+        (r"(?<=[})a-z])(?<!\\part)(?<!\\partial)(?<!xz)\^2", "^3"),
+        (r"\^3", "^2"),
+        (r"\^4", "^5"),
+    ],
+    "sign": [
+        (r"\+(?![^{]*\}\s*,)(?!1\})", "-"),
+        (r"(?<![{_\w])-(?=\s*\\(?:frac|sum|mu|log|eta))", "+"),
+    ],
+    "factor": [
+        (r"(?<![{^_])(?=\\eta_[ijn])", "3"),
+        (r"(?=\\frac\{[12]\})", "2"),
+        (r"(?=y_\{i\})", "2"),
+    ],
+    "index": [
+        (r"u_i", "u_{i+1}"),
+        (r"u_\{i-j\}", "u_{i+j}"),
+        (r"\\eta_i", r"\eta_{i+1}"),
+        (r"t_\{i\}", "t_{i+1}"),
+    ],
+}
+
+
+def judge(text, name):
+    return judge_document(scan_text(text, f"{name}.md"), read_notation(NOTATION / f"{name}.toml"))
+
+
+def right_members(text, name, judgement):
+    """For each block without a fault, the members that a confirmed step leads to."""
+    faulty = [finding.span for finding in judgement.findings if finding.rule != "spelling"]
+    faulty += [step.right for step in judgement.steps if step.verdict == "wrong"]
+    for block in scan_text(text, f"{name}.md").blocks:
+        start, end = block.span
+        if isinstance(block, Display) and not any(start <= span.start < end for span in faulty):
+            members = [
+                step.right
+                for step in judgement.steps
+                if start <= step.right.start < end and step.verdict in ("proved", "checked")
+            ]
+            if members:
+                yield members
+
+
+def plant(text, blocks, seed):
+    """The text with one slip in each of some blocks, and the line and kind of each slip."""
+    draw = random.Random(seed)
+    planted = []
+    for members in sorted(draw.sample(blocks, min(BLOCKS_AT_A_TIME, len(blocks))), reverse=True):
+        start, end = draw.choice(members)
+        places = {
+            kind: found
+            for kind, edits in SLIPS.items()
+            if (
+                found := [
+                    (m, new)
+                    for old, new in edits
+                    for m in re.compile(old).finditer(text, start, end)
+                ]
+            )
+        }
+        if places:
+            kind = draw.choice(sorted(places))
+            match, new = draw.choice(places[kind])
+            text = text[: match.start()] + new + text[match.end() :]
+            planted.append((text.count("\n", 0, match.start()) + 1, kind))
+    return text, planted
+
+
+def misses_and_false_alarms(text, name, before, seed):
+    mutant, planted = plant(text, list(right_members(text, name, before)), seed)
+    assert planted
+    known = {(finding.line, finding.rule) for finding in before.findings}
+    new = [f for f in judge(mutant, name).findings if (f.line, f.rule) not in known]
+    # A slip that the derivative wipes out changes no value, and is a warning.
+    reports = [f for f in new if f.severity == "error" or f.rule == "vanishing-slip"]
+    missed = [slip for slip in planted if not any(f.line <= slip[0] <= f.end_line for f in reports)]
+    false = [
+        (f.line, f.message)
+        for f in reports
+        if f.severity == "error" and not any(f.line <= line <= f.end_line for line, _ in planted)
+    ]
+    return missed, false
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds"),
+    [
+        ("point-process", [0]),
+        ("inverse-gaussian-weights", [0, 1]),
+        ("inverse-gaussian-code", [0]),
+        ("survival-newton", [0]),
+        ("meta-analysis", [0, 1]),
+    ],
+)
+def test_every_planted_slip_is_reported_at_its_own_line(shared, name, seeds):
+    text = (shared / "documents" / f"{name}.md").read_text(encoding="utf-8")
+    before = judge(text, name)
+    for seed in seeds:
+        assert misses_and_false_alarms(text, name, before, seed) == ([], [])
