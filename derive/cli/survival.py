@@ -122,7 +122,7 @@ def command(
     fits, failures = _fit_each(kernels, x, formulas, arguments)
     comparison = compare_fits(fits) if len(kernels) > 1 else None
     best = comparison.fits[0] if comparison else fits[0]
-    common.note(*best.notes, *failures.values())
+    common.note(*failures.values())
     if plot is not None:
         best.plot(plot, level=level)
     if as_json:
@@ -130,6 +130,7 @@ def command(
         if comparison:
             report["comparison"] = [_report(fit, level, "wald") for fit in comparison.fits]
             report["failed"] = failures
+        common.note(*best.notes)
         common.print_json(report)
         return
     if comparison:

@@ -5,7 +5,8 @@ the parameter is one number for all rows. Leading axes are a batch of independen
 """
 
 from collections.abc import Sequence
-from itertools import accumulate, combinations_with_replacement
+from functools import cached_property
+from itertools import accumulate, combinations_with_replacement, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,20 +18,12 @@ Array = NDArray[np.float64]
 Designs = Sequence[Array | None]
 
 
-def spans(designs: Designs) -> list[slice]:
+def _spans(designs: Designs) -> list[slice]:
     """Where each parameter's coefficients lie in the vector of all coefficients."""
     result, first = [], 0
     for design in designs:
         result.append(slice(first, first := first + (1 if design is None else design.shape[-2])))
     return result
-
-
-def predictors(coefficients: Array, designs: Designs) -> list[Any]:
-    """Each parameter on each row, from coefficients of shape (..., P)."""
-    return [
-        _predict(coefficients[..., span], design)
-        for design, span in zip(designs, spans(designs), strict=True)
-    ]
 
 
 def assemble(
@@ -39,7 +32,7 @@ def assemble(
     """The weighted sum of the rows, its gradient Xᵀg and its Hessian Xᵀ diag(h) X."""
     value, row_gradient, row_hessian = terms
     shape = value.shape if weights is None else np.broadcast_shapes(value.shape, weights.shape)
-    where = spans(designs)
+    where = _spans(designs)
     size = where[-1].stop
     gradient = np.empty((*shape[:-1], size))
     hessian = np.empty((*shape[:-1], size, size))
@@ -67,14 +60,6 @@ def row_scores(terms: RowDerivatives, designs: Designs) -> Array:
         [e if design is None else design * e for design, e in zip(designs, entries, strict=True)],
         axis=-2,
     )
-
-
-def _predict(coefficients: Array, design: Array | None) -> Array:
-    if design is None:
-        return coefficients
-    if design.ndim == 2:
-        return coefficients @ design
-    return (coefficients[..., None, :] @ design)[..., 0, :]
 
 
 def _project(design: Array | None, rows: Array) -> Array:
@@ -110,7 +95,7 @@ class Layout:
         count = len(widths)
         ends = list(accumulate(map(sum, zip(intercepts, widths, strict=True))))
         self.intercepts, self.widths, self.size = intercepts, widths, ends[-1]
-        self.spans = [slice(*span) for span in zip([0, *ends], ends, strict=False)]
+        self.spans = [slice(*span) for span in pairwise([0, *ends])]
         self.slopes = [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
         pairs = list(combinations_with_replacement(range(count), 2))
         # How many stacked terms the derivatives up to each order take.
@@ -144,6 +129,33 @@ class Layout:
             sums += [terms.take(rows, axis=0) @ designs[i].T for i, rows in self._projected]
             sums += [(designs[i] * terms[row]) @ designs[j].T for i, row, j in self._crossed]
         return np.concatenate(sums, axis=None)
+
+    def products(self, designs: Sequence[Any]) -> Array:
+        """For each row, the products of all pairs among a 1 and the designs' columns."""
+        columns = np.ones((1 + sum(self.widths), designs[self._varying[0]].shape[1]))
+        np.concatenate([designs[i] for i in self._varying], out=columns[1:])
+        return (columns[:, None] * columns).reshape(len(columns) ** 2, -1).T
+
+    def reduce_by(self, terms: Array, products: Array) -> Array:
+        """The same sums from `products`. On few rows, more arithmetic in fewer calls is faster."""
+        return terms.dot(products).take(self._among_products[len(terms)])
+
+    @cached_property
+    def _among_products(self) -> dict[int, NDArray[np.intp]]:
+        count = 1 + sum(self.widths)
+        place = np.arange(self.heights[2] * count**2).reshape(-1, count, count)
+        ends = accumulate(self.widths, initial=1)
+        own = [slice(*span) for span in pairwise(ends)]
+        parts: list[list[Any]] = [
+            [],
+            [place[1 + i, 0, own[i]] for i in self._varying],
+            [place[rows, 0, own[i]] for i, rows in self._projected]
+            + [place[row, own[i], own[j]] for i, row, j in self._crossed],
+        ]
+        return {
+            height: np.concatenate([place[:height, 0, 0], *rest], axis=None)
+            for height, rest in zip(self.heights, parts, strict=True)
+        }
 
     def gradient(self, sums: Array, order: int) -> Array:
         """The gradient, as a batch of one, from sums of derivatives up to `order`."""

@@ -124,7 +124,7 @@ def _climb_alone(state: Solution, search: _Search, max_steps: int) -> Solution:
 
     Every other kind of step is left to the code for batches.
     """
-    if not math.isfinite(state.value[0] + state.hessian.sum()):
+    if not math.isfinite(state.value[0] + np.add.reduce(state.hessian, None)):
         state.status[0] = Status.BAD_START
         return state
     for _ in range(max_steps):
@@ -141,7 +141,9 @@ def _climb_alone(state: Solution, search: _Search, max_steps: int) -> Solution:
         floor, rise = _floor(state.value.item(), search), _SUFFICIENT_RISE * decrement
         point = state.point + step
         value, slope, hessian = search.derivatives(point, _ALL)
-        if value.item() >= floor + rise and math.isfinite(value.item() + hessian.sum()):
+        if value.item() >= floor + rise and math.isfinite(
+            value.item() + np.add.reduce(hessian, None)
+        ):
             state = Solution(point, value, slope, hessian, state.status, state.step)
             continue
         only = np.zeros(1, dtype=np.intp)

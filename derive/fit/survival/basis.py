@@ -31,7 +31,7 @@ class Whitening(NamedTuple):
 
     def apply(self, covariates: Array) -> Array:
         """The design of some rows, of shape (slopes, rows)."""
-        return self.matrix @ (covariates - self.centre).T
+        return self.matrix.dot((covariates - self.centre).T)
 
 
 class Basis(NamedTuple):

@@ -7,12 +7,14 @@ import numpy as np
 
 from derive.fit.assemble import Array
 from derive.fit.kernel import Kernel
+from derive.fit.survival.basis import Basis
 from derive.fit.survival.intervals import interval_terms
 from derive.fit.survival.rows import Rows
 from derive.fit.survival.terms import fill, on_rows
 
 BLOCK_ROWS = 8192
 
+_MOST_PRODUCTS = 12_000
 _INTERVAL = "interval"
 _ALL = slice(None)
 # Past this cumulative hazard at entry, log S(exit) - log S(entry) is mostly rounding error, and
@@ -35,13 +37,23 @@ class Block(NamedTuple):
     groups: list[Group]
     entries: Group | None
     designs: list[Array | None] | None  # None where they are whitened anew in each pass.
+    products: Array | None = None  # Those of `Layout.products`, where the block is small.
 
 
-def make_block(rows: Rows, kernel: Kernel, designs: list[Array | None] | None) -> Block:
+def _block(
+    rows: Rows, kernel: Kernel, designs: list[Array | None] | None, products: Array | None = None
+) -> Block:
     entries = None
     if rows.entry is not None and (late := _positions(rows.entry > 0)) is not None:
         entries = Group("logsf", late, kernel.prepare(rows.entry[late]))
-    return Block(rows, _groups(rows, kernel), entries, designs)
+    return Block(rows, _groups(rows, kernel), entries, designs, products)
+
+
+def whole(rows: Rows, kernel: Kernel, basis: Basis) -> list[Block]:
+    """Few rows as one block, whitened once."""
+    designs, slopes = basis.designs(rows.covariates), sum(basis.layout.widths)
+    small = slopes and rows.size * (1 + slopes) ** 2 <= _MOST_PRODUCTS
+    return [_block(rows, kernel, designs, basis.layout.products(designs) if small else None)]
 
 
 def split(rows: Rows, kernel: Kernel, raw: bool) -> list[Block]:
@@ -50,7 +62,7 @@ def split(rows: Rows, kernel: Kernel, raw: bool) -> list[Block]:
     for first in range(0, rows.size, BLOCK_ROWS):
         part = rows.take(slice(first, first + BLOCK_ROWS))
         views = [None if matrix is None else matrix.T for matrix in part.covariates]
-        blocks.append(make_block(part, kernel, views if raw else None))
+        blocks.append(_block(part, kernel, views if raw else None))
     return blocks
 
 

@@ -25,6 +25,8 @@ _NOISY_TOLERANCE = 1e-10
 _STALLED = 1e-6
 # A variance this many times the one expected at the start is looked into.
 _INFLATED = 1e5
+_HUGELY_INFLATED = 1e8
+_PROBED_STEPS = 10
 _SINGULAR = 1e-13
 # The longest step on a log or logit scale. A longer one can land on a plateau far past the top.
 _REACH = 4.0
@@ -55,7 +57,12 @@ class Climb(NamedTuple):
 
 
 def climb(
-    likelihood: Likelihood, start: Array, *, trusted: bool = True, steps: int = MAX_STEPS
+    likelihood: Likelihood,
+    start: Array,
+    *,
+    trusted: bool = True,
+    steps: int = MAX_STEPS,
+    tolerance: float = TOLERANCE,
 ) -> Climb:
     """Run the solver. A start that is not `trusted` may itself lie on a plateau."""
     curvatures: list[Array] = []
@@ -66,7 +73,9 @@ def climb(
             curvatures.append(result[2][0].diagonal().copy())
         return result
 
-    end = ascend(derivatives, likelihood.value, start, likelihood.events, reach(likelihood), steps)
+    end = ascend(
+        derivatives, likelihood.value, start, likelihood.events, reach(likelihood), steps, tolerance
+    )
     return Climb(start, curvatures[0], end, _maximum(likelihood, end, curvatures[0], trusted))
 
 
@@ -77,6 +86,7 @@ def ascend(
     events: float,
     longest: Array | None,
     steps: int = MAX_STEPS,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     """Newton's method in rounds, until it ends, gains next to nothing, or runs out of digits."""
     point, reached = start[None], -math.inf
@@ -85,7 +95,7 @@ def ascend(
             derivatives,
             point,
             value=value,
-            tolerance=TOLERANCE * events,
+            tolerance=tolerance * events,
             max_steps=_ROUND,
             slack=SLACK * events,
             reach=longest,
@@ -122,10 +132,13 @@ def _maximum(
     # Rounding in a kernel can stop the solver short of its tolerance, and yet at the top.
     if not (decrement <= _NOISY_TOLERANCE * likelihood.events and math.isfinite(value)):
         return None
-    inflation = curvature.dot(root * root)
-    plain = trusted and not end.status[0] and max(map(abs, inflation.tolist())) < _INFLATED
-    if not plain and not _keeps_its_curvature(likelihood, end, root, decrement):
-        return None
+    inflation = max(map(abs, curvature.dot(root * root).tolist()))
+    if not (trusted and not end.status[0] and inflation < _INFLATED):
+        # Far along a ridge, rounding alone can make the decrement small.
+        least = _NOISY_TOLERANCE if inflation > _HUGELY_INFLATED else TOLERANCE
+        step = math.sqrt(max(decrement, least * likelihood.events))
+        if not _keeps_its_curvature(likelihood, end, root, _PROBED_STEPS * step):
+            return None
     return Maximum(end.point[0] + root.dot(score), value + decrement / 2, root)
 
 
@@ -136,13 +149,12 @@ def _is_singular(hessian: Array) -> bool:
 
 
 def _keeps_its_curvature(
-    likelihood: Likelihood, end: Solution, root: Array, decrement: float
+    likelihood: Likelihood, end: Solution, root: Array, distance: float
 ) -> bool:
     if _is_singular(end.hessian[0]):
         return False
     # Unequal weights give the probe a part along every direction, also one that is a contrast.
     mixture = np.cos(np.arange(len(root)) * 2.0) + 1.5
-    distance = 10 * math.sqrt(max(decrement, TOLERANCE * likelihood.events))
     probe = distance * root @ (mixture / np.linalg.norm(mixture)) * math.sqrt(len(root))
     for sign in (1, -1):
         hessian = likelihood.derivatives(end.point + sign * probe)[2][0]

@@ -24,6 +24,8 @@ from derive.fit.survival.starts import Starts
 _THINNING = 16
 _SAMPLE_ROWS = (2048, 65536)
 _ROWS_PER_COEFFICIENT = 100
+# A pass is dear there. This leaves standard errors right to 5e-7, and estimates to 1e-12.
+_LARGE_TOLERANCE = 2e-13
 
 
 def estimate(
@@ -42,7 +44,7 @@ def estimate(
         transform = basis.to_coefficients
         start = np.linalg.inv(transform) @ given(transform @ next(iter(starts)))
         own = climb(likelihood, start, trusted=False)
-        if own.maximum is not None and not may_have_several_maxima(kernel):
+        if own.maximum is not None and not may_have_several_maxima(likelihood):
             return likelihood, own.maximum
     best, higher = _best_climb(likelihood, dataset, sample if sufficient else None, starts)
     if own is not None and own.maximum is not None:
@@ -72,7 +74,7 @@ def _best_climb(
     if sample is not None and sample.size < dataset.tally.rows:
         pilot = _pilot(likelihood.kernel, likelihood.basis, dataset, sample, starts)
         if pilot is not None:
-            found = climb(likelihood, _approach(likelihood, *pilot))
+            found = climb(likelihood, _approach(likelihood, *pilot), tolerance=_LARGE_TOLERANCE)
             if found.maximum is not None:
                 return found, None
     return search(likelihood, starts)
@@ -100,9 +102,9 @@ def _approach(likelihood: Likelihood, start: Array, hessian: Array, events: floa
     def derivatives(points: Array, _: Any) -> tuple[Array, Array, Array]:
         return *likelihood.slope(points), hessian.copy()
 
-    # A step shrinks the squared error by about coefficients/events of the sample. From 3e-8,
+    # A step shrinks the squared error by about coefficients/events of the sample. From 1e-7,
     # a single exact step reaches the tolerance.
-    near = min(3e-8 * events / len(start), 1e-3)
+    near = min(1e-7 * events / len(start), 1e-3)
     end = maximise(
         derivatives,
         start[None],

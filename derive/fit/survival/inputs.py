@@ -35,7 +35,7 @@ class Request(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """All rows as they were given, with the mask of those to keep. None keeps them all."""
+    """The rows that are kept, as yet without covariates. `keep` is None where all are."""
 
     rows: Rows
     covariates: list[Covariates | None]
@@ -72,15 +72,14 @@ def by_parameter(x: Any, kernel: Kernel) -> tuple[Any, ...]:
 def read_dataset(request: Request, kernel: Kernel) -> Dataset:
     """The dataset of a request whose columns are in memory."""
     reading = read(request, kernel)
-    rows, codings = kept_rows(reading)
-    clusters = 0 if rows.cluster is None else int(np.count_nonzero(np.bincount(rows.cluster)))
+    rows, codings = _coded(reading)
     return Dataset(
         Partitions([rows]),
         [rows.size],
         tally(rows),
         codings,
         reading.dropped,
-        clusters,
+        len(reading.clusters),
         reading.notes,
         offset_source(request),
     )
@@ -127,10 +126,9 @@ def read(request: Request, kernel: Kernel) -> Reading:
     for column in (event, entry, weights, offset):
         if column is not None:
             missing |= np.isnan(column)
-    codes, clusters = None, tuple[str, ...]()
+    labels = None
     if request.cluster is not None:
         labels = columns.labels(request.cluster, data, role="cluster", rows=size)
-        codes, clusters = labels.codes, labels.levels
         missing |= labels.missing
         notes += labels.notes(request.cluster if isinstance(request.cluster, str) else "cluster")
     covariates = [None if x is None else read_covariates(x, data, rows=size) for x in request.x]
@@ -138,24 +136,24 @@ def read(request: Request, kernel: Kernel) -> Reading:
         missing |= each.missing
         notes += each.notes
     unused = missing if weights is None else missing | (weights == 0)
-    return Reading(
-        Rows(time, exact, upper, entry, weights, offset, codes, ()),
-        covariates,
-        ~unused if np.count_nonzero(unused) else None,
-        int(np.count_nonzero(missing)),
-        clusters,
-        notes,
-    )
+    keep = ~unused if np.count_nonzero(unused) else None
+    rows = Rows(time, exact, upper, entry, weights, offset, None, ())
+    if keep is not None:
+        rows = rows.take(keep)
+    clusters: tuple[str, ...] = ()
+    if labels is not None:
+        labels = labels if keep is None else labels.take(keep)
+        rows, clusters = rows._replace(cluster=labels.codes), labels.levels
+    return Reading(rows, covariates, keep, int(np.count_nonzero(missing)), clusters, notes)
 
 
-def kept_rows(reading: Reading) -> tuple[Rows, tuple[Coding, ...]]:
-    """The complete rows, with categories coded by the levels that those rows have."""
-    rows = reading.rows if reading.keep is None else reading.rows.take(reading.keep)
-    require_rows(rows.size, reading.dropped)
+def _coded(reading: Reading) -> tuple[Rows, tuple[Coding, ...]]:
+    """The rows with their covariates. Categories have the levels that the kept rows have."""
+    require_rows(reading.rows.size, reading.dropped)
     designs = [each and each.design(reading.keep) for each in reading.covariates]
     matrices = tuple([design.matrix if design and design.names else None for design in designs])
     codings = tuple([design.coding if design else _NO_COVARIATES for design in designs])
-    return Rows(*rows[:-1], matrices), codings
+    return Rows(*reading.rows[:-1], matrices), codings
 
 
 def _names_parameters(x: Mapping[Any, Any], kernel: Kernel) -> bool:

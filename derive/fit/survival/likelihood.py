@@ -10,9 +10,8 @@ import numpy as np
 from derive.fit.assemble import Array
 from derive.fit.kernel import Kernel
 from derive.fit.survival.basis import Basis
-from derive.fit.survival.blocks import BLOCK_ROWS, Block, block_terms, make_block, split
+from derive.fit.survival.blocks import BLOCK_ROWS, Block, block_terms, split, whole
 from derive.fit.survival.inputs import Dataset
-from derive.fit.survival.rows import Rows
 
 
 class Likelihood:
@@ -22,10 +21,11 @@ class Likelihood:
         self.kernel, self.basis = kernel, basis
         # The information grows with the events, so they are the measure of every tolerance.
         self.events = dataset.tally.event_weight
+        self.event_rows = dataset.tally.events
         self._layout = basis.layout
         self._transform: Array | None = None
         if dataset.tally.rows <= BLOCK_ROWS:
-            self._blocks = dataset.partitions.transform(_one_block, kernel, basis)
+            self._blocks = dataset.partitions.transform(whole, kernel, basis)
         else:
             self._transform = basis.to_coefficients if basis.is_tame() else None
             raw = self._transform is not None
@@ -49,22 +49,17 @@ class Likelihood:
 
     def score_products(self, point: Array, clusters: int) -> Array:
         """The sum of the outer products of the scores of the clusters, or else of the rows."""
-        point = point if self._transform is None else self._transform @ point
+        transform = self._transform
+        point = point if transform is None else transform @ point
         products = self._blocks.total(_score_sums, self.kernel, self.basis, point, clusters)
         if clusters:
             products = products.T @ products
-        return (
-            products if self._transform is None else self._transform.T @ products @ self._transform
-        )
+        return products if transform is None else transform.T @ products @ transform
 
     def _sums(self, points: Array, order: int) -> Array:
         point = points[0] if self._transform is None else self._transform @ points[0]
         height = self._layout.heights[order]
         return self._blocks.total(_partition_sums, self.kernel, self.basis, point, height)
-
-
-def _one_block(rows: Rows, kernel: Kernel, basis: Basis) -> list[Block]:
-    return [make_block(rows, kernel, basis.designs(rows.covariates))]
 
 
 def _partition_sums(
@@ -74,6 +69,8 @@ def _partition_sums(
     for block in blocks:
         designs = block.designs or basis.designs(block.rows.covariates)
         terms = block_terms(block, kernel, layout.predictors(point, designs), height)
+        if block.products is not None:
+            return layout.reduce_by(terms, block.products)
         sums = layout.reduce(terms, designs)
         total = sums if total is None else total + sums
     return 0.0 if total is None else total

@@ -155,20 +155,17 @@ def _recode_events(piece: _Piece, flags: dict[str, float]) -> _Piece:
 
 def _survey(request: Request, kernel: Kernel) -> _Survey:
     reading = read(request, kernel)
-    rows = reading.rows if reading.keep is None else reading.rows.take(reading.keep)
     codings = tuple(each.coding(reading.keep) if each else Coding() for each in reading.covariates)
-    used = () if rows.cluster is None else np.unique(rows.cluster)
-    clusters = tuple(reading.clusters[code] for code in used)
-    return _Survey(tally(rows), reading.dropped, codings, clusters, reading.notes)
+    return _Survey(tally(reading.rows), reading.dropped, codings, reading.clusters, reading.notes)
 
 
 def _rows(pair: tuple[_Piece, Any], kernel: Kernel, codings: tuple[Coding, ...]) -> Rows:
     (_, request), cluster_codes = pair
     reading = read(request, kernel)
     keep = slice(None) if reading.keep is None else reading.keep
-    rows = reading.rows.take(keep)
+    rows = reading.rows
     if rows.cluster is not None:
-        rows = rows._replace(cluster=cluster_codes[np.unique(rows.cluster, return_inverse=True)[1]])
+        rows = rows._replace(cluster=cluster_codes[rows.cluster])
     matrices = tuple(
         _matrix(coding, request.data if isinstance(x, str | list | tuple) else x, keep, rows.size)
         for coding, x in zip(codings, request.x, strict=True)

@@ -88,8 +88,9 @@ def _label(fitted: Fitted, pattern: dict[str, float]) -> str:
                 parts[name] = max(shown, key=shown.__getitem__)
             elif name in pattern:
                 parts[name] = f"{pattern[name]:g}"
-    # The space keeps Matplotlib from hiding a label that begins with an underscore.
-    return " " + printable(", ".join(f"{name} = {value}" for name, value in parts.items()))
+    label = printable(", ".join(f"{name} = {value}" for name, value in parts.items()))
+    # Matplotlib would hide a label that begins with an underscore.
+    return f" {label}" if label.startswith("_") else label
 
 
 def _draw(ax: Any, fitted: Fitted, rows: Rows, label: str, colour: str, reach: float) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from derive.fit.assemble import Array
-from derive.fit.kernel import Kernel
 from derive.fit.survival.climb import Climb, climb, reach
 from derive.fit.survival.likelihood import Likelihood
 
@@ -13,17 +12,19 @@ from derive.fit.survival.likelihood import Likelihood
 _EQUAL = 1e-9
 _ALIKE = 1e-4
 _EXPLORING_STEPS = 40
+_FEW_EVENTS = 4  # For each coefficient.
 
 
-def may_have_several_maxima(kernel: Kernel) -> bool:
-    return kernel.start is None or len(kernel.parameters) > 2
+def may_have_several_maxima(likelihood: Likelihood) -> bool:
+    kernel = likelihood.kernel
+    few_events = likelihood.event_rows < _FEW_EVENTS * likelihood.basis.layout.size
+    return kernel.start is None or len(kernel.parameters) > 2 or few_events
 
 
 def search(likelihood: Likelihood, starts: Iterable[Array]) -> tuple[Climb, Climb | None]:
     """The best climb, and one that rose higher without reaching a maximum, if there is one."""
-    kernel = likelihood.kernel
     # A family's own start is to be believed sooner than the points of a grid.
-    guided = kernel.start is not None
+    guided = likelihood.kernel.start is not None
     climbs: list[Climb] = []
     for start in starts:
         best = climb(likelihood, start)
@@ -35,14 +36,20 @@ def search(likelihood: Likelihood, starts: Iterable[Array]) -> tuple[Climb, Clim
         alike = sum(each.value > best.value - _ALIKE * likelihood.events for each in climbs)
         if alike >= (2 if guided else 3) or (guided and len(climbs) >= 4 and best.value > -np.inf):
             break
-    if best.maximum is None or not may_have_several_maxima(kernel):
+    if best.maximum is None or not may_have_several_maxima(likelihood):
         return best, None
     explored = [
         climb(likelihood, start, steps=_EXPLORING_STEPS) for start in _along_ridge(likelihood, best)
     ]
     best = _highest([best, *(each for each in explored if each.maximum is not None)], likelihood)
     highest = _highest([best, *explored], likelihood)
-    return best, None if highest is best else highest
+    if highest.value - best.value < _ALIKE * likelihood.events:
+        return best, None
+    if len(likelihood.kernel.parameters) > 2:
+        # As with a mixture, this maximum is the usual estimate even though a limit is higher.
+        return best, highest
+    onward = climb(likelihood, highest.end.point[0], trusted=False)
+    return onward._replace(start=best.start, curvature=best.curvature), None
 
 
 def _highest(climbs: Sequence[Climb], likelihood: Likelihood) -> Climb:

@@ -56,12 +56,12 @@ def test_rows_with_a_missing_value_are_dropped_and_counted(table):
     table = table.astype({"event": float, "site": float}).assign(entry=0.0, w=1.0, o=0.0)
     for row, column in enumerate(["t", "event", "age", "arm", "site", "entry", "w", "o"]):
         table.loc[row, column] = NAN
-    table.loc[0, "arm"] = "only here"
+    table.loc[0, ["arm", "site"]] = "only here", -1
     options = {"x": "age + arm", "cluster": "site", "entry": "entry", "weights": "w", "offset": "o"}
     fit, rest = (weibull.fit("t", "event", data=data, **options) for data in (table, table[8:]))
     assert (fit.rows, fit.dropped, fit.names) == (112, 8, rest.names)
     np.testing.assert_allclose(fit.se, rest.se)
-    assert "missing value: 8 rows" in fit.summary()
+    assert "11 clusters\nDropped for a missing value: 8 rows" in fit.summary()
 
 
 def test_spellings_of_left_censoring():
