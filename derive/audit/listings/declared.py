@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from derive.audit.listings.expected import ORDERS, Values, draw_points, entries, in_python
+from derive.audit.listings.expected import ORDERS, Slot, draw_points, entries
 from derive.audit.listings.job import Call, Comparison
 from derive.errors import InputError
 
@@ -49,19 +49,17 @@ def read_declaration(table: Mapping[str, Any], path: Path | None) -> Declaration
     return Declaration(of, tuple(by), calls, names)
 
 
-def declared_comparison(
-    declaration: Declaration, model: "Model", line: int
-) -> tuple[Comparison, list[Values]]:
-    """The comparison and its points. Raises InputError if the formula cannot be evaluated."""
+def declared_comparison(declaration: Declaration, model: "Model", line: int) -> Comparison:
+    """Raises InputError if the formula cannot be evaluated."""
     formula = model.function(declaration.of, line=line)
     if formula is None:
         raise InputError(f"the audit has read no definition of {declaration.of}")
     if missing := [symbol for symbol in declaration.by if symbol not in formula.symbols]:
         symbols = ", ".join(formula.symbols)
         raise InputError(f"{declaration.of} does not depend on {missing[0]}, only on {symbols}")
-    points = draw_points(formula)
+    points, by = draw_points(formula), list(map(Slot, declaration.by))
     calls = tuple(
-        Call(call, tuple(entries(formula, at, declaration.by, ORDERS[kind]) for at in points))
+        Call(call, tuple(entries(formula, at, by, ORDERS[kind]) for at in points))
         for kind, call in declaration.calls.items()
     )
-    return Comparison(tuple(map(in_python, points)), declaration.names, calls), points
+    return Comparison(tuple(points), declaration.names, calls)

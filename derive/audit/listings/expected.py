@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from derive.audit.listings.job import Entry, Point
+from derive.audit.listings.job import Entry
 from derive.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,27 @@ _POINTS = 3
 _DRAWS = 12
 
 Values = dict[str, Any]
-Variable = str | tuple[str, Any]
+
+# For a symbol x that the code holds as z: how z is written, dx/dz and d²x/dz².
+_SCALES: dict[str, tuple[str, Callable[[float], float], Callable[[float], float]]] = {
+    "plain": ("{}", lambda x: 1, lambda x: 0),
+    "square": ("{}**2", lambda x: 1 / (2 * x), lambda x: -1 / (4 * x**3)),
+    "log": ("np.log({})", lambda x: x, lambda x: x),
+}
+
+
+@dataclass(frozen=True)
+class Slot:
+    """What a variable of the code holds: a symbol or one element of it, on some scale."""
+
+    symbol: str
+    index: Any = None
+    scale: str = "plain"
+
+    @property
+    def expression(self) -> str:
+        subscript = "" if self.index is None else f"[{self.index}]"
+        return _SCALES[self.scale][0].format(python_name(self.symbol) + subscript)
 
 
 def draw_points(formula: "Formula") -> list[Values]:
@@ -38,30 +59,27 @@ def draw_points(formula: "Formula") -> list[Values]:
 
 
 def entries(
-    formula: "Formula", values: Values, by: Sequence[str], order: int, sign: int = 1
+    formula: "Formula", values: Values, by: Sequence[Slot], order: int, sign: int = 1
 ) -> tuple[Entry, ...]:
     """The value (order 0), the gradient (1) or the Hessian (2), row by row."""
     if order == 0:
         return (Entry("", "the value", sign * formula.value(values)),)
-    variables: list[Variable] = []
-    for name in by:
-        is_indexed = isinstance(values[name], Mapping)
-        variables += [(name, index) for index in sorted(values[name])] if is_indexed else [name]
-    if len(variables) > MAX_PARAMETERS:
+    slots: list[Slot] = []
+    for slot in by:
+        value = values[slot.symbol]
+        is_whole = isinstance(value, Mapping) and slot.index is None
+        slots += [replace(slot, index=index) for index in sorted(value)] if is_whole else [slot]
+    if len(slots) > MAX_PARAMETERS:
         raise InputError(f"it has more than {MAX_PARAMETERS} parameters")
     known: dict[tuple[int, ...], Entry] = {}
     result = []
-    for positions in product(range(len(variables)), repeat=order):
+    for positions in product(range(len(slots)), repeat=order):
         upper = tuple(sorted(positions))
         if upper not in known:
-            chosen = [variables[position] for position in upper]
-            known[upper] = _entry(chosen, sign * formula.derivative(values, *chosen))
+            chosen = [slots[position] for position in upper]
+            known[upper] = _entry(chosen, sign * _derivative(formula, values, chosen))
         result.append(known[upper])
     return tuple(result)
-
-
-def in_python(values: Values) -> Point:
-    return {python_name(symbol): value for symbol, value in values.items()}
 
 
 def python_name(symbol: str) -> str:
@@ -79,7 +97,7 @@ def plain_name(symbol: str) -> str:
     return python_name(symbol)
 
 
-def describe_point(values: Values) -> dict[str, str]:
+def describe_point(values: Mapping[str, Any]) -> dict[str, str]:
     def text(value: Any) -> str:
         if isinstance(value, Mapping):
             return f"({', '.join(text(value[index]) for index in sorted(value))})"
@@ -116,12 +134,25 @@ def _rounded(number: Any) -> float:
     return number if isinstance(number, int) else float(f"{float(number):.3g}")
 
 
-def _entry(variables: list[Variable], expected: float) -> Entry:
-    bases = [plain_name(each if isinstance(each, str) else each[0]) for each in variables]
+def _derivative(formula: "Formula", values: Values, slots: list[Slot]) -> float:
+    variables = [s.symbol if s.index is None else (s.symbol, s.index) for s in slots]
+    result = formula.derivative(values, *variables)
+    scaled = [slot for slot in slots if slot.scale != "plain" and slot.index is None]
+    for slot in scaled:
+        result *= _SCALES[slot.scale][1](values[slot.symbol])
+    if len(scaled) == 2 and scaled[0] == scaled[1]:
+        curvature = _SCALES[scaled[0].scale][2](values[scaled[0].symbol])
+        result += curvature * formula.derivative(values, variables[0])
+    return result
+
+
+def _entry(slots: list[Slot], expected: float) -> Entry:
+    spelling = {"plain": "{}", "square": "{}²", "log": "log {}"}
+    bases = [spelling[slot.scale].format(plain_name(slot.symbol)) for slot in slots]
     names = [
-        base if isinstance(each, str) else f"{base}_{each[1]}"
-        for base, each in zip(bases, variables, strict=True)
+        base if slot.index is None else f"{base}_{slot.index}"
+        for base, slot in zip(bases, slots, strict=True)
     ]
-    if len(variables) == 1:
+    if len(slots) == 1:
         return Entry(f"∂/∂{names[0]}", f"the {bases[0]} part of the gradient", expected)
     return Entry(f"∂²/∂{' ∂'.join(names)}", f"the {'-'.join(bases)} block of the Hessian", expected)

@@ -42,8 +42,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Job:
+    """Each question is answered by one of its comparisons, which are alternative readings."""
+
     statements: tuple[ast.stmt, ...]
-    comparisons: tuple[Comparison, ...]
+    questions: tuple[tuple[Comparison, ...], ...]
     seconds: float
     memory_bytes: int
 
@@ -65,7 +67,7 @@ class Fault:
 
 @dataclass
 class Outcome:
-    """The result of one comparison.
+    """The result of the `chosen` comparison of a question.
 
     It is `confirmed` if the code evidently computes this formula: some entries agree, or a small
     repair makes them agree.
@@ -73,3 +75,4 @@ class Outcome:
 
     faults: list[Fault] = field(default_factory=list)
     confirmed: bool = False
+    chosen: int = 0

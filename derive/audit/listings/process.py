@@ -23,9 +23,9 @@ MAX_RUN_MEMORY_BYTES = 2 * 2**30
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_comparisons(program: Program, comparisons: Sequence[Comparison]) -> list[Outcome]:
-    """The outcome of each comparison. Raises InputError if the process gives none."""
-    job = Job(program.statements, tuple(comparisons), MAX_RUN_SECONDS, MAX_RUN_MEMORY_BYTES)
+def run_questions(program: Program, questions: Sequence[tuple[Comparison, ...]]) -> list[Outcome]:
+    """The outcome of each question. Raises InputError if the process gives none."""
+    job = Job(program.statements, tuple(questions), MAX_RUN_SECONDS, MAX_RUN_MEMORY_BYTES)
     with tempfile.TemporaryDirectory(prefix="derive-", ignore_cleanup_errors=True) as folder:
         job_file, result_file = Path(folder, "job.pickle"), Path(folder, "result.json")
         try:
@@ -38,7 +38,7 @@ def run_comparisons(program: Program, comparisons: Sequence[Comparison]) -> list
         except (OSError, ValueError):
             raise InputError(f"its process ended early, with status {status}") from None
     return [
-        Outcome([Fault(**fault) for fault in result["faults"]], result["confirmed"])
+        Outcome(**result | {"faults": [Fault(**fault) for fault in result["faults"]]})
         for result in results
     ]
 

@@ -52,7 +52,7 @@ _REWRITES = [
         r"\\bm(?![A-Za-z])": r"\\boldsymbol ",
         r"\\mathds(?![A-Za-z])|\\mathbbm(?![A-Za-z])": r"\\mathbb ",
         r"\^\s*\{\s*('+)\s*\}": r"\1",
-        r"\\(begin|end)\s*\{(?:aligned|align|eqnarray|gather|gathered|multline)\*?\}": r"\\\1{split}",
+        r"\\(begin|end)\s*\{(?:(?:align|gather)(?:ed)?|eqnarray|multline)\*?\}": r"\\\1{split}",
         r"\\(begin|end)\s*\{[dr]cases\*?\}": r"\\\1{cases}",
         r"\\(?:begin|end)\s*\{equation\*?\}": " ",
     }.items()

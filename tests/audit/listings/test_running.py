@@ -19,10 +19,9 @@ $$\frac{\partial \ell}{\partial \sigma} = \sum_{i=1}^n (x_i - \mu)^2 / \sigma^3 
 
 ```python
 import numpy as np
-from scipy import stats
 
 def loglik(mu, sigma, x):
-    return np.sum(stats.norm.logpdf(x, mu, sigma))
+    return np.sum(-np.log(2 * np.pi * sigma**2) / 2 - ((x - mu) / sigma) ** 2 / 2)
 
 def gradient(params, data):
     mu, sigma = params
@@ -85,6 +84,41 @@ def test_a_slip_is_found_at_its_line_with_no_notation(run, right, wrong, block):
     assert finding.counterexample.written != finding.counterexample.expected
 
 
+OTHER_HABITS = """```python
+def nll_and_grad(theta, x):
+    mu, log_sigma = theta[0], theta[1]
+    z = (x - mu) * np.exp(-log_sigma)
+    return len(x) * log_sigma + z @ z / 2, [-z.sum() * np.exp(-log_sigma), len(x) - z @ z]
+
+def hessian(sigma2, mu, x):
+    cross = -np.sum(x - mu) / sigma2**2
+    first = len(x) / (2 * sigma2**2) - np.sum((x - mu) ** 2) / sigma2**3
+    return [[first, cross], [cross, -len(x) / sigma2]]
+
+def dl_dmu(mu, sigma, x):
+    return np.sum(x - mu) / sigma**2
+```"""
+
+
+def test_signs_scales_and_orders_are_read_from_the_names(run):
+    text = PAPER.partition("```")[0] + OTHER_HABITS
+    assert run(text) == ()
+    slips = {"len(x) - z": "len(x) + z", "sigma2**3": "sigma2**4", "mu) / sigma**2": "mu) / sigma"}
+    lines = [line_of(text, right) for right in slips]
+    for right, wrong in slips.items():
+        text = text.replace(right, wrong)
+    assert [finding.line for finding in run(text)] == lines
+
+
+def test_code_for_counts_and_indicators_is_given_such_data(run):
+    text = r"""$$\ell(p, \lambda) = \sum_{i=1}^n (y_i \log p - \lambda t_i)$$
+```python
+def score(p, lam, y, t):
+    return np.sum(y == 1) / p, -t.sum()
+```"""
+    assert run(text) == ()
+
+
 def test_the_correction_mends_the_code(run):
     wrong = "by_mu = residual.sum() / sigma"
     text = PAPER.replace(f"{wrong}**2", wrong)
@@ -128,7 +162,7 @@ def test_code_that_fails_ends_in_a_finding(run, monkeypatch, statement, severity
 def test_the_whole_run_has_a_limit(run, monkeypatch):
     monkeypatch.setattr(process, "MAX_RUN_SECONDS", 2)
     deaf = "import signal, time; signal.signal(signal.SIGALRM, signal.SIG_IGN); time.sleep(60)"
-    [finding] = run(PAPER.replace("from scipy import stats", deaf), DECLARED)
+    [finding] = run(PAPER.replace("import numpy as np", deaf), DECLARED)
     assert "limit of 2 s" in finding.message
 
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from derive.audit.listings.child.blame import compare
+from derive.audit.listings.child.comparing import answer
 from derive.audit.listings.child.session import Session
 from derive.audit.listings.job import Job
 
@@ -21,7 +21,7 @@ def main(job_file: Path, result_file: Path) -> None:
     _limit(job)
     warnings.simplefilter("ignore")
     session = Session(job.statements, seconds=job.seconds / 6)
-    outcomes = [compare(session, comparison) for comparison in job.comparisons]
+    outcomes = [answer(session, readings) for readings in job.questions]
     result_file.write_text(json.dumps([asdict(outcome) for outcome in outcomes]))
 
 

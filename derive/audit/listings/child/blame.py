@@ -14,10 +14,9 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from derive.audit.listings.child.edits import edits, range_edits, scaled
-from derive.audit.listings.child.session import Definition, OutOfTime, RunError, Session
-from derive.audit.listings.job import Call, Comparison, Fault, Outcome
+from derive.audit.listings.child.session import Definition, RunError, Session
+from derive.audit.listings.job import Call, Fault, Outcome
 from derive.audit.listings.names import bound_names, free_names
-from derive.audit.records import Severity
 
 # Wide enough for a guard such as `+ 1e-8` or for finite differences; a slip is far larger.
 _TOLERANCE = 1e-4
@@ -67,66 +66,12 @@ class _Site:
         return ast.unparse(self.statement).partition("\n")[0]
 
 
-def compare(session: Session, comparison: Comparison) -> Outcome:
-    outcome = Outcome()
-    try:
-        bindings = [session.bind(comparison.names, point) for point in comparison.points]
-    except RunError as error:
-        message = f"the code was not run, since [listing.names] cannot be evaluated: {error}"
-        return Outcome([Fault(0, 0, "warning", "listing-not-run", message)])
-    session.start(bindings[0])
-    calls = []
-    for call in comparison.calls:
-        if fault := _failure(session, call, bindings):
-            outcome.faults.append(fault)
-        else:
-            calls.append(call)
-    if calls and comparison.centred:
-        outcome.confirmed = _Inquiry(session, calls, bindings, outcome).agrees_up_to_a_constant()
-    elif calls:
-        _Inquiry(session, calls, bindings, outcome).run()
-    return outcome
-
-
-def _failure(session: Session, call: Call, bindings: list[dict[str, object]]) -> Fault | None:
-    """Why the call cannot be compared, if it cannot."""
-    home = _row_of(session, call)
-    for names, entries in zip(bindings, call.entries, strict=True):
-        try:
-            size = session.call(call.expression, names, session.seconds).size
-        except RunError as error:
-            return _explain(session, call, error, error.row or home)
-        if size != len(entries):
-            message = f"{call.expression} gives {size} numbers, and should give {len(entries)}"
-            return Fault(home, home, "error", "listing-differs", message)
-    return None
-
-
-def _explain(session: Session, call: Call, error: RunError, row: int) -> Fault:
-    cause = error.cause
-    severity: Severity = "warning"
-    if type(cause) is NameError and cause.name in session.failures:
-        earlier = session.failures[cause.name]
-        message = f"{call.expression} was not compared, since `{cause.name}` is lost to {earlier}"
-    elif type(cause) is NameError:
-        message = (
-            f"{call.expression} was not compared, since `{cause.name}` comes from code that is "
-            "not shown. Give it under [listing.names] in the notation file"
-        )
-    elif error.row is None or isinstance(cause, OutOfTime | MemoryError | ImportError | OSError):
-        message = f"{call.expression} was not compared: {error}"
-    else:
-        severity, message = "error", f"{call.expression} fails here with {error}"
-    rule = "listing-fails" if severity == "error" else "listing-not-run"
-    return Fault(row, row, severity, rule, message)
-
-
-def _row_of(session: Session, call: Call) -> int:
+def row_of(session: Session, call: Call) -> int:
     called = free_names(ast.parse(call.expression))
     return next((node.lineno for node in session.definitions if node.name in called), 0)
 
 
-class _Inquiry:
+class Inquiry:
     """The entries of all calls at all points lie in one vector."""
 
     def __init__(
@@ -153,7 +98,12 @@ class _Inquiry:
         changes = np.diff(self._evaluate()), np.diff(self.expected)
         return bool(np.allclose(*changes, rtol=_TOLERANCE, atol=0))
 
+    def agreement(self) -> float:
+        """The share of the entries that are right."""
+        return 1 - float(self._wrong(self._evaluate()).mean())
+
     def run(self) -> None:
+        self.session.squeezed.clear()
         self.values = self._evaluate()
         self.outcome.confirmed = bool((~self._wrong(self.values) & (self.expected != 0)).any())
         self._blame_all()
@@ -249,7 +199,7 @@ class _Inquiry:
                 return
         if not self.values[entries].any():
             message = f"entries of {self.blocks[entries.argmax()]} are never filled in"
-        home = _row_of(self.session, self.cells[int(entries.argmax())][0])
+        home = row_of(self.session, self.cells[int(entries.argmax())][0])
         fault = self._fault(suspects[0].rows if suspects else (home, home), entries, message)
         self.outcome.faults.append(fault)
         self.settled |= entries

@@ -76,3 +76,4 @@ def _local_edits(node: ast.expr, variables: Sequence[str]) -> Iterator[ast.expr]
         case ast.Name() if node.id in variables:
             yield from (ast.Name(name, ast.Load()) for name in variables if name != node.id)
             yield ast.BinOp(node, ast.Pow(), ast.Constant(2))
+            yield ast.UnaryOp(ast.USub(), node)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.audit.listings.expected import python_name
 from derive.audit.listings.job import Point
 
 _FILE = "<listing>"
@@ -41,6 +42,7 @@ class Session:
         self.namespace: dict[str, Any] = {"__name__": "listing", "np": np, "numpy": np}
         self.namespace |= {"__store__": self._store, "__index__": np.s_, "__nudge__": _nudge}
         self.failures: dict[str, RunError] = {}
+        self.is_out_of_time = False
         self._started = False
 
     @property
@@ -74,7 +76,7 @@ class Session:
         """The values of a notation's names at a point."""
         scope: dict[str, Any] = {"np": np}
         for symbol, value in point.items():
-            scope[symbol] = _Indexed(value) if isinstance(value, Mapping) else value
+            scope[python_name(symbol)] = _Indexed(value) if isinstance(value, Mapping) else value
         values = {}
         for name, expression in names.items():
             with self._guard(self.seconds):
@@ -85,6 +87,7 @@ class Session:
 
     def call(self, expression: str, names: Mapping[str, Any], seconds: float) -> np.ndarray:
         """The numbers that the expression gives, flat."""
+        self.is_out_of_time = False
         for name, value in names.items():
             self.namespace[name] = value.copy() if isinstance(value, np.ndarray) else value
         with self._guard(seconds):
@@ -96,6 +99,7 @@ class Session:
             with _alarm(seconds), np.errstate(all="ignore"):
                 yield
         except BaseException as error:  # Even `exit()` in a listing is only that listing's failure.
+            self.is_out_of_time = isinstance(error, OutOfTime)
             raise RunError(error) from None
 
     def _store(self, value: Any, target: Any, index: Any, row: int) -> Any:
