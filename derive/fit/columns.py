@@ -110,8 +110,8 @@ def describe(source: Any, role: str) -> str:
 
 def reject_rows(faulty: NDArray[np.bool_], data: Any, complaint: Callable[[int], str]) -> None:
     """Raise if any row is faulty. `complaint` gives cause and remedy for the row at a position."""
-    if faulty.any():
-        first, others = int(faulty.argmax()), int(faulty.sum()) - 1
+    if count := int(np.count_nonzero(faulty)):
+        first, others = int(faulty.argmax()), count - 1
         more = f" The same holds for {others:,} more row{'s' * (others > 1)}." if others else ""
         raise InputError(f"{row_name(data, first)}: {complaint(first)}{more}")
 
@@ -154,7 +154,7 @@ def events(
     column = _fetch(source, data, "event", rows)
     if event_value is None and _is_numeric(column):
         values = _floats(column)
-        if ((values == 0) | (values == 1)).all():
+        if column.dtype == bool or not np.count_nonzero((values != 0) & (values != 1)):
             return values, None
     found, name = _labels(column), describe(source, "event")
     codes = [_event_code(level) for level in found.levels]
@@ -258,7 +258,7 @@ def _floats(column: Any) -> Floats:
 
 
 def _finite(values: Floats, column: Any, data: Any, name: str) -> Floats:
-    if (infinite := np.isinf(values)).any():
+    if np.count_nonzero(infinite := np.isinf(values)):
         reject_rows(
             infinite,
             _owner(column, data),

@@ -67,7 +67,7 @@ class Covariates:
     def design(self, keep: Mask | None = None) -> Design:
         """Code the kept rows. By default, all complete rows are kept."""
         keep = ~self.missing if keep is None else keep
-        rows = slice(None) if keep.all() else keep
+        rows = slice(None) if np.count_nonzero(keep) == len(keep) else keep
         coding = self.coding(keep)
         if not isinstance(self._values, Mapping):
             return Design(self._values[rows], coding)
