@@ -161,7 +161,7 @@ def test_code_that_fails_ends_in_a_finding(run, monkeypatch, statement, severity
 
 def test_the_whole_run_has_a_limit(run, monkeypatch):
     monkeypatch.setattr(process, "MAX_RUN_SECONDS", 2)
-    deaf = "import signal, time; signal.signal(signal.SIGALRM, signal.SIG_IGN); time.sleep(60)"
+    deaf = "import signal, time; signal.signal(signal.SIGALRM, signal.SIG_IGN), time.sleep(60)"
     [finding] = run(PAPER.replace("import numpy as np", deaf), DECLARED)
     assert "limit of 2 s" in finding.message
 
