@@ -1,7 +1,6 @@
 """Programs as Python functions."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from sympy import Symbol
@@ -9,7 +8,15 @@ from sympy import Symbol
 from derive.emit.layout import INDENT, signature, statement
 from derive.emit.printer import Printer, identifier
 from derive.symbolic.compile import Inputs, Routine
-from derive.symbolic.program import Block, Branch, Names, Program, count_operations, row_dependent
+from derive.symbolic.program import (
+    Block,
+    Branch,
+    Names,
+    Program,
+    count_operations,
+    result_stems,
+    row_dependent,
+)
 
 _LONGEST_TARGETS = 64  # characters that leave room for a call on the same line
 
@@ -75,12 +82,10 @@ def _term_results(block: Block, inputs: Inputs) -> list[str]:
     if not derivatives:
         return statement("return ", value)
     names = Names((*data, *parameters, *(t for targets, _ in block.assignments for t in targets)))
-    stems = ["value", *(f"g_{p}" for p in parameters)]
-    stems += [f"h_{p}_{q}" for p, q in combinations_with_replacement(parameters, 2)]
-    results = [names.fresh(stem).name for stem in stems]
-    lines = []
-    for result, text in zip(results, (value, *derivatives), strict=True):
-        lines += statement(f"{result} = ", text)
+    results, lines = [], []
+    for stem, text in zip(result_stems(parameters), (value, *derivatives), strict=True):
+        results.append(stem if text == stem else names.fresh(stem).name)
+        lines += [] if text == stem else statement(f"{results[-1]} = ", text)
     split = 1 + len(parameters)
     returned = f"{results[0]}, {_tuple(results[1:split])}, {_tuple(results[split:])}"
     return lines + statement("return ", returned)

@@ -11,7 +11,7 @@ from derive.symbolic.differentiate import differentiate
 from derive.symbolic.family import BeatFamily, EffectFamily, Family, Times, inline
 from derive.symbolic.likelihood import Likelihood
 from derive.symbolic.primitives import softplus
-from derive.symbolic.program import Assignment, Block, Branch, Names, Program
+from derive.symbolic.program import Assignment, Block, Branch, Names, Program, result_stems
 from derive.symbolic.share import share
 
 _LINK_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
@@ -158,7 +158,7 @@ def _block(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives
         block = differentiate(term, where, inputs.parameters, names)
     else:
         block = Block(tuple(Assignment((s,), value) for s, value in where.items()), (term,))
-    return share(block, inputs.rows, names)
+    return share(block, inputs.rows, names, result_stems(inputs.parameters))
 
 
 def _without_value(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs) -> Routine:

@@ -10,7 +10,9 @@ from derive.symbolic.program import Assignment, Block, Names
 _POWERS = {2: "{}_squared", 3: "{}_cubed", -1: "inverse_{}", 0.5: "sqrt_{}"}
 
 
-def with_names(block: Block, labels: Mapping[Symbol, Symbol], names: Names) -> Block:
+def with_names(
+    block: Block, labels: Mapping[Symbol, Symbol], stems: Mapping[Expr, str], names: Names
+) -> Block:
     expressions = [*(value for _, value in block.assignments), *block.outputs]
     uses = Counter(node for e in expressions for node in preorder_traversal(e) if node.is_Symbol)
     # A cube is printed as x**2 * x.
@@ -24,7 +26,8 @@ def with_names(block: Block, labels: Mapping[Symbol, Symbol], names: Names) -> B
         elif target not in labels and (value.is_Atom or uses[target] == 1):
             written[target] = value
         else:
-            written[target] = labels.get(target) or _fresh_name(value, names)
+            stem = _stem(value) or stems.get(target)
+            written[target] = labels.get(target) or names.fresh(stem or "x", numbered=not stem)
             kept.append(Assignment((written[target],), value))
     return Block(tuple(kept), tuple(_substituted(output, written) for output in block.outputs))
 
@@ -49,11 +52,6 @@ def _flat_product(arguments: list[Expr]) -> Expr:
     if constant == -1 and len(rest) == 1 and rest[0].is_Add:
         return Add(*(_flat_product([constant, term]) for term in rest[0].args), evaluate=False)
     return Mul(*([] if constant == 1 else [constant]), *rest, evaluate=False)
-
-
-def _fresh_name(value: Expr, names: Names) -> Symbol:
-    stem = _stem(value)
-    return names.fresh(stem or "x", numbered=stem is None)
 
 
 def _stem(value: Expr) -> str | None:

@@ -1,6 +1,7 @@
 """Straight-line programs: what differentiation makes, and what the emitter prints."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from sympy import Expr, Function, Symbol, ordered, preorder_traversal
@@ -41,6 +42,12 @@ class Names:
             number += 1
         self._taken.add(name)
         return Symbol(name, real=True)
+
+
+def result_stems(parameters: Sequence[Symbol]) -> list[str]:
+    """What generated code calls the value, the gradient's entries and the Hessian's."""
+    pairs = combinations_with_replacement(parameters, 2)
+    return ["value", *(f"g_{p}" for p in parameters), *(f"h_{p}_{q}" for p, q in pairs)]
 
 
 def jet_call(primitive: Expr) -> Expr:

@@ -5,7 +5,7 @@ symbols are arrays, so it mixes numbers into array products and leaves NumPy's s
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
 from sympy import Add, Expr, Mul, Pow, S, Symbol, default_sort_key, exp, ordered, sqrt
@@ -18,8 +18,11 @@ _HIGHEST_POWER = 16  # that is worth writing as products
 Pair = tuple[Expr, Expr]
 
 
-def share(block: Block, rows: Iterable[Symbol], names: Names) -> Block:
-    """The same outputs, with nothing computed twice or in vain. `rows` are the array inputs."""
+def share(block: Block, rows: Iterable[Symbol], names: Names, stems: Sequence[str] = ()) -> Block:
+    """The same outputs, with nothing computed twice or in vain.
+
+    `rows` are the array inputs, and `stems` name the outputs that others are built on.
+    """
     graph = _Graph(rows)
     # A derivative that is a product merges into its users, whose numbers then join its own.
     products: dict[Symbol, Expr] = {}
@@ -33,7 +36,7 @@ def share(block: Block, rows: Iterable[Symbol], names: Names) -> Block:
     graph.share_pairs(_pairs_of_terms, Add)
     steps = [Assignment((symbol,), value) for symbol, value in graph.values.items()]
     shared = pruned(Block((*steps, *graph.jets), outputs))
-    return with_names(shared, graph.labels, names)
+    return with_names(shared, graph.labels, dict(zip(outputs, stems, strict=False)), names)
 
 
 class _Graph:

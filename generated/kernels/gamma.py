@@ -286,14 +286,13 @@ def _logsf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) -
         + x6 * (x3 - 2)
         - x2 * dlog_tail_dy_dlog_shape
     )
-    x7 = np.exp(log_shape) * log_tail_dxdx
-    d2log_tail_dlog_shape_dlog_rate = x6 + x4 * x7 - 0.5 * log_tail_dxdy
+    h_log_rate_log_rate = np.exp(log_shape) * log_tail_dxdx
+    d2log_tail_dlog_shape_dlog_rate = x6 + h_log_rate_log_rate * x4 - 0.5 * log_tail_dxdy
     value = log_tail
     g_log_shape = dlog_tail_dlog_shape
     g_log_rate = exp_x1 * log_tail_dx
     h_log_shape_log_shape = d2log_tail_dlog_shape2
     h_log_shape_log_rate = d2log_tail_dlog_shape_dlog_rate
-    h_log_rate_log_rate = x7
     return (
         value,
         (g_log_shape, g_log_rate),
@@ -338,13 +337,12 @@ def _logcdf_linked_derivatives(log_t: Array, log_shape: Array, log_rate: Array) 
         + x6 * (2 - x3)
         - 0.25 * exp_minus_x1 * log_tail_dy
     )
-    x7 = np.exp(log_shape) * log_tail_dxdx
+    h_log_rate_log_rate = np.exp(log_shape) * log_tail_dxdx
     value = log_tail
     g_log_shape = dlog_tail_dlog_shape
     g_log_rate = -exp_x1 * log_tail_dx
     h_log_shape_log_shape = d2log_tail_dlog_shape2
-    h_log_shape_log_rate = -0.5 * log_tail_dxdy - x6 - x4 * x7
-    h_log_rate_log_rate = x7
+    h_log_shape_log_rate = -0.5 * log_tail_dxdy - x6 - h_log_rate_log_rate * x4
     return (
         value,
         (g_log_shape, g_log_rate),

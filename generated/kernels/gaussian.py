@@ -107,15 +107,14 @@ def _logsf_derivatives(t: Array, mu: Array, sigma: Array) -> Derivatives:
     inverse_sigma = 1 / sigma
     z = inverse_sigma * (t - mu)
     log_phi_z, log_phi_z_d, log_phi_z_dd = _log_normal_cdf_jet(-z)
-    x1 = inverse_sigma * log_phi_z_d
+    g_mu = inverse_sigma * log_phi_z_d
     inverse_sigma_squared = inverse_sigma**2
-    x2 = log_phi_z_dd * z
+    x1 = log_phi_z_dd * z
     value = log_phi_z
-    g_mu = x1
-    g_sigma = x1 * z
+    g_sigma = g_mu * z
     h_mu_mu = inverse_sigma_squared * log_phi_z_dd
-    h_mu_sigma = inverse_sigma_squared * (x2 - log_phi_z_d)
-    h_sigma_sigma = inverse_sigma_squared * z * (x2 - 2 * log_phi_z_d)
+    h_mu_sigma = inverse_sigma_squared * (x1 - log_phi_z_d)
+    h_sigma_sigma = inverse_sigma_squared * z * (x1 - 2 * log_phi_z_d)
     return value, (g_mu, g_sigma), (h_mu_mu, h_mu_sigma, h_sigma_sigma)
 
 

@@ -190,19 +190,18 @@ def _logcdf_derivatives(log_t: Array, mu: Array, sigma: Array, Q: Array) -> Deri
         log_tail_dxdy,
         log_tail_dydy,
     ) = _log_gamma_tail_jet(-w, -Q)
-    x1 = inverse_sigma * log_tail_dx
+    g_mu = inverse_sigma * log_tail_dx
     inverse_sigma_squared = inverse_sigma**2
-    x2 = log_tail_dxdx * w
-    x3 = inverse_sigma * log_tail_dxdy
+    x1 = log_tail_dxdx * w
+    x2 = inverse_sigma * log_tail_dxdy
     value = log_tail
-    g_mu = x1
-    g_sigma = w * x1
+    g_sigma = g_mu * w
     g_Q = -log_tail_dy
     h_mu_mu = inverse_sigma_squared * log_tail_dxdx
-    h_mu_sigma = inverse_sigma_squared * (x2 - log_tail_dx)
-    h_mu_Q = -x3
-    h_sigma_sigma = inverse_sigma_squared * w * (x2 - 2 * log_tail_dx)
-    h_sigma_Q = -w * x3
+    h_mu_sigma = inverse_sigma_squared * (x1 - log_tail_dx)
+    h_mu_Q = -x2
+    h_sigma_sigma = inverse_sigma_squared * w * (x1 - 2 * log_tail_dx)
+    h_sigma_Q = -w * x2
     h_Q_Q = log_tail_dydy
     return (
         value, (g_mu, g_sigma, g_Q), (h_mu_mu, h_mu_sigma, h_mu_Q, h_sigma_sigma, h_sigma_Q, h_Q_Q)

@@ -391,12 +391,11 @@ def _logpdf_linked_derivatives(t: Array, log_t: Array, log_mu: Array, log_k: Arr
     deviance = x1 * x3
     x4 = 0.5 * deviance
     x5 = x1 + 1
-    x6 = x3 * x5
+    h_log_mu_log_k = x3 * x5
     value = (0.5 * log_k - 0.9189385332046728) - 1.5 * log_t - x4
-    g_log_mu = x6
+    g_log_mu = h_log_mu_log_k
     g_log_k = 0.5 * (1 - deviance)
     h_log_mu_log_mu = -x2 * x5 * (2 * x1 + 1)
-    h_log_mu_log_k = x6
     h_log_k_log_k = -x4
     return value, (g_log_mu, g_log_k), (h_log_mu_log_mu, h_log_mu_log_k, h_log_k_log_k)
 

@@ -65,15 +65,14 @@ def _logpdf_derivatives(y: Array, v: Array, mu: Array, tau2: Array) -> Derivativ
     variance = v + tau2
     residual = y - mu
     inverse_variance = 1 / variance
-    x1 = inverse_variance * residual
-    x2 = residual * x1
-    x3 = 0.5 * inverse_variance
-    value = -0.5 * (x2 + np.log(variance) + 1.8378770664093456)
-    g_mu = x1
-    g_tau2 = x3 * (x2 - 1)
+    g_mu = inverse_variance * residual
+    x1 = g_mu * residual
+    x2 = 0.5 * inverse_variance
+    value = -0.5 * (x1 + np.log(variance) + 1.8378770664093456)
+    g_tau2 = x2 * (x1 - 1)
     h_mu_mu = -inverse_variance
-    h_mu_tau2 = -inverse_variance * x1
-    h_tau2_tau2 = -inverse_variance**2 * x3 * (2 * residual**2 - variance)
+    h_mu_tau2 = -g_mu * inverse_variance
+    h_tau2_tau2 = -inverse_variance**2 * x2 * (2 * residual**2 - variance)
     return value, (g_mu, g_tau2), (h_mu_mu, h_mu_tau2, h_tau2_tau2)
 
 
@@ -84,14 +83,13 @@ def _information(y: Array, v: Array, mu: Array, tau2: Array) -> Array:
 
 def _information_derivatives(y: Array, v: Array, mu: Array, tau2: Array) -> Derivatives:
     """6 array operations, with covariates on mu."""
-    x1 = 1 / (v + tau2)
-    x1_squared = x1**2
-    value = x1
+    value = 1 / (v + tau2)
+    value_squared = value**2
     g_mu = 0
-    g_tau2 = -x1_squared
+    g_tau2 = -value_squared
     h_mu_mu = 0
     h_mu_tau2 = 0
-    h_tau2_tau2 = 2 * x1 * x1_squared
+    h_tau2_tau2 = 2 * value * value_squared
     return value, (g_mu, g_tau2), (h_mu_mu, h_mu_tau2, h_tau2_tau2)
 
 

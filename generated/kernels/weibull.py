@@ -116,15 +116,13 @@ def _logsf_derivatives(log_t: Array, alpha: Array, rho: Array) -> Derivatives:
     exp_minus_rho = np.exp(-rho)
     z = exp_minus_rho * (log_t - alpha)
     exp_z = np.exp(z)
-    x1 = exp_minus_rho * exp_z
-    x2 = exp_z * z
-    x3 = z + 1
+    g_alpha = exp_minus_rho * exp_z
+    g_rho = exp_z * z
+    x1 = z + 1
     value = -exp_z
-    g_alpha = x1
-    g_rho = x2
     h_alpha_alpha = -exp_minus_rho**2 * exp_z
-    h_alpha_rho = -x1 * x3
-    h_rho_rho = -x2 * x3
+    h_alpha_rho = -g_alpha * x1
+    h_rho_rho = -g_rho * x1
     return value, (g_alpha, g_rho), (h_alpha_alpha, h_alpha_rho, h_rho_rho)
 
 
