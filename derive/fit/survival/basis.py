@@ -22,6 +22,8 @@ from derive.fit.survival.rows import Rows
 _SUSPECT = 1e-8
 # Sums over raw columns lose the square of this to cancellation, so at most four digits.
 _TAME = 100.0
+_FAR = 1e3
+_ROUNDING = 1e-12
 _CHUNK_ROWS = 8192
 
 
@@ -104,22 +106,37 @@ def _from_sample(matrix: Array, intercept: bool) -> Whitening | None:
 
 
 def _from_all_rows(dataset: Dataset, parameter: int, coding: Coding, row: Array) -> Whitening:
+    """By QR, which resolves twice the digits that sums of squares do."""
     # Measured from one of the rows, a constant column is exactly zero.
     origin = row if coding.intercept else np.zeros_like(row)
-    sums = dataset.partitions.total(_moments, parameter, origin) / dataset.tally.rows
-    mean = sums[0] if coding.intercept else np.zeros_like(row)
-    gram = sums[1:] - np.outer(mean, mean)
-    check_gram(gram, coding.names, intercept=coding.intercept)
-    return Whitening(origin + mean, dtrtri(np.linalg.cholesky(gram), lower=True)[0])
+    parts = dataset.partitions.gather(_triangle, parameter, origin)
+    triangle = np.linalg.qr(np.vstack(parts), mode="r") / math.sqrt(dataset.tally.rows)
+    centre, factor = origin, np.linalg.qr(triangle[:, 1:], mode="r")
+    if coding.intercept:
+        centre, factor = origin + triangle[0, 1:] / triangle[0, 0], triangle[1:, 1:]
+    if not _only_far_from_zero(centre, factor):
+        check_gram(factor.T @ factor, coding.names, intercept=coding.intercept)
+    return Whitening(centre, dtrtri(factor)[0].T)
 
 
-def _moments(rows: Rows, parameter: int, origin: Array) -> Array:
-    """The columns' sums, above the sums of their products."""
+def _only_far_from_zero(centre: Array, factor: Array) -> bool:
+    """Whether a column is like a timestamp, and the columns differ by far more than rounding.
+
+    A timestamp times a dummy is then no copy of the dummy, though it is one to eight digits.
+    """
+    spread = np.linalg.norm(factor, axis=0)
+    scaled = factor / np.hypot(centre, spread)
+    if not (np.isfinite(scaled).all() and (abs(centre) > _FAR * spread).any()):
+        return False
+    return bool(np.linalg.svd(scaled, compute_uv=False)[-1] > _ROUNDING)
+
+
+def _triangle(rows: Rows, parameter: int, origin: Array) -> Array:
+    """The R of a QR decomposition of the columns, after a column of ones."""
     matrix = rows.covariates[parameter]
     assert matrix is not None
-    sums = np.zeros((1 + len(origin), len(origin)))
+    triangle = np.zeros((1 + len(origin), 1 + len(origin)))
     for first in range(0, rows.size, _CHUNK_ROWS):
-        chunk = matrix[first : first + _CHUNK_ROWS] - origin
-        sums[0] += chunk.sum(axis=0)
-        sums[1:] += chunk.T @ chunk
-    return sums
+        chunk = np.insert(matrix[first : first + _CHUNK_ROWS] - origin, 0, 1.0, axis=1)
+        triangle = np.linalg.qr(np.vstack([triangle, chunk]), mode="r")
+    return triangle

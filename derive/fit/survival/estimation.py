@@ -1,7 +1,7 @@
 """Find the maximum of a dataset's likelihood, whatever its size and wherever the search starts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,14 @@ _ROWS_PER_COEFFICIENT = 100
 _LARGE_TOLERANCE = 2e-13
 
 
+class _Pilot(NamedTuple):
+    """The fit of a sample."""
+
+    point: Array
+    hessian: Array  # Scaled up to all the rows.
+    events: int
+
+
 def estimate(
     kernel: Kernel,
     dataset: Dataset,
@@ -35,10 +43,8 @@ def estimate(
     given: Callable[[Array], Array] | None,
 ) -> tuple[Likelihood, Maximum]:
     """The maximum, or a `FitError`. `given` turns automatic coefficients into the user's start."""
-    sample = _sample(dataset, len(labels))
-    basis, sufficient = learn_basis(kernel, dataset, sample)
+    basis, starts, pilot = _study_sample(kernel, dataset, len(labels))
     likelihood = Likelihood(kernel, basis, dataset)
-    starts = Starts(kernel, basis, sample, dataset.tally)
     own = None
     if given is not None:
         transform = basis.to_coefficients
@@ -46,7 +52,7 @@ def estimate(
         own = climb(likelihood, start, trusted=False)
         if own.maximum is not None and not may_have_several_maxima(likelihood):
             return likelihood, own.maximum
-    best, higher = _best_climb(likelihood, dataset, sample if sufficient else None, starts)
+    best, higher = _best_climb(likelihood, starts, pilot)
     if own is not None and own.maximum is not None:
         if best.maximum is None:
             best, higher = own, best
@@ -56,6 +62,18 @@ def estimate(
     if higher is not None and higher.value > best.value:
         return likelihood, best.maximum._replace(notes=(only_local(likelihood, higher, labels),))
     return likelihood, best.maximum
+
+
+def _study_sample(
+    kernel: Kernel, dataset: Dataset, coefficients: int
+) -> tuple[Basis, Starts, _Pilot | None]:
+    """All that is learnt from a sample. A large one is let go before the full passes begin."""
+    sample = _sample(dataset, coefficients)
+    basis, sufficient = learn_basis(kernel, dataset, sample)
+    stride = sample.size // BLOCK_ROWS
+    few = sample.take(np.arange(0, sample.size, stride)) if stride > 1 else sample
+    starts = Starts(kernel, basis, few, dataset.tally)
+    return basis, starts, _pilot(kernel, basis, dataset, sample, starts) if sufficient else None
 
 
 def _sample(dataset: Dataset, coefficients: int) -> Rows:
@@ -69,31 +87,28 @@ def _sample(dataset: Dataset, coefficients: int) -> Rows:
 
 
 def _best_climb(
-    likelihood: Likelihood, dataset: Dataset, sample: Rows | None, starts: Starts
+    likelihood: Likelihood, starts: Starts, pilot: _Pilot | None
 ) -> tuple[Climb, Climb | None]:
-    if sample is not None and sample.size < dataset.tally.rows:
-        pilot = _pilot(likelihood.kernel, likelihood.basis, dataset, sample, starts)
-        if pilot is not None:
-            found = climb(likelihood, _approach(likelihood, *pilot), tolerance=_LARGE_TOLERANCE)
-            if found.maximum is not None:
-                return found, None
+    if pilot is not None:
+        found = climb(likelihood, _approach(likelihood, *pilot), tolerance=_LARGE_TOLERANCE)
+        if found.maximum is not None:
+            return found, None
     return search(likelihood, starts)
 
 
 def _pilot(
     kernel: Kernel, basis: Basis, dataset: Dataset, sample: Rows, starts: Starts
-) -> tuple[Array, Array, float] | None:
-    """The sample's maximum, its Hessian scaled up to all the rows, and its count of events."""
-    counts = tally(sample)
-    if not counts.events:
+) -> _Pilot | None:
+    """None where the sample is all the rows, or has no maximum."""
+    if sample.size == dataset.tally.rows or not (counts := tally(sample)).events:
         return None
     small = Dataset(Partitions([sample]), [sample.size], counts, dataset.codings)
-    smaller = _sample(small, basis.layout.size)
-    found, _ = _best_climb(Likelihood(kernel, basis, small), small, smaller, starts)
+    inner = _pilot(kernel, basis, small, _sample(small, basis.layout.size), starts)
+    found, _ = _best_climb(Likelihood(kernel, basis, small), starts, inner)
     if found.maximum is None:
         return None
     scale = dataset.tally.event_weight / counts.event_weight
-    return found.maximum.point, found.end.hessian * scale, counts.events
+    return _Pilot(found.maximum.point, found.end.hessian * scale, counts.events)
 
 
 def _approach(likelihood: Likelihood, start: Array, hessian: Array, events: float) -> Array:

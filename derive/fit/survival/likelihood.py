@@ -53,7 +53,7 @@ class Likelihood:
         point = point if transform is None else transform @ point
         products = self._blocks.total(_score_sums, self.kernel, self.basis, point, clusters)
         if clusters:
-            products = products.T @ products
+            products = products @ products.T
         return products if transform is None else transform.T @ products @ transform
 
     def _sums(self, points: Array, order: int) -> Array:
@@ -81,7 +81,7 @@ def _score_sums(
 ) -> Array:
     """Each cluster's score, or without clusters the sum of the rows' outer products."""
     layout = basis.layout
-    total = np.zeros((clusters or layout.size, layout.size))
+    total = np.zeros((layout.size, clusters or layout.size))
     for block in blocks:
         designs = block.designs or basis.designs(block.rows.covariates)
         terms = block_terms(block, kernel, layout.predictors(point, designs), layout.heights[1])
@@ -89,5 +89,6 @@ def _score_sums(
         if block.rows.cluster is None:
             total += scores @ scores.T
         else:
-            np.add.at(total, block.rows.cluster, scores.T)
+            for sums, score in zip(total, scores, strict=True):
+                np.add.at(sums, block.rows.cluster, score)
     return total

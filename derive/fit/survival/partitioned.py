@@ -127,6 +127,8 @@ def _agree_on_events(pieces: Partitions, request: Request) -> tuple[Partitions, 
     """Read the events' codes once for all: alone, a partition of R's 1s would pass for events."""
     found = pieces.gather(_located, _event_labels)
     codes = sorted(set().union(*found))
+    if request.event_value is None and set(codes) <= {"0", "1", "False", "True"}:
+        return pieces, ()
     name = request.event if isinstance(request.event, str) else "event"
     try:
         table = {name: np.array(codes, dtype=object)}

@@ -15,8 +15,12 @@ from derive.fit.survival.fitted import Fitted
 from derive.fit.survival.likelihood import Likelihood
 
 _MOST_TRIALS = 80
+_MOST_FAILURES = 6
+_STEPS = 100
 _PRECISION = 1e-7
-# A profile that is still above the bound this many standard errors out is taken never to reach it.
+# A profile never reaches the bound if doubling the distance closes less than this share of the
+# gap, or if it is still short this many standard errors out.
+_LEVELLED = 0.02
 _FARTHEST = 1e4
 
 
@@ -46,6 +50,7 @@ class _Profile:
         # The coordinate that the coefficient depends on most follows the others, to hold it still.
         pivot = int(abs(row).argmax())
         free = np.eye(len(row))
+        self._alone = free[pivot] * self._error / row[pivot]
         free[pivot] = -row / row[pivot]
         self._free = np.delete(free, pivot, axis=1)
         longest = reach(likelihood)
@@ -53,22 +58,28 @@ class _Profile:
 
     def bound(self, side: int, height: float) -> float:
         """Newton's method on the signed root, which is near linear, kept within a bracket."""
-        inside, outside, distance = 0.0, math.inf, height
-        anchor, path = self._maximum.point, side * self._path
+        inside, outside, distance, reached = 0.0, math.inf, height, 0.0
+        anchor, path, failures = self._maximum.point, side * self._path, 0
         for _ in range(_MOST_TRIALS):
-            point, value, gradient = self._top(anchor + (distance - inside) * path)
+            onward = distance - inside
+            point, value, gradient = self._top(anchor + onward * path)
+            if math.isnan(value):
+                # Where the others are running away, their path is no guide.
+                point, value, gradient = self._top(anchor + side * onward * self._alone)
             root = math.sqrt(2 * max(self._maximum.value - value, 0.0))
             if abs(root - height) < _PRECISION or outside - inside < _PRECISION:
                 return self._estimate + side * distance * self._error
             if math.isnan(value):
-                distance = (inside + distance) / 2
-                if distance - inside < _PRECISION:
+                distance, failures = (inside + distance) / 2, failures + 1
+                if failures == _MOST_FAILURES:
                     break
                 continue
             if root < height:
-                path, anchor, inside = (point - anchor) / (distance - inside), point, distance
-                if distance > _FARTHEST:
+                far = distance > 2 * inside > 4 * height and outside == math.inf
+                if far and (root - reached < _LEVELLED * (height - root) or distance > _FARTHEST):
                     return side * math.inf
+                path, anchor = (point - anchor) / onward, point
+                inside, reached = distance, root
             else:
                 outside = distance
             fall = -side * float(gradient @ self._path)
@@ -94,7 +105,9 @@ class _Profile:
 
         point = start
         if free.size:
-            end = ascend(derivatives, None, np.zeros(free.shape[1]), likelihood.events, self._reach)
+            end = ascend(
+                derivatives, None, np.zeros(free.shape[1]), likelihood.events, self._reach, _STEPS
+            )
             if not _is_level(end):
                 return start, math.nan, start
             point = start + free @ end.point[0]
@@ -104,5 +117,5 @@ class _Profile:
 
 def _is_level(end: Solution) -> bool:
     """The others may run away while one is held. Their supremum is then the profile's value."""
-    rise = end.gradient[0] ** 2 / abs(end.hessian[0].diagonal())
-    return not end.status[0] or bool(np.isfinite(end.value[0]) and np.nansum(rise) < 1e-6)
+    level = end.gradient[0] ** 2 <= 1e-6 * abs(end.hessian[0].diagonal())
+    return not end.status[0] or bool(np.isfinite(end.hessian).all() and level.all())

@@ -127,6 +127,17 @@ def test_collinear_columns_among_many_rows():
         weibull.fit(random.exponential(size=20_000), x=x)
 
 
+def test_a_timestamp_is_collinear_with_its_copies_but_not_with_its_interactions(table):
+    table = table.assign(stamp=1.7e9 + np.round(table.age * 10), rounded=1.7e9 + table.age)
+    fits = [
+        weibull.fit("t", "event", x=f"{x} * arm", data=table) for x in ("stamp", "I(stamp - 1.7e9)")
+    ]
+    assert fits[0].loglik == pytest.approx(fits[1].loglik, abs=1e-6)
+    for formula in ("stamp + I(stamp / 86400)", "rounded + age", "age + rounded"):
+        with pytest.raises(InputError, match="collinear"):
+            weibull.fit("t", "event", x=formula, data=table)
+
+
 def test_fitting_arrays_loads_nothing_heavy():
     script = (
         "import sys; from derive.generated import weibull\n"

@@ -2,6 +2,7 @@
 
 import pickle
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,6 +49,14 @@ def test_a_profile_that_never_falls_far_enough_has_no_bound():
     lower, upper = fit.confint("Intercept", method="profile")[0]
     assert np.isfinite(lower)
     assert upper == np.inf
+
+
+def test_a_profile_that_levels_off_as_the_others_run_away():
+    ovarian = np.loadtxt(
+        Path(__file__).parents[3] / "examples/data/ovarian.csv", delimiter=",", skiprows=1
+    )
+    fit = fitter("generalized_gamma")(ovarian[:, 0], ovarian[:, 1])
+    assert np.isinf(fit.confint("log(sigma)", method="profile")).tolist() == [[True, False]]
 
 
 def test_a_profile_notices_that_the_data_have_changed():

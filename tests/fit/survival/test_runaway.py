@@ -115,6 +115,13 @@ def test_one_event_in_a_group_is_enough():
     assert weibull.fit("t", "event", x="group", data=data).se[2] < 2
 
 
+def test_among_few_events_a_local_maximum_does_not_hide_a_runaway():
+    time = [1.2872, 0.8645, 0.8466, 0.9467, 0.9959, 0.7443, 0.919, 1.1019, 1.5301, 0.6496]
+    x = [0.469, 1.8094, -0.7765, 0.2623, 0.5059, -1.6189, 0.2245, -0.7483, 1.3434, 0.2338]
+    with pytest.raises(FitError, match=r"Intercept of log\(mu\) runs to \+inf"):
+        fitter("inverse_gaussian")(time, np.array(time) < 0.8, x=x)
+
+
 def test_a_local_maximum_says_so():
     study = simulate("generalized_gamma", 15, "right", np.random.default_rng([6, 15, 1, 0]))
     fit = generalized_gamma.fit(**study.arguments())
