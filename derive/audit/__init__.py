@@ -25,7 +25,7 @@ def audit(
     Raises InputError if the document or the notation file cannot be read.
     """
     # Imported here, so that the process which runs the listings starts without SymPy.
-    from derive.audit.judging import judge_document
+    from derive.audit.judgement import judge_document
     from derive.audit.listings.check import check_listings
     from derive.audit.meaning.notation import read_notation
     from derive.audit.paths import find_notation

@@ -1,1 +1,1 @@
-"""Values of expanded trees at seeded points, in high precision; and proofs, where they are cheap."""
+"""Values of expanded trees at seeded points, and proofs where they are cheap."""

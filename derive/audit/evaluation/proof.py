@@ -71,10 +71,9 @@ class _Translator:
             return self.plain(node)
         if node.kind is Kind.SUM:
             body, index, *limits = node.args
-            if any(variable.args and variable.name in body.names for variable in self.variables):
-                # Only a parameter with a fixed index, as β_0, is the same in every row.
-                if any(variable.names != {variable.name} for variable in self.variables):
-                    raise _TooHard
+            # Only a parameter with a fixed index, as β_0, is the same in every row.
+            if any(len(v.names) > 1 and v.name in body.names for v in self.variables):
+                raise _TooHard
             if index.name in self.domains:
                 raise _TooHard  # the index is also free
             return self.atom((index, *limits)) * self.plain(body)

@@ -13,15 +13,16 @@ from derive.audit.judging.trial import Trial
 from derive.audit.latex.parser import parse_latex
 from derive.audit.latex.tree import Kind, Node
 from derive.audit.limits import Unreadable
-from derive.audit.meaning.chains import Chain, Member, Section, encloses
+from derive.audit.meaning.chains import Chain, Member, Section, encloses, tree_of
 from derive.audit.meaning.conventions import moments_of
-from derive.audit.meaning.definitions import Definitions, Scope
+from derive.audit.meaning.definitions import Definition, Definitions, Scope
 from derive.audit.meaning.notation import Notation
 from derive.audit.meaning.outline import Outline
 from derive.audit.meaning.usage import Usage
 from derive.audit.records import Counterexample, Finding, Severity, Step
 
 _CACHED_TREES = 3000
+_INDICES = ("i", "j", "k", "l", "q")
 _NEAR = 4  # displays over which an assumption or an equation may still hold
 
 
@@ -57,6 +58,8 @@ class Context:
     scores: deque[Result] = field(default_factory=lambda: deque(maxlen=6))
     equations: deque[Equation] = field(default_factory=lambda: deque(maxlen=5))
     assumptions: deque[Equation] = field(default_factory=lambda: deque(maxlen=6))
+    # Definitions with which a later, different formula has agreed.
+    borne_out: set[Definition] = field(default_factory=set)
     seen: set[str] = field(default_factory=set)
     _bounds: int = 0
 
@@ -77,6 +80,7 @@ class Context:
             (equation.left, equation.right)
             for equation in self.assumptions
             if is_near(equation.chain, chain)
+            and (tree_of(equation.left).name not in _INDICES or _leads_to(equation.chain, chain))
         ] + [
             relation.args
             for condition in chain.conditions
@@ -91,6 +95,7 @@ class Context:
             tuple(bound for _, section, bound in near if encloses(section, chain.section)),
             tuple(chain.conditions),
             _subject(chain.members[0].tree),
+            any(node.name == "Cov" for m in chain.members for node in m.tree.find(Kind.MOMENT)),
         )
 
     def forget_values(self) -> None:
@@ -139,6 +144,15 @@ class Context:
 def _subject(tree: Node) -> Node | None:
     calls = tree.find(Kind.CALL)
     return calls[0].args[1] if calls and calls[0].args[1].is_letter else None
+
+
+def _leads_to(inline: Chain, display: Chain) -> bool:
+    """Whether inline maths stands just before a display, as in "If i = j:"."""
+    return (
+        not inline.is_display
+        and inline.block + 1 == display.block
+        and len(display.before) - len(inline.before) < 80
+    )
 
 
 def is_near(earlier: Chain, later: Chain) -> bool:

@@ -1,4 +1,8 @@
-"""The slips that people make, each as a small edit of a tree that would undo it."""
+"""The slips that people make, each as a small edit of a tree that would undo it.
+
+All but `parts` are telling. No unstated fact makes two formulas differ by just a sign, a constant,
+an exponent or an index, as it could by a term that is zero or a factor that is one.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -28,15 +32,11 @@ _MARKS = 56  # characters of a part that a message quotes
 
 
 class Edit(NamedTuple):
-    """A part of a tree and its replacement.
-
-    A `telling` edit changes a sign, a constant, an exponent or an index. No unstated fact makes
-    two formulas differ by just that, as it could by a term that is zero or a factor that is one.
-    """
+    """A tree after one change. `span` is the changed part; `is_overall` means all of it."""
 
     new: Node
     description: str
-    is_telling: bool = True
+    is_overall: bool = False
     span: Span | None = None
 
 
@@ -61,7 +61,9 @@ def edited(tree: Node, edits: Callable[[Node, Node | None], Iterator[Edit]]) -> 
     """The whole tree after each single edit of one of its parts."""
 
     def visit(node: Node, parent: Node | None) -> Iterator[Edit]:
-        yield from edits(node, parent)
+        for edit in edits(node, parent):
+            is_reshaped = parent is None and edit.new.kind is node.kind
+            yield edit._replace(is_overall=parent is None and not is_reshaped)
         for place, child in enumerate(node.args):
             if _is_editable(node, place):
                 for edit in visit(child, node):
@@ -121,7 +123,10 @@ def exponents(node: Node, parent: Node | None) -> Iterator[Edit]:
         return
     elif node.name == "sqrt":
         yield Edit(node.args[0], f"extra square root on {quote(node.args[0])}")
-    elif node.kind in (Kind.SYMBOL, Kind.CALL, Kind.FUNCTION, Kind.ADD, Kind.MOMENT):
+    elif (
+        node.kind in (Kind.SYMBOL, Kind.CALL, Kind.FUNCTION, Kind.ADD, Kind.MOMENT, Kind.DIVIDE)
+        and node.names
+    ):
         for exponent in (TWO, number(3)):
             yield Edit(power(node, exponent), f"missing exponent {exponent.name} on {quote(node)}")
         yield Edit(function("sqrt", node), f"missing square root on {quote(node)}")
@@ -168,9 +173,23 @@ def complements(node: Node, parent: Node | None) -> Iterator[Edit]:
         yield Edit(inner, f"{quote(node)} should be {quote(inner)}")
 
 
-def indices(letters: Sequence[str]) -> Callable[[Node, Node | None], Iterator[Edit]]:
+def ones(node: Node, parent: Node | None) -> Iterator[Edit]:
+    """Off by one: n for n - 1, or a + 1 for a."""
+    if parent is None or parent.kind in (Kind.SYMBOL, Kind.CALL):
+        return
+    if node.kind is Kind.ADD and len(node.args) == 2 and node.args[1] in (ONE, negate(ONE)):
+        if node.args[0].is_letter:
+            yield Edit(node.args[0], f"{quote(node)} should be {quote(node.args[0])}")
+    elif node.is_letter and parent.kind is not Kind.ADD:
+        for new in (add(node, ONE), subtract(node, ONE)):
+            yield Edit(new, f"{quote(node)} should be {quote(new)}")
+
+
+def indices(
+    letters: Sequence[str], is_suspect: Callable[[Node], bool]
+) -> Callable[[Node, Node | None], Iterator[Edit]]:
     def edits(node: Node, parent: Node | None) -> Iterator[Edit]:
-        if node.kind is not Kind.SYMBOL:
+        if node.kind is not Kind.SYMBOL or not is_suspect(node):
             return
         for place, index in enumerate(node.args):
             others = [add(index, ONE), subtract(index, ONE)] if index.names else []
@@ -199,7 +218,7 @@ def parts(atoms: Sequence[Node]) -> Callable[[Node, Node | None], Iterator[Edit]
             join, noun = (add, "term") if node.kind is Kind.ADD else (multiply, "factor")
             for place, part in enumerate(node.args):
                 rest = join(*node.args[:place], *node.args[place + 1 :])
-                yield Edit(rest, f"extra {noun} {quote(part)}", False)
+                yield Edit(rest, f"extra {noun} {quote(part)}")
         is_whole = parent is None or parent.kind in (Kind.ADD, Kind.SUM)
         for atom in atoms:
             if is_whole:
@@ -207,8 +226,8 @@ def parts(atoms: Sequence[Node]) -> Callable[[Node, Node | None], Iterator[Edit]
                     inner = node.args[0] if node.kind is Kind.NEGATE else node
                     new = multiply(*factors_of(inner), factor)
                     new = negate(new) if node.kind is Kind.NEGATE else new
-                    yield Edit(new, f"missing factor {quote(factor)}", False)
+                    yield Edit(new, f"missing factor {quote(factor)}")
             if node.kind is Kind.SYMBOL and node != atom:
-                yield Edit(atom, f"{quote(node)} should be {quote(atom)}", False)
+                yield Edit(atom, f"{quote(node)} should be {quote(atom)}")
 
     return edits

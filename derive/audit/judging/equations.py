@@ -71,7 +71,7 @@ def find_slip(new: Equation, given: Equation, scope: Scope) -> Slip | None:
                 if len(trial.failures) < 2 or any(_holds(trial, 0, s) for s in trial.failures):
                     continue
                 for side in (1, 0):
-                    if edit := find_repair(trial, side, only_telling=True):
+                    if edit := find_repair(trial, side, telling=True):
                         return Slip(side, edit, trial)
     return None
 

@@ -7,10 +7,8 @@ from derive.audit.latex.printer import to_latex
 from derive.audit.meaning.chains import Member
 
 
-def report_fault(
-    context: Context, member: Member, fault: Fault, against: str, rule: str = "step"
-) -> str:
-    message = f"this does not equal {against}"
+def report_fault(context: Context, member: Member, fault: Fault, rule: str = "step") -> str:
+    message = f"this does not equal {fault.against}"
     if fault.repair:
         message = f"{describe(context, member, fault.repair)}; as written, {message}"
     context.findings.append(

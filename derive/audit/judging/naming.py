@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from derive.audit.judging.context import Context, says
 from derive.audit.judging.equations import Equation
-from derive.audit.latex.tree import TWO, Kind, Node, function, negate
+from derive.audit.latex.tree import TWO, Kind, Node, add, function, negate, subtract, terms_of
 from derive.audit.limits import Unreadable
 from derive.audit.meaning.chains import Chain, Formula, Member, tree_of
 from derive.audit.meaning.conventions import CONVENTIONS
@@ -62,6 +62,30 @@ def has_value(tree: Node, scope: Scope) -> bool:
     return False
 
 
+def is_new_name(context: Context, chain: Chain, place: int) -> bool:
+    """Whether a chain gives one of its members its meaning."""
+    tree, scope = chain.members[place].tree, context.scopes[chain]
+    others = [member for member in chain.members if member is not chain.members[place]]
+    head = head_of(tree)
+    if head is None or not others:
+        is_update = place == 0 and tree.kind is Kind.SYMBOL and bool(others)  # x_{t+1} = ...
+        return is_update and not Expander(scope).find(tree)
+    if chain.signs[place : place + 1] in ([":="], [r"\equiv"]):
+        return True
+    if has_value(tree, scope):
+        return False
+    if head.kind is Kind.MOMENT:
+        neighbour = chain.members[place - 1 if place else 1].tree
+        return Kind.MOMENT not in neighbour.kinds and place in (0, len(others))
+    if place == 0 and not chain.is_fragment:
+        # After z = (x - μ)/σ, the line x = μ + σz is a claim.
+        is_indirect = tree.is_letter and tree.name not in others[0].tree.names
+        return not (is_indirect and refers_to(others[0], head, scope))
+    if head.kind is Kind.SYMBOL and head.name in context.seen:
+        return False
+    return tree == head and not any(refers_to(other, head, scope) for other in others)
+
+
 def refers_to(body: Formula, head: Node, scope: Scope) -> bool:
     """Whether a formula depends on a name, so that it cannot define it."""
     own = head.args[0] if head.kind is Kind.CALL else head
@@ -83,7 +107,7 @@ def refers_to(body: Formula, head: Node, scope: Scope) -> bool:
         node.name == own.name
         and len(node.args) == len(own.args)
         and node not in called
-        and (node == own or len(own.names) > 1)
+        and (node == own or min(len(own.names), len(node.names)) > 1)
         for node in tree.find(Kind.SYMBOL)
     )
 
@@ -92,6 +116,9 @@ def define(context: Context, name: Member, body: Member, chain: Chain) -> None:
     """Record `name = body`, unless it only gives a value or an equation."""
     head, scope = head_of(name.tree), context.scope_of(chain)
     if head is None or not body.tree or refers_to(body, head, scope):
+        return
+    if noise := _noise_of(name.tree, body.tree):
+        context.definitions.add(*noise, chain)
         return
     formula: Formula = body
     if name.tree != head:
@@ -104,8 +131,16 @@ def define(context: Context, name: Member, body: Member, chain: Chain) -> None:
         context.definitions.add(head, formula, chain)
 
 
+def _noise_of(response: Node, model: Node) -> tuple[Node, Node] | None:
+    """`y = a + bx + ε` leaves the data y as they are, and defines the residual."""
+    *signal, noise = terms_of(model)
+    if signal and noise.kind is response.kind is Kind.SYMBOL and "epsilon" in noise.name:
+        return (noise, subtract(response, add(*signal))) if noise.args == response.args else None
+    return None
+
+
 def assume(context: Context, letter: Node, value: Node, chain: Chain) -> None:
-    if letter.is_letter and letter.name not in "ijkq":
+    if letter.is_letter:
         context.assumptions.append(Equation(letter, value, chain))
 
 
@@ -140,4 +175,14 @@ def take_inline(context: Context, chain: Chain) -> None:
 
 def _is_introduced(chain: Chain, name: Member, scope: Scope) -> bool:
     words = " ".join(chain.sentence.split()[-4:])
-    return definition_of(name.tree, scope) is not None and says(words, _DEFINING)
+    made = definition_of(name.tree, scope)
+    if made is None or made.chain is None:
+        return False
+    is_model = (
+        name.tree.kind is Kind.CALL
+        and name.tree == made.head
+        and made.chain.section[:-1] == chain.section[:-1]
+    )
+    return says(words, _DEFINING) or (
+        is_model and made.chain.section != chain.section and len(chain.section) < 3
+    )

@@ -3,56 +3,84 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from itertools import chain
 
-from derive.audit.evaluation.numbers import Meter, OutsideDomain, OverBudget, entries
+from derive.audit.evaluation.numbers import Meter, OutsideDomain, OverBudget, entries, magnitude
 from derive.audit.judging import edits
 from derive.audit.judging.edits import Edit, edited
 from derive.audit.judging.trial import Site, Trial
-from derive.audit.latex.tree import Kind, Node, add, derivative, terms_of
+from derive.audit.latex.tree import Kind, Node, add, derivative, symbol, terms_of
 from derive.audit.limits import Unreadable
 from derive.audit.meaning.chains import tree_of
 
 
-def candidates(written: Node, other: Node, *, only_telling: bool = False) -> Iterator[Edit]:
-    """Edits of a tree, the likeliest first. `other` lends the letters that it may have lost."""
-    symbols = written.find(Kind.SYMBOL) + other.find(Kind.SYMBOL)
-    letters = sorted({name for node in symbols for index in node.args for name in index.names})
-    kinds = [edits.signs, edits.numbers, edits.exponents, edits.constants, edits.complements]
-    kinds += [edits.reciprocals, edits.cross_terms, edits.indices(letters[:4])]
-    if not only_telling:
-        calls = [call for tree in (written, other) for call in tree.find(Kind.CALL)]
-        heads = {call.args[0] for call in calls}
-        atoms = [node for node in symbols if node not in heads and node.name not in letters]
-        kinds.append(edits.parts(list(dict.fromkeys(atoms + calls))[:10]))
-    return chain.from_iterable(edited(written, kind) for kind in kinds)
-
-
-def find_repair(
-    trial: Trial, side: int, *, only_telling: bool = False, sites: list[Site] | None = None
-) -> Edit | None:
+def find_repair(trial: Trial, side: int, *, telling: bool) -> Edit | None:
     """An edit of one side that makes it agree with the other at every point tried."""
-    sites = sites or trial.failures + trial.agreements
-    written, other = trial.written[side], trial.written[1 - side]
-    meter = Meter()
+    sites = trial.failures + trial.agreements
+    meter, target = Meter(), trial.trees[1 - side]
     for site in sites:
         site.evaluator.meter = meter
-    found = chain(
-        _constant_factor(trial, side, sites[0]),
-        candidates(written, other, only_telling=only_telling),
-        () if only_telling else _missing_terms(trial, written, other),
-    )
-    for edit in found:
+    for edit in (_telling_edits if telling else _other_edits)(trial, side):
         try:
             meter.spend(20)
-            tree, target = trial.expand(edit.new), trial.trees[1 - side]
+            tree = trial.expand(edit.new)
             if all(trial.agree(site(target), site(tree)) for site in sites):
-                return edit if any(any(entries(site(tree))) for site in sites) else None
+                # That an edit makes a side vanish says nothing, unless it is set to zero.
+                is_void = all(magnitude(site(tree)) < 1e-20 for site in sites)
+                if not is_void or len(trial.trees) > 2:
+                    return edit
         except OverBudget:
             return None
         except (Unreadable, OutsideDomain):
             continue
     return None
+
+
+def _index_letters(trial: Trial) -> list[str]:
+    symbols = [node for tree in trial.written[:2] for node in tree.find(Kind.SYMBOL)]
+    return sorted({name for node in symbols for index in node.args for name in index.names})
+
+
+def _telling_edits(trial: Trial, side: int) -> Iterator[Edit]:
+    """The likeliest slips first."""
+    yield from _constant_factor(trial, side, trial.failures[0])
+
+    def exponents(node: Node, parent: Node | None) -> Iterator[Edit]:
+        base = node.args[0] if node.kind is Kind.POWER else node
+        if not trial.scope.usage.is_array(base):  # a matrix may well be its own square
+            yield from edits.exponents(node, parent)
+
+    letters, parts = _index_letters(trial)[:4], trial.scope.usage.parts
+    lone_indices = edits.indices(letters, lambda node: parts[node] <= 1)
+    other_indices = edits.indices(letters, lambda node: parts[node] > 1)
+    kinds = [
+        edits.signs,
+        lone_indices,
+        edits.numbers,
+        exponents,
+        edits.constants,
+        edits.complements,
+    ]
+    kinds += [
+        edits.reciprocals,
+        edits.cross_terms,
+        other_indices,
+        edits.ones,
+    ]
+    for kind in kinds:
+        yield from edited(trial.written[side], kind)
+
+
+def _other_edits(trial: Trial, side: int) -> Iterator[Edit]:
+    written, other = trial.written[side], trial.written[1 - side]
+    calls = written.find(Kind.CALL) + other.find(Kind.CALL)
+    unfit = {*(call.args[0].name for call in calls), *_index_letters(trial)}
+    symbols = written.find(Kind.SYMBOL) + other.find(Kind.SYMBOL)
+    atoms = list(
+        dict.fromkeys([node for node in symbols if node.args or node.name not in unfit] + calls)
+    )
+    sizes = [symbol(name) for name in sorted(trial.domains) if trial.kind_of(name) == "size"]
+    yield from edited(written, edits.parts(list(dict.fromkeys(atoms[:10] + sizes))))
+    yield from _missing_terms(trial, written, other)
 
 
 def _constant_factor(trial: Trial, side: int, site: Site) -> Iterator[Edit]:
@@ -67,7 +95,7 @@ def _constant_factor(trial: Trial, side: int, site: Site) -> Iterator[Edit]:
                 if ratio == -1
                 else edits.scaled(tree, *ratio.as_integer_ratio())
             )
-            yield Edit(new, description)
+            yield Edit(new, description, is_overall=True)
 
 
 def _missing_terms(trial: Trial, written: Node, other: Node) -> Iterator[Edit]:
@@ -81,4 +109,4 @@ def _missing_terms(trial: Trial, written: Node, other: Node) -> Iterator[Edit]:
     for term in terms:
         lost = term.args[0] if term.kind is Kind.DERIVATIVE else term
         noun = "missing derivative of" if term.kind is Kind.DERIVATIVE else "missing term"
-        yield Edit(add(*terms_of(written), term), f"{noun} {edits.quote(lost)}", False)
+        yield Edit(add(*terms_of(written), term), f"{noun} {edits.quote(lost)}")

@@ -96,7 +96,7 @@ def blame_slip(context: Context, equation: Equation, scope: Scope) -> bool:
             assert isinstance(member, Member) and isinstance(source, Member)
             against = f"the other side, given the equation at line {context.line(source)}"
             report_fault(
-                context, member, Fault(slip.trial, slip.side, slip.edit), against, "solution"
+                context, member, Fault(slip.trial, slip.side, slip.edit, against), "solution"
             )
             remember(context, equation)
             return True

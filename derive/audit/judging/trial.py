@@ -170,6 +170,16 @@ class Trial:
             raise OutsideDomain
         return False
 
+    def holds_for(self, first: Node, second: Node) -> bool:
+        """Whether two other expanded trees agree wherever this trial's formulas differ."""
+        try:
+            return all(self.agree(site(first), site(second)) for site in self.failures)
+        except (Unreadable, OutsideDomain):
+            return False
+
+    def kind_of(self, name: str) -> str:
+        return self.domains.get(name, Domain()).kind
+
     def is_vacuous(self) -> bool:
         """Whether it held only as 0 = 0."""
         return all(magnitude(site(self.trees[0])) < 1e-20 for site in self.agreements)

@@ -135,6 +135,7 @@ class _Nester:
         """The next token without its size, and whether it opens or closes a bracket."""
         token = first = self.take()
         if first.text in commands.LEFT | commands.RIGHT | commands.SIZES | {r"\middle"}:
+            self.position += self.peek() in commands.LEFT | commands.RIGHT  # from \left\lvert
             token = self.take()._replace(start=first.start)
         if token.text in commands.OPENERS:
             return "open", token

@@ -116,6 +116,7 @@ def _label_length(cursor: Cursor, script: Items, base: str) -> int:
         return 0
     if len(label) == 1:
         is_mark = label[0].sign in ("*", "+", "-", r"\dagger", r"\circ")
+        is_mark |= (base, label[0].sign) in cursor.vocabulary.labels
         return int(is_mark or label[0].shape in (Shape.WORD, Shape.TEXT))
     if cursor.vocabulary.is_survey or not all(item.sign.isalpha() for item in label):
         return 0

@@ -386,7 +386,10 @@ class _Parser(Cursor):
 
 
 def _tidied(items: Sequence[Item]) -> list[Item]:
-    r"""Read `||` as `\|`, and `\hat{\beta_0}` as `\hat{\beta}_0`. The mean `\bar{x^2}` is not `\bar{x}^2`."""
+    r"""Read `||` as `\|`, and `\hat{\beta_0}` as `\hat{\beta}_0`.
+
+    The mean `\bar{x^2}` stays, as it is not `\bar{x}^2`.
+    """
     plain: list[Item] = []
     for item in items:
         if item.sign == "|" and plain and plain[-1].sign == "|" and plain[-1].end == item.start:

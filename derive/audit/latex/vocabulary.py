@@ -43,6 +43,7 @@ class Vocabulary:
     values: frozenset[tuple[str, bool]] = frozenset()
     indices: frozenset[str] = USUAL_INDICES
     letters: frozenset[str] = frozenset()
+    labels: frozenset[tuple[str, str]] = frozenset()
     is_survey: bool = False
 
 
@@ -57,7 +58,15 @@ def survey(members: Iterable[Node], left_sides: Iterable[Node], declared: set[st
         usage.visit(member)
     functions = usage.listed | (usage.plainly_called - usage.values)
     functions |= {(name, False) for name in declared}
+    labels = set()
     for side in left_sides:
+        # In ℓ^c = ..., a letter that is never a number by itself is a label.
+        if (
+            side.kind is Kind.POWER
+            and side.args[1].is_letter
+            and (side.args[1].name not in usage.standalone or side.args[0].name == r"\ell")
+        ):
+            labels.add((side.args[0].name, side.args[1].name))
         if side.kind is Kind.CALL and side.args[1].kind is Kind.SYMBOL:
             functions.add(_key(side.args[0]))
     # A letter is an index if it stands where a known index does: q, given θ_j and θ_q.
@@ -67,7 +76,8 @@ def survey(members: Iterable[Node], left_sides: Iterable[Node], declared: set[st
         frozenset(functions),
         frozenset(usage.values),
         indices,
-        frozenset(usage.letters),
+        frozenset(usage.letters | usage.standalone),
+        frozenset(labels),
     )
 
 
@@ -88,13 +98,14 @@ class _Usage:
         self.values: set[tuple[str, bool]] = set()
         self.indices: set[str] = set()
         self.letters: set[str] = set()
+        self.standalone: set[str] = set()
         self.subscripts: dict[str, set[str]] = {}
 
     def visit(self, node: Node) -> None:
         children = node.args
         if node.kind is Kind.SYMBOL:
             self.values.add(_key(node))
-            self.letters.add(node.name)
+            self.standalone.add(node.name)
             for index in node.args:
                 letters = {part.name for part in index.walk() if part.is_letter}
                 self.subscripts.setdefault(node.name, set()).update(letters)
@@ -110,5 +121,8 @@ class _Usage:
         elif [part.kind for part in children] == [Kind.SYMBOL, Kind.MULTIPLY]:
             may_be_label = node.kind is Kind.POWER and children[0].name != "e"
             children = children[:1] if may_be_label else children
+        elif node.kind is Kind.POWER and children[0].kind is Kind.SYMBOL and children[1].is_letter:
+            self.letters.add(children[1].name)
+            children = children if children[0].name == "e" else children[:1]
         for child in children:
             self.visit(child)

@@ -30,8 +30,7 @@ CONVENTIONS = {
     (r"\Gamma", 2): Convention("upper_gamma", "incomplete gamma"),
 }
 
-# Densities that are written as a call, with the variable first. Texts differ on the parameters,
-# so these can confirm a step, and never fault one.
+# Densities that are written as a call, with the variable first.
 DENSITIES = {
     (r"(\\mathcal\{N\}|N|\\mathrm\{Normal\})", 3): "normal_density",
     (r"\\mathrm\{Gam(ma)?\}", 3): "gamma_density",

@@ -71,6 +71,7 @@ class Scope:
     bounds: tuple[Node, ...] = ()
     conditions: tuple[Node, ...] = ()
     subject: Node | None = None
+    has_covariance: bool = False
 
     def lookup(self, key: Hashable) -> list[Definition]:
         """The definitions under a key, the latest first."""

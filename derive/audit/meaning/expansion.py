@@ -14,6 +14,7 @@ from derive.audit.limits import MAX_EXPANDED_NODES, Unreadable
 from derive.audit.meaning import inference
 from derive.audit.meaning.chains import Chain, Formula, encloses, read
 from derive.audit.meaning.definitions import Definition, Scope, key_of
+from derive.audit.meaning.notation import name_of
 from derive.audit.meaning.signatures import Match, matches, substitute
 from derive.audit.meaning.usage import Range
 
@@ -115,6 +116,9 @@ class Expander:
         self._note_use(match)
         tree, bindings = read(definition.body, self.choices), {}
         for formal, actual in match.bindings.items():
+            if self.scope.usage.is_array(formal):
+                tree = tree.replace({formal: actual})
+                continue
             letter = symbol(f"#{formal.name}'") if formal.args else formal
             tree, bindings[letter] = tree.replace({formal: letter}), actual
         self._open.append(definition)
@@ -148,8 +152,12 @@ class Expander:
 
     def _is_stale(self, definition: Definition, chain: Chain) -> bool:
         """Whether another section may have given the name a new meaning in words."""
-        is_element = definition.head.kind is Kind.SYMBOL and bool(definition.head.args)
-        return not is_element and not encloses(chain.section, self.scope.section)
+        head = definition.head
+        is_element = head.kind is Kind.SYMBOL and bool(head.args)
+        is_unique = name_of(head) in self.scope.usage.sole_objectives
+        user = self._open[-1].chain if self._open else None
+        sections = (self.scope.section, user.section) if user else (self.scope.section,)
+        return not (is_element or is_unique or any(encloses(chain.section, s) for s in sections))
 
     def _symbol(self, node: Node, bound: Bound) -> Node:
         plain = self._children(node, bound)

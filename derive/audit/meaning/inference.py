@@ -20,10 +20,10 @@ from derive.audit.latex.tree import (
 from derive.audit.latex.vocabulary import stem
 from derive.audit.limits import Unreadable
 from derive.audit.meaning import moments
+from derive.audit.meaning.arrays import is_matrix
 from derive.audit.meaning.chains import tree_of
 from derive.audit.meaning.conventions import CONVENTIONS, named_density
 from derive.audit.meaning.signatures import PROBABILITY_LETTERS, Match
-from derive.audit.meaning.usage import is_matrix
 
 if TYPE_CHECKING:
     from derive.audit.meaning.expansion import Bound, Expander
@@ -42,6 +42,7 @@ def undefined_symbol(expander: "Expander", node: Node, plain: Node, bound: "Boun
         _row_value,
         _sample_mean,
         _primed,
+        _subscripted_derivative,
         _kronecker,
     ):
         if (meaning := infer(expander, node)) is not None:
@@ -173,6 +174,19 @@ def _primed(expander: "Expander", node: Node) -> Node | None:
     raise Unreadable(f"{to_latex(node)} is never defined; give it `means` in the notation")
 
 
+def _subscripted_derivative(expander: "Expander", node: Node) -> Node | None:
+    """ℓ_{αβ}, where ℓ(α, β) is defined."""
+    match = re.fullmatch(r"(.+?)_\{(.+)\}", node.name)
+    made = expander.scope.lookup((Kind.CALL, match[1], 0)) if match and not node.args else []
+    if not match or not made or expander.is_open(made[0]):
+        return None
+    variables = [symbol(name) for name in re.findall(r"\\[a-zA-Z]+|[^\s,]", match[2])]
+    if len(variables) > 2 or not set(variables) <= set(made[0].head.args[1:]):
+        return None
+    expander.doubt(f"{node.name} is taken for a derivative")
+    return derivative(made[0].head, *variables)
+
+
 def _kronecker(expander: "Expander", node: Node) -> Node | None:
     if node.name != r"\delta" or len(node.args) != 2 or expander.choices.take("plain", node.name):
         return None
@@ -218,7 +232,9 @@ def _standard(expander: "Expander", call: Node) -> Node | None:
     if declared and declared.function:
         return function(declared.function, *arguments)
     if (density := named_density(call)) is not None:
-        expander.doubt(f"the parameters of {head.name} differ from text to text")
+        is_normal = density.name == "normal_density"
+        if density.name == "gamma_density" or (is_normal and arguments[-1].kind is not Kind.POWER):
+            expander.doubt(f"the parameters of {head.name} differ from text to text")
         return density
     convention = CONVENTIONS.get((head.name, len(arguments)))
     if not convention or (declared and declared.depends_on is not None):
@@ -361,16 +377,24 @@ def moment(expander: "Expander", node: Node, bound: "Bound") -> Node:
     if Kind.ARRAY in body.kinds:
         raise Unreadable("the expectation of a vector or matrix is not read")
 
+    is_said = (
+        usage.mentions(r"independen|i\.?i\.?d|uncorrelated") and not expander.scope.has_covariance
+    )
+
     def mean_and_variance(variable: Node) -> tuple[Node, Node]:
         found = []
         for name in ("E", "Var"):
             match = expander.find(Node(Kind.MOMENT, name, (variable,)), bound)
-            is_alike = bool(variable.args) and choices.take("identically distributed")
+            is_alike = bool(variable.args) and is_said != choices.take("identically distributed")
             unknown = symbol(f"{name}[{variable.name}]", *(() if is_alike else variable.args))
             found.append(expander.apply(match, bound) if match else unknown)
         return found[0], found[1]
 
-    is_independent = moments.has_products(body, random) and choices.take("independent")
+    is_independent = (
+        moments.has_products(body, random)
+        and not expander.scope.has_covariance
+        and is_said != choices.take("independent")
+    )
     return moments.average(body, random, mean_and_variance, independent=is_independent)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from derive.audit.latex.tree import TWO, Kind, Node, at, function, symbol
 from derive.audit.latex.vocabulary import stem
+from derive.audit.meaning.chains import tree_of
 from derive.audit.meaning.definitions import Definition
 
 # These letters name a different function for each variable: p(x) and p(y) are unrelated.
@@ -30,6 +31,8 @@ def matches(use: Node, definitions: list[Definition], bound: frozenset[str]) -> 
 def _match(use: Node, definition: Definition, bound: frozenset[str]) -> Match | None:
     match, head = Match(definition), definition.head
     if head.kind is Kind.SYMBOL:
+        if use != head and use in tree_of(definition.body).find(Kind.SYMBOL):
+            return None  # α_n = α_0 + n does not define α_0
         return match if _unify(head, use, match.bindings) else None
     if head.kind not in (Kind.CALL, Kind.MOMENT) or head == use:
         return match

@@ -7,10 +7,11 @@ from types import ModuleType
 from derive.audit.document import Span
 from derive.audit.judging.context import Context
 from derive.audit.limits import MISHAPS, describe_mishap
-from derive.audit.records import Finding
+from derive.audit.records import Finding, Step
 from derive.audit.rules import (
     brackets,
     density,
+    distribution,
     foreign_variable,
     layout,
     loose_notation,
@@ -23,7 +24,7 @@ from derive.audit.rules import (
 
 # Where two rules find an error in the same place, the first one speaks.
 RULES = (
-    density,
+    distribution,
     layout,
     foreign_variable,
     vanishing_slip,
@@ -37,21 +38,32 @@ RULES = (
 
 
 def apply_rules(context: Context) -> None:
-    blamed = {finding.span for finding in context.findings if finding.severity == "error"}
     for rule in RULES:
-        for finding in _findings(rule, context):
-            if finding.severity != "error":
-                context.findings.append(finding)
-            elif finding.span not in blamed:
-                blamed.add(finding.span)
-                context.findings.append(finding)
-                context.steps[:] = [
-                    replace(step, verdict="wrong", reason=finding.message)
-                    if step.left.start <= finding.span.start < step.right.end
-                    and step.verdict in ("definition", "unread")
-                    else step
-                    for step in context.steps
-                ]
+        _record(context, _findings(rule, context))
+
+
+def check_definitions(context: Context, known: int) -> None:
+    """Check the definitions past the first `known` at once, since later steps build on them."""
+    for definition in context.definitions.made[known:]:
+        _record(context, density.check_definition(context, definition))
+
+
+def _record(context: Context, findings: Iterator[Finding]) -> None:
+    for finding in findings:
+        if finding.severity != "error":
+            context.findings.append(finding)
+        elif not any(
+            (old.span, old.severity) == (finding.span, "error") for old in context.findings
+        ):
+            context.findings.append(finding)
+            context.steps[:] = [_faulted(step, finding) for step in context.steps]
+
+
+def _faulted(step: Step, finding: Finding) -> Step:
+    is_inside = step.left.start <= finding.span.start < step.right.end
+    if is_inside and step.verdict in ("definition", "unread"):
+        return replace(step, verdict="wrong", reason=finding.message)
+    return step
 
 
 def _findings(rule: ModuleType, context: Context) -> Iterator[Finding]:

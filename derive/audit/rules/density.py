@@ -41,20 +41,26 @@ _X = symbol("#density")
 Support = tuple[Kind, Node, Node]
 
 
-def check(context: Context) -> Iterator[Finding]:
-    for definition in context.definitions.made:
-        chain, head, body = definition.chain, definition.head, definition.body
-        if not (chain and chain.is_display and isinstance(body, Member) and head.kind is Kind.CALL):
-            continue
-        scope = replace(context.scopes[chain], conditions=())
-        claim = _claim(context, definition, chain)
-        finding = None
-        if head.args[1].kind is Kind.SYMBOL and (claim or _is_density(head, chain)):
-            finding = _total_mass(context, head, body, chain, scope)
-        if claim:
-            finding = _family(context, claim, head, body, scope, finding) or finding
-        if finding:
-            yield finding
+def check_definition(context: Context, definition: Definition) -> Iterator[Finding]:
+    chain, head, body = definition.chain, definition.head, definition.body
+    if not (chain and isinstance(body, Member) and head.kind is Kind.CALL):
+        return
+    scope = replace(context.scopes[chain], conditions=())
+    claim = _claim(context, definition, chain)
+    finding = None
+    if head.args[1].kind is Kind.SYMBOL and (claim or _is_density(head, chain)):
+        finding = _total_mass(context, head, body, chain, scope)
+    if claim:
+        finding = _family(context, claim, head, body, scope, finding) or finding
+    if finding is None:
+        return
+    yield finding
+    # Later lines may be right for the density that was meant, so that becomes a second reading.
+    with suppress(Unreadable):
+        context.definitions.add(
+            head, parse_latex(finding.correction or "", context.outline.vocabulary), chain
+        )
+        context.definitions.add(head, body, chain)
 
 
 def _claim(context: Context, definition: Definition, chain: Chain) -> Density | None:
@@ -145,11 +151,11 @@ def _total_mass(
                 return None
             failed += [(support, trial)] if place < likely else []
     for support, trial in failed[:1]:
-        repair = find_repair(trial, 1, only_telling=True)
+        repair = find_repair(trial, 1, telling=True)
         with suppress(Unreadable, OutsideDomain):
             masses = [entries(site(trial.trees[1]))[0] for site in trial.failures]
             is_named = says(chain.sentence, _DENSITY) or name_of(head) == "p"
-            if (repair and not repair.description.startswith("missing factor")) or (
+            if (repair and not repair.is_overall) or (
                 is_named and max(masses) - min(masses) < 1e-8
             ):
                 return _report(context, body, variable, support, trial, repair)
@@ -203,7 +209,9 @@ def _family(
     outcome = context.comparer.compare(expected, body, scope)
     if outcome.status is not Status.FAILS:
         return None
-    repair = find_repair(outcome.trial, 1)
+    repair = find_repair(outcome.trial, 1, telling=True) or find_repair(
+        outcome.trial, 1, telling=False
+    )
     message = f"this is not the {claim.family} density that the notation file says it is"
     message += f": {repair.description}" if repair else ""
     message += f". Besides, {mass.message.partition(';')[0]}" if mass else ""

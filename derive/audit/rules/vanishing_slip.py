@@ -28,7 +28,7 @@ def _slip(context: Context, step: Confirmed) -> Finding | None:
     if outcome.holds or not outcome.status:
         return None
     # Constant terms may be dropped on purpose. Only one that is kept, and is wrong, has a repair.
-    repair = find_repair(outcome.trial, 1, only_telling=True)
+    repair = find_repair(outcome.trial, 1, telling=True)
     if repair is None:
         return None
     return context.finding(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from derive.audit.document import Display
-from derive.audit.judging import judge_document
+from derive.audit.judgement import judge_document
 from derive.audit.meaning.notation import read_notation
 from derive.audit.scan import scan_text
 

@@ -1,11 +1,11 @@
-"""The stages of a judgement, in order."""
+"""Judge a scanned document: a verdict on each step, and the findings of every rule."""
 
 from itertools import pairwise
 from typing import NamedTuple
 
 from derive.audit.document import Document
 from derive.audit.evaluation.numbers import arithmetic
-from derive.audit.judging.chains import ChainJudge
+from derive.audit.judging.chains import judge_chain
 from derive.audit.judging.context import Context, open_context
 from derive.audit.judging.model import Model
 from derive.audit.judging.naming import take_inline
@@ -14,6 +14,7 @@ from derive.audit.meaning.chains import Chain
 from derive.audit.meaning.notation import Notation
 from derive.audit.meaning.outline import outline_of
 from derive.audit.records import Finding, Step
+from derive.audit.rules import apply_rules, check_definitions
 
 
 class Judgement(NamedTuple):
@@ -23,8 +24,6 @@ class Judgement(NamedTuple):
 
 
 def judge_document(document: Document, notation: Notation | None = None) -> Judgement:
-    from derive.audit.rules import apply_rules
-
     notation = notation or Notation()
     outline = outline_of(document, notation)
     context = open_context(outline, notation)
@@ -42,10 +41,12 @@ def judge_document(document: Document, notation: Notation | None = None) -> Judg
 def _judge_chain(context: Context, chain: Chain) -> None:
     context.forget_values()
     steps, findings = len(context.steps), len(context.findings)
+    known = len(context.definitions.made)
     try:
         if chain.is_display:
             context.scopes[chain] = context.scope_of(chain)
-            ChainJudge(context, chain).judge()
+            judge_chain(context, chain)
+            check_definitions(context, known)
         else:
             take_inline(context, chain)
     except MISHAPS as error:
