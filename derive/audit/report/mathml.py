@@ -6,6 +6,8 @@ latex2mathml builds the tree. Its own writer does not escape text, and it passes
 
 import html
 import re
+import unicodedata
+from contextlib import suppress
 from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
@@ -33,6 +35,7 @@ _ENTITY = re.compile(r"&#x[0-9A-Fa-f]{1,6};")
 _STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\s*\{[\w*]+\}|\\.|[{}&]")
 _TERM = r"(?![A-Za-z']{2,}[,;:.]?(?:\s|$)|a [a-z]{2}|\(?[a-z]{3,} )[^\s`]*[^\s`,;:.]"
 _CODE_OR_FORMULA = re.compile(rf"`(?P<code>[^`]+)`|(?<!\S){_TERM}(?:,? {_TERM})*")
+_GLYPHS = {("mi", "~"): ("mo", "∼"), ("mo", "^"): ("mo", "ˆ")}
 _OPENER_OF = {"}": "{", r"\right": r"\left"}
 
 # The author's colours would compete with the page's own, and could vanish on a dark page.
@@ -45,6 +48,8 @@ _REWRITES = [
         r"\\tag\s*\*?\s*\{([^{}]*)\}": r"\\qquad\\text{(\1)}",
         r"(\\[A-Za-z]+) +(?=[{*[])": r"\1",
         r"(\\\\|\{cases\}|matrix\})\s*\[": r"\1 {}[",
+        r"\\operatorname\*?\{(\w*)(?:\\[, ] ?(\w+))?\}": r"\\operatorname{\1\2}",
+        r"\\mathrm\{([A-Za-z])\}": r"\\text{\1}",
         r"\\arg(?![A-Za-z])": r"\\operatorname{arg}",
         r"\\(?:small|tiny|[Hh]uge|[Ll]arge|boldmath|em)(?![A-Za-z])": " ",
         r"\\(?:intertext|eqref|ref)(?![A-Za-z])": r"\\text",
@@ -138,6 +143,10 @@ def _write(element: Element) -> str:
         if name in _ATTRIBUTES and _PLAIN_VALUE.fullmatch(value)
     }
     text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), element.text or "")
+    tag, text = _GLYPHS.get((tag, text), (tag, text))
+    if (variant := attributes.get("mathvariant", "normal")) != "normal":
+        text = "".join(_styled(letter, variant) for letter in text)
+        del attributes["mathvariant"]
     if tag == "mo" and text in tuple("()[]{}|") and "fence" not in attributes:
         attributes.setdefault("stretchy", "true" if "minsize" in attributes else "false")
     if tag in ("mi", "mo") and len(text) > 1 and text.isalpha():
@@ -149,6 +158,16 @@ def _write(element: Element) -> str:
     inside = html.escape(text) if tag in _TOKENS else ""
     written = "".join(f' {name}="{value}"' for name, value in attributes.items())
     return f"<{tag}{written}>{inside}{''.join(map(_write, _fence_tables(element)))}</{tag}>"
+
+
+def _styled(letter: str, variant: str) -> str:
+    """Chromium ignores `mathvariant`, so take the letter from Unicode's mathematical alphabets."""
+    name = re.sub(r"LATIN |GREEK |LETTER ", "", unicodedata.name(letter, ""))
+    style = variant.upper().replace("BOLD-", "BOLD ")
+    for prefix in "MATHEMATICAL ", "":  # A few, such as ℒ and ℝ, are older than those alphabets.
+        with suppress(KeyError):
+            return unicodedata.lookup(f"{prefix}{style} {name}")
+    return letter
 
 
 def _fence_tables(parent: Element) -> list[Element]:

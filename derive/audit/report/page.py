@@ -200,4 +200,5 @@ class _Layout:
 
 
 def _plain(text: str) -> str:
-    return _MARKUP.sub(lambda match: match[1] or match[2] or "", text)
+    text = _MARKUP.sub(lambda match: match[1] or match[2] or "", text)
+    return re.sub(r"\\([ %&$_#])", r"\1", text)

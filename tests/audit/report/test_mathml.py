@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -5,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from derive.audit.document import Macro
-from derive.audit.report.mathml import typeset
+from derive.audit.report.mathml import typeset, typeset_message
 
 
 def tree(latex, **macros):
@@ -19,6 +20,17 @@ def text(latex, **macros):
 def test_a_fraction_is_a_fraction():
     [fraction] = tree(r"\color{blue}{\frac{\part \ell}{\part \varepsilon}} \label{a}").iter("mfrac")
     assert ["".join(part.itertext()) for part in fraction] == ["∂ℓ", "∂ε"]
+
+
+def test_fonts_that_tell_symbols_apart_survive():
+    assert text(r"\mathcal L \boldsymbol{\beta} \mathbb R \mathbf x \sim") == "ℒ𝜷ℝ𝐱∼"
+
+
+def test_the_latex_and_code_in_a_message_are_set_apart():
+    message = typeset_message(r"a factor \frac{1}{2} x on `<k>`, in f_name <b>")
+    assert re.sub("<math>.*</math>", "M", message) == (
+        "a factor M on <code>&lt;k&gt;</code>, in f_name &lt;b&gt;"
+    )
 
 
 def test_macros_are_expanded():
