@@ -110,8 +110,8 @@ def _from_all_rows(dataset: Dataset, parameter: int, coding: Coding, row: Array)
     # Measured from one of the rows, a constant column is exactly zero.
     origin = row if coding.intercept else np.zeros_like(row)
     parts = dataset.partitions.gather(_triangle, parameter, origin)
-    triangle = np.linalg.qr(np.vstack(parts), mode="r") / math.sqrt(dataset.tally.rows)
-    centre, factor = origin, np.linalg.qr(triangle[:, 1:], mode="r")
+    triangle = _upper(np.vstack(parts)) / math.sqrt(dataset.tally.rows)
+    centre, factor = origin, _upper(triangle[:, 1:])
     if coding.intercept:
         centre, factor = origin + triangle[0, 1:] / triangle[0, 0], triangle[1:, 1:]
     if not _only_far_from_zero(centre, factor):
@@ -135,8 +135,12 @@ def _triangle(rows: Rows, parameter: int, origin: Array) -> Array:
     """The R of a QR decomposition of the columns, after a column of ones."""
     matrix = rows.covariates[parameter]
     assert matrix is not None
-    triangle = np.zeros((1 + len(origin), 1 + len(origin)))
+    triangle: Array = np.zeros((1 + len(origin), 1 + len(origin)))
     for first in range(0, rows.size, _CHUNK_ROWS):
         chunk = np.insert(matrix[first : first + _CHUNK_ROWS] - origin, 0, 1.0, axis=1)
-        triangle = np.linalg.qr(np.vstack([triangle, chunk]), mode="r")
+        triangle = _upper(np.vstack([triangle, chunk]))
     return triangle
+
+
+def _upper(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

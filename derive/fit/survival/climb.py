@@ -60,7 +60,7 @@ def climb(
     likelihood: Likelihood,
     start: Array,
     *,
-    trusted: bool = True,
+    trusted: bool = False,
     steps: int = MAX_STEPS,
     tolerance: float = TOLERANCE,
 ) -> Climb:

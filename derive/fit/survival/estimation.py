@@ -24,7 +24,7 @@ from derive.fit.survival.starts import Starts
 _THINNING = 16
 _SAMPLE_ROWS = (2048, 65536)
 _ROWS_PER_COEFFICIENT = 100
-# A pass is dear there. This leaves standard errors right to 5e-7, and estimates to 1e-12.
+# On many rows a pass is dear. This leaves standard errors right to 5e-7, and estimates to 1e-12.
 _LARGE_TOLERANCE = 2e-13
 
 
@@ -49,7 +49,7 @@ def estimate(
     if given is not None:
         transform = basis.to_coefficients
         start = np.linalg.inv(transform) @ given(transform @ next(iter(starts)))
-        own = climb(likelihood, start, trusted=False)
+        own = climb(likelihood, start)
         if own.maximum is not None and not may_have_several_maxima(likelihood):
             return likelihood, own.maximum
     best, higher = _best_climb(likelihood, starts, pilot)
@@ -90,7 +90,8 @@ def _best_climb(
     likelihood: Likelihood, starts: Starts, pilot: _Pilot | None
 ) -> tuple[Climb, Climb | None]:
     if pilot is not None:
-        found = climb(likelihood, _approach(likelihood, *pilot), tolerance=_LARGE_TOLERANCE)
+        near = _approach(likelihood, *pilot)
+        found = climb(likelihood, near, trusted=True, tolerance=_LARGE_TOLERANCE)
         if found.maximum is not None:
             return found, None
     return search(likelihood, starts)

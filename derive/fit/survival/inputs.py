@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.errors import InputError
-from derive.files.spelling import find_name, fold
+from derive.files.spelling import find_name, fold, is_number
 from derive.fit import columns
 from derive.fit.assemble import Array
 from derive.fit.formula import Coding, Covariates, read_covariates
@@ -97,6 +97,31 @@ def require_rows(rows: int, dropped: int) -> None:
 
 def read(request: Request, kernel: Kernel) -> Reading:
     """Read and check every column, and find the rows that are complete."""
+    rows, missing, notes = _read_numbers(request, positive=kernel.support == "positive")
+    labels, cluster_notes = _read_clusters(request, rows.size)
+    if labels is not None:
+        missing |= labels.missing
+        notes += cluster_notes
+    covariates = [
+        None if x is None else read_covariates(x, request.data, rows=rows.size) for x in request.x
+    ]
+    for each in filter(None, covariates):
+        missing |= each.missing
+        notes += each.notes
+    unused = missing if rows.weights is None else missing | (rows.weights == 0)
+    keep = ~unused if np.count_nonzero(unused) else None
+    if keep is not None:
+        rows, labels = rows.take(keep), labels and labels.take(keep)
+    if labels is not None:
+        rows = rows._replace(cluster=labels.codes)
+    dropped = int(np.count_nonzero(missing))
+    return Reading(rows, covariates, keep, dropped, labels.levels if labels else (), notes)
+
+
+def _read_numbers(
+    request: Request, *, positive: bool
+) -> tuple[Rows, NDArray[np.bool_], tuple[str, ...]]:
+    """All the rows without clusters or covariates, which of them lack a value, and notes."""
     data, bounded = request.data, request.upper is not None
     time = columns.numbers(request.time, data, role="time", infinite=bounded)
     size = len(time)
@@ -111,7 +136,6 @@ def read(request: Request, kernel: Kernel) -> Reading:
     weights, offset = numbers(request.weights, "weights"), numbers(request.offset, "offset")
     table = data if hasattr(data, "iloc") and len(data) == size else request.time
     origin = Origin(table, request.time, request.upper, request.entry)
-    positive = kernel.support == "positive"
     if upper is None:
         check_times(time, origin, positive=positive)
         exact = np.ones(size) if event is None else event
@@ -126,25 +150,7 @@ def read(request: Request, kernel: Kernel) -> Reading:
     for column in (event, entry, weights, offset):
         if column is not None:
             missing |= np.isnan(column)
-    labels = None
-    if request.cluster is not None:
-        labels = columns.labels(request.cluster, data, role="cluster", rows=size)
-        missing |= labels.missing
-        notes += labels.notes(request.cluster if isinstance(request.cluster, str) else "cluster")
-    covariates = [None if x is None else read_covariates(x, data, rows=size) for x in request.x]
-    for each in filter(None, covariates):
-        missing |= each.missing
-        notes += each.notes
-    unused = missing if weights is None else missing | (weights == 0)
-    keep = ~unused if np.count_nonzero(unused) else None
-    rows = Rows(time, exact, upper, entry, weights, offset, None, ())
-    if keep is not None:
-        rows = rows.take(keep)
-    clusters: tuple[str, ...] = ()
-    if labels is not None:
-        labels = labels if keep is None else labels.take(keep)
-        rows, clusters = rows._replace(cluster=labels.codes), labels.levels
-    return Reading(rows, covariates, keep, int(np.count_nonzero(missing)), clusters, notes)
+    return Rows(time, exact, upper, entry, weights, offset, None, ()), missing, notes
 
 
 def _coded(reading: Reading) -> tuple[Rows, tuple[Coding, ...]]:
@@ -170,6 +176,16 @@ def _read_events(request: Request, size: int) -> tuple[Array | None, tuple[str, 
         request.event, request.data, event_value=request.event_value, rows=size
     )
     return event, (note,) if note else ()
+
+
+def _read_clusters(request: Request, size: int) -> tuple[columns.Labels | None, tuple[str, ...]]:
+    if request.cluster is None:
+        return None, ()
+    labels = columns.labels(request.cluster, request.data, role="cluster", rows=size)
+    # Numbers have no variant spellings, and there may be millions of them.
+    if not labels.levels or is_number(labels.levels[-1]):
+        return labels, ()
+    return labels, labels.notes(request.cluster if isinstance(request.cluster, str) else "cluster")
 
 
 def _check_weights(weights: Array, table: Any, name: str) -> None:

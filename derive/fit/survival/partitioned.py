@@ -36,9 +36,7 @@ class _Survey(NamedTuple):
 
 def read_partitioned(request: Request, kernel: Kernel) -> Dataset:
     """Survey the partitions, and then code categories and clusters alike in all of them."""
-    pieces, notes = _pieces(request), tuple[str, ...]()
-    if request.event is not None:
-        pieces, notes = _agree_on_events(pieces, request)
+    pieces, notes = _agree_on_events(_pieces(request), request)
     surveys: list[_Survey] = pieces.gather(_located, _survey, kernel)
     counts = Tally._make(map(sum, zip(*(survey.tally for survey in surveys), strict=True)))
     dropped = sum(survey.dropped for survey in surveys)
@@ -125,6 +123,8 @@ def _located(piece: _Piece, function: Callable[..., Any], *shared: Any) -> Any:
 
 def _agree_on_events(pieces: Partitions, request: Request) -> tuple[Partitions, tuple[str, ...]]:
     """Read the events' codes once for all: alone, a partition of R's 1s would pass for events."""
+    if request.event is None:
+        return pieces, ()
     found = pieces.gather(_located, _event_labels)
     codes = sorted(set().union(*found))
     if request.event_value is None and set(codes) <= {"0", "1", "False", "True"}:

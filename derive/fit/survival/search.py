@@ -23,19 +23,7 @@ def may_have_several_maxima(likelihood: Likelihood) -> bool:
 
 def search(likelihood: Likelihood, starts: Iterable[Array]) -> tuple[Climb, Climb | None]:
     """The best climb, and one that rose higher without reaching a maximum, if there is one."""
-    # A family's own start is to be believed sooner than the points of a grid.
-    guided = likelihood.kernel.start is not None
-    climbs: list[Climb] = []
-    for start in starts:
-        best = climb(likelihood, start)
-        climbs.append(best)
-        if len(climbs) > 1:
-            best = _highest(climbs, likelihood)
-        if guided and best.maximum is not None:
-            break
-        alike = sum(each.value > best.value - _ALIKE * likelihood.events for each in climbs)
-        if alike >= (2 if guided else 3) or (guided and len(climbs) >= 4 and best.value > -np.inf):
-            break
+    best = _from_starts(likelihood, starts)
     if best.maximum is None or not may_have_several_maxima(likelihood):
         return best, None
     explored = [
@@ -45,11 +33,34 @@ def search(likelihood: Likelihood, starts: Iterable[Array]) -> tuple[Climb, Clim
     highest = _highest([best, *explored], likelihood)
     if highest.value - best.value < _ALIKE * likelihood.events:
         return best, None
-    if len(likelihood.kernel.parameters) > 2:
-        # As with a mixture, this maximum is the usual estimate even though a limit is higher.
-        return best, highest
-    onward = climb(likelihood, highest.end.point[0], trusted=False)
-    return onward._replace(start=best.start, curvature=best.curvature), None
+    onward = climb(likelihood, highest.end.point[0])
+    onward = onward._replace(start=best.start, curvature=best.curvature)
+    # As with a mixture, a flexible family's local maximum is the usual estimate.
+    usual = onward.maximum is None and len(likelihood.kernel.parameters) > 2
+    return (best, onward) if usual else (onward, None)
+
+
+def _from_starts(likelihood: Likelihood, starts: Iterable[Array]) -> Climb:
+    """A family's own start is believed at once. Points of a grid must bear each other out."""
+    guided = likelihood.kernel.start is not None
+    climbs: list[Climb] = []
+    for start in starts:
+        climbs.append(climb(likelihood, start, trusted=guided and not climbs))
+        best = climbs[0] if len(climbs) == 1 else _highest(climbs, likelihood)
+        if guided and best.maximum is not None:
+            return best
+        alike = sum(each.value > best.value - _ALIKE * likelihood.events for each in climbs)
+        if guided and best.value > -np.inf and (alike >= 2 or len(climbs) >= 4):
+            break
+        if alike >= 3 and best.maximum is not None:
+            return best
+    if best.maximum is None and any(likelihood.basis.layout.widths) and best.value > -np.inf:
+        # Slopes that set off the wrong way can carry a mixture's share to its bound.
+        mirrored = best.start.copy()
+        for slopes in likelihood.basis.layout.slopes:
+            mirrored[slopes] = -best.end.point[0, slopes] / 2
+        best = _highest([best, climb(likelihood, mirrored)], likelihood)
+    return best
 
 
 def _highest(climbs: Sequence[Climb], likelihood: Likelihood) -> Climb:

@@ -14,7 +14,7 @@ from derive.fit.survival.rows import Rows, Tally
 
 _SEARCH_ROWS = 96
 _SEARCH_POINTS = 4096
-_SEARCH_STARTS = 6
+_SEARCH_STARTS = 8
 _SHIFT = 1e-3
 
 
@@ -140,19 +140,11 @@ def _candidates(link: str, moments: Moments) -> list[float]:
         shapes = [0.0, 1.0, -1.0, dispersion, -dispersion, -2 * dispersion]
         scales = [log_mean, log_mean + 1, np.log(sd), 2 * np.log(sd), log_mean - 2 * dispersion]
         rates = [-log_mean, -log_mean - 2, -log_mean - 1 / log_sd, -np.log(sd), -log_mean / log_sd]
-        return shapes + scales + rates
+        # Values within a factor of two of each other would lead to the same place.
+        return list({round(value / 0.7, 0): value for value in rates + scales + shapes}.values())
     numbers = [0.1, 1.0, -1.0, dispersion, log_sd, 1 / log_sd]
-    return [
-        *numbers,
-        log_mean,
-        -log_mean,
-        -log_mean / log_sd,
-        mean,
-        sd,
-        1 / sd,
-        0.1 / sd,
-        -1 / mean,
-    ]
+    logs = [log_mean, -log_mean, -log_mean / log_sd]
+    return [*numbers, *logs, mean, sd, 1 / sd, 0.1 / sd, -1 / sd]
 
 
 def _grid(candidates: list[list[float]]) -> Array:

@@ -1,7 +1,7 @@
 """The example families fit through the same code, with starting values of their own or without."""
 
 import pickle
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +100,15 @@ def test_the_search_alone_fits_the_shipped_families(name):
         kernel.start = None
         expected = oracle.fitter(name)(**study.arguments()).loglik
         assert SurvivalModel(kernel).fit(**study.arguments()).loglik == pytest.approx(expected)
+
+
+def test_slopes_that_set_off_the_wrong_way_are_turned_round():
+    random = np.random.default_rng(8)
+    random.bit_generator.advance(1)
+    study = oracle.simulate("mixture_cure", 60, "entry", random)
+    fit = SurvivalModel(Kernel(module_of("mixture_cure"))).fit(**study.arguments())
+    loglik = partial(oracle.loglik, "mixture_cure", study=study)
+    assert fit.loglik == pytest.approx(oracle.scipy_optimum(loglik, LAWS["mixture_cure"][1])[1])
 
 
 def test_a_cure_model_where_nobody_is_cured():
