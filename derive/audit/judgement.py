@@ -43,12 +43,9 @@ def _judge_chain(context: Context, chain: Chain) -> None:
     steps, findings = len(context.steps), len(context.findings)
     known = len(context.definitions.made)
     try:
-        if chain.is_display:
-            context.scopes[chain] = context.scope_of(chain)
-            judge_chain(context, chain)
-            check_definitions(context, known)
-        else:
-            take_inline(context, chain)
+        context.scopes[chain] = context.scope_of(chain)
+        (judge_chain if chain.is_display else take_inline)(context, chain)
+        check_definitions(context, known)
     except MISHAPS as error:
         # One chain that defeats the audit must not cost the author the rest of the report.
         del context.steps[steps:], context.findings[findings:]

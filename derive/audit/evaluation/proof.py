@@ -43,7 +43,7 @@ def proves(left: Node, right: Node, domains: Mapping[str, Domain]) -> bool:
     if max(left.size, right.size) > _MAX_NODES:
         return False
     try:
-        translator = _Translator(domains)
+        translator = _Translator(domains, left.free | right.free)
         difference = translator.linear(left) - translator.linear(right)
         return difference == 0 or not _Polynomials().of(sympy.expand_log(difference))[0]
     except _TooHard:
@@ -53,7 +53,8 @@ def proves(left: Node, right: Node, domains: Mapping[str, Domain]) -> bool:
 class _Translator:
     """Anything that it does not know becomes a symbol, by which it then cannot differentiate."""
 
-    def __init__(self, domains: Mapping[str, Domain]) -> None:
+    def __init__(self, domains: Mapping[str, Domain], free: frozenset[str]) -> None:
+        self.free = free
         self.domains = domains
         self.symbols: dict[object, sympy.Symbol] = {}
         self.variables: list[Node] = []
@@ -74,8 +75,8 @@ class _Translator:
             # Only a parameter with a fixed index, as β_0, is the same in every row.
             if any(len(v.names) > 1 and v.name in body.names for v in self.variables):
                 raise _TooHard
-            if index.name in self.domains:
-                raise _TooHard  # the index is also free
+            if index.name in self.free:
+                raise _TooHard
             return self.atom((index, *limits)) * self.plain(body)
         if node.kind is Kind.ADD:
             return sympy.Add(*(self.linear(term) for term in node.args))

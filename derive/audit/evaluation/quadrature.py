@@ -13,7 +13,6 @@ from derive.audit.evaluation.numbers import OutsideDomain, Real, mp
 _LEVELS = 7
 _AGREEMENT = 2e-7  # of two levels; the error of the finer is about its square
 _NEGLIGIBLE = 1e-17
-_REACH = 4.5  # the nodes come within 1e-61 of an end
 
 
 def integrate(integrand: Callable[[Real], Real], lower: Real, upper: Real) -> Real:
@@ -23,6 +22,8 @@ def integrate(integrand: Callable[[Real], Real], lower: Real, upper: Real) -> Re
     ends_at = bool(mp.isinf(lower)), bool(mp.isinf(upper))
     origin = mp.zero if all(ends_at) else upper if ends_at[0] else lower
     scale = mp.one if any(ends_at) else upper - lower
+
+    reach = 5.5 if any(ends_at) else 4.5  # the last nodes lie within 1e-60 of an end
 
     def term(t: float) -> Real:
         x, weight = _node(t, *ends_at)
@@ -39,7 +40,7 @@ def integrate(integrand: Callable[[Real], Real], lower: Real, upper: Real) -> Re
             total, size = total + value, size + abs(value)
             if abs(t) >= 1.5 and abs(value) <= _NEGLIGIBLE * size and abs(value) <= last:
                 break
-            if abs(t) >= _REACH:
+            if abs(t) >= reach:
                 if abs(value) > 1e-12 * size:
                     raise OutsideDomain
                 break

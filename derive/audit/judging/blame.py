@@ -23,6 +23,7 @@ _BECAUSE = (
     r"\b(since|because|as|uses?|using|zero|vanish\w*|cancel\w*|fact|recall|assum\w+|sums? to)\b"
 )
 _STRUCTURE = r"symmetry|symmetric(?! matri)|idempot|orthogon|orthonorm|skew|\bodd\b|stationar"
+_ALIKE = r"\b(equal|same|under|null|identical\w*|common|diagonal|exchangeable)\b"
 _PIECEWISE = ("abs", "max", "min", "sign", "floor", "ceil")
 
 
@@ -59,7 +60,8 @@ def find_fault(dispute: Dispute) -> Fault | str:
     if _is_hopeless(dispute):
         return reason
     if fault := _telling_fault(dispute):
-        return fault if dispute.is_claim or _is_algebra(fault) else reason
+        is_pooled = fault.repair and fault.repair.is_index and says(dispute.chain.sentence, _ALIKE)
+        return fault if (dispute.is_claim or _is_algebra(fault)) and not is_pooled else reason
     is_clear = dispute.is_claim and not doubts and not dispute.may_be_definition
     if not dispute.is_calculation and not dispute.is_undone:
         is_clear = is_clear and not _may_use_a_fact(dispute)
@@ -79,7 +81,8 @@ def _telling_fault(dispute: Dispute) -> Fault | None:
         right = find_repair(trial, 1, telling=True)
         left = find_repair(trial, 0, telling=True) if dispute.may_be_left else None
         # The side whose repair is written elsewhere in the document is the slip.
-        if left and (not right or _attested(trial, 0, left) > _attested(trial, 1, right)):
+        rival = _attested(trial, 1, right) if right else -int(not dispute.is_calculation)
+        if left and _attested(trial, 0, left) > rival:
             return Fault(trial, 0, left)
         if right:
             return Fault(trial, 1, right)
@@ -92,16 +95,21 @@ def _attested(trial: Trial, side: int, repair: Edit) -> int:
     here = set(trial.written[1 - side].walk())
     parts = trial.scope.usage.parts
     sizes = (part.size for part in made if parts[part] > (part in here) and part.size > 4)
-    return max(sizes, default=0)
+    return 0 if repair.is_overall and not parts[repair.new] else max(sizes, default=0)
 
 
 def _is_algebra(fault: Fault) -> bool:
     """Whether a lone `A = B` is an identity with a slip in it, and no equation."""
     left, right = fault.trial.trees
-    if fault.repair is None or fault.repair.is_overall or Kind.GENERIC in left.kinds:
+    if fault.repair is None or fault.repair.is_overall or fault.repair.is_index:
         return False
     is_rewritten = fault.trial.written[1 - fault.side] != fault.repair.new
-    return is_rewritten and left.free == right.free and min(left.size, right.size) > 4
+    return (
+        is_rewritten
+        and Kind.GENERIC not in left.kinds
+        and left.free == right.free
+        and min(left.size, right.size) > 4
+    )
 
 
 def _may_use_a_fact(dispute: Dispute) -> bool:

@@ -33,7 +33,7 @@ def judge_chain(context: Context, chain: Chain) -> None:
 def _settle(linked: Linked, link: Link) -> None:
     left, right = linked.members[link.before].tree, linked.members[link.place].tree
     restated = naming.definition_of(left, linked.scope) if link.before == 0 else None
-    context, outcome = linked.context, link.outcome
+    outcome = link.outcome
     if outcome.holds:
         _confirm(linked, link, restated)
     elif linked.groups[link.place] != link.place:
@@ -42,7 +42,7 @@ def _settle(linked: Linked, link: Link) -> None:
         link.settle(verdict, "it returns to the value of an earlier member")
     elif _is_layout(right) and not _is_layout(left):
         link.settle("definition", _LAYOUT)
-    elif outcome.status and (how := solving.explain(context, linked.equation(link), linked.scope)):
+    elif how := _explanation(linked, link):
         link.settle("checked", how)
         if restated:
             linked.redefines = True
@@ -53,6 +53,20 @@ def _settle(linked: Linked, link: Link) -> None:
         settle_difference(linked, link)
     else:
         link.settle("unread", outcome.reason)
+
+
+def _explanation(linked: Linked, link: Link) -> str:
+    """How a step follows from an equation in force. One amid identities must hold by itself."""
+    equation = linked.equation(link)
+    is_amid = any(other.outcome.holds for other in linked.links if other.before < link.before)
+    is_general = (
+        is_amid
+        and not solving.is_about_unknown(equation)
+        and not linked.chain.follows(r"\bsubstitut|plug|us(e|ing)")
+    )
+    if not link.outcome.status or is_general:
+        return ""
+    return solving.explain(linked.context, equation, linked.scope)
 
 
 def _confirm(linked: Linked, link: Link, restated: Definition | None) -> None:

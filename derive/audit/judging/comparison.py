@@ -8,11 +8,12 @@ from derive.audit.evaluation.numbers import Meter, OverBudget
 from derive.audit.judging.trial import Evaluators, Status, Trial
 from derive.audit.latex.tree import ZERO, Kind
 from derive.audit.latex.vocabulary import Choice, Choices
-from derive.audit.limits import MAX_READINGS, Unreadable
+from derive.audit.limits import MAX_OPERATIONS, MAX_READINGS, Unreadable
 from derive.audit.meaning.chains import Formula, tree_of
 from derive.audit.meaning.definitions import Scope
 
 Reading = frozenset[Choice]
+_CHEAP = 20_000  # operations, within which two departures at once are worth a try
 # An author who needs one of these once will need it again.
 _HABITS = (
     "rows",
@@ -56,7 +57,7 @@ class Comparer:
         offered: dict[Choice, None] = {}
         likeliest: list[Trial] = []
         seen, reason = set(), ""
-        for reading in self._readings(offered, readings):
+        for reading in self._readings(offered, readings, meter):
             try:
                 trial = Trial(
                     [left, right], scope, Choices(reading, offered), meter, self.evaluators
@@ -83,7 +84,7 @@ class Comparer:
             return Outcome(reason=str(error))
         return Outcome(statuses[0], tuple(likeliest))
 
-    def _readings(self, offered: dict[Choice, None], limit: int) -> Iterator[Reading]:
+    def _readings(self, offered: dict[Choice, None], limit: int, meter: Meter) -> Iterator[Reading]:
         """The first reading, the habitual one, then one or two departures from either."""
         tried: set[Reading] = set()
 
@@ -98,7 +99,10 @@ class Comparer:
                 yield frozenset({choice})
             for kind in dict.fromkeys(choice.kind for choice in offered):
                 yield habit | {choice for choice in offered if choice.kind == kind}
-            yield from (habit | set(pair) for pair in combinations(list(offered), 2))
+            for pair in combinations(list(offered), 2):
+                if MAX_OPERATIONS - meter.left > _CHEAP:
+                    return
+                yield habit | set(pair)
 
         for reading in candidates():
             if len(tried) == limit:

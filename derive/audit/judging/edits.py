@@ -12,6 +12,7 @@ from derive.audit.latex.printer import to_latex
 from derive.audit.latex.tree import (
     ONE,
     TWO,
+    ZERO,
     Kind,
     Node,
     add,
@@ -37,6 +38,7 @@ class Edit(NamedTuple):
     new: Node
     description: str
     is_overall: bool = False
+    is_index: bool = False
     span: Span | None = None
 
 
@@ -99,6 +101,8 @@ def numbers(node: Node, parent: Node | None) -> Iterator[Edit]:
     if node.kind is not Kind.NUMBER or not node.name.isdigit() or parent is None:
         return
     value = int(node.name)
+    if parent.kind is Kind.SYMBOL:
+        return
     what = f"the number {value}"
     if _is_exponent(node, parent):
         what = f"the exponent {value} on {quote(parent.args[0])}"
@@ -154,8 +158,8 @@ def constants(node: Node, parent: Node | None) -> Iterator[Edit]:
     is_term = parent is not None and parent.kind in (Kind.ADD, Kind.FUNCTION, Kind.CASES)
     if is_term or _is_exponent(node, parent):
         for top, bottom in ((1, 2), (2, 1), (1, 3), (3, 1)):
-            factor = f"{top}/{bottom}".removesuffix("/1")
-            yield Edit(scaled(node, top, bottom), f"missing factor {factor} on {quote(node)}")
+            ratio = f"{top}/{bottom}".removesuffix("/1")
+            yield Edit(scaled(node, top, bottom), f"missing factor {ratio} on {quote(node)}")
     if node.kind is Kind.MULTIPLY:
         for place, factor in enumerate(node.args):
             if not factor.names and factor != ONE:
@@ -192,7 +196,7 @@ def indices(
         if node.kind is not Kind.SYMBOL or not is_suspect(node):
             return
         for place, index in enumerate(node.args):
-            others = [add(index, ONE), subtract(index, ONE)] if index.names else []
+            others = [add(index, ONE), subtract(index, ONE)] if index.names else [ZERO, ONE, TWO]
             if index.kind is Kind.ADD:
                 others = [
                     add(*index.args[:n], *index.args[n + 1 :]) for n in (1, -1 % len(index.args))
@@ -203,7 +207,7 @@ def indices(
                 ]
             for other in others:
                 new = node.with_args(*node.args[:place], other, *node.args[place + 1 :])
-                yield Edit(new, f"wrong index: {quote(node)} should be {quote(new)}")
+                yield Edit(new, f"wrong index: {quote(node)} should be {quote(new)}", is_index=True)
 
     return edits
 

@@ -160,8 +160,8 @@ def drops_formals(head: Node, body: Member, scope: Scope) -> bool:
 
 def take_inline(context: Context, chain: Chain) -> None:
     """Inline maths may define, but is never judged."""
-    name, *others = [member for member in chain.members if member.tree] or [None]
-    if name is not chain.members[0] or name is None or not others or chain.is_fragment:
+    name, others = chain.members[0], [member for member in chain.members[1:] if member.tree]
+    if not name.tree or not others or chain.is_fragment:
         return
     scope = context.scope_of(chain)
     if len(others) > 1 and not others[-1].tree.names:  # α = β = 1

@@ -123,7 +123,8 @@ def read_series(cursor: Cursor) -> Node:
 def _range(cursor: Cursor, lower: Items) -> tuple[list[Node], Node, str, Node]:
     """The indices, their first value, the set that they run over, and a condition on them."""
     indices: list[Node] = []
-    first, over, conditions = EMPTY, "", []
+    conditions: list[Node] = []
+    first, over = EMPTY, ""
     for piece in filter(None, split(lower, ",", ";", ":", "|", r"\mid", "\\\\")):
         signs = [item.sign for item in piece if item.sign in COMPARISONS]
         sides = split(piece, *COMPARISONS)

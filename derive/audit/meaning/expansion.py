@@ -19,6 +19,7 @@ from derive.audit.meaning.signatures import Match, matches, substitute
 from derive.audit.meaning.usage import Range
 
 Bound = frozenset[str]
+_OTHER_BASE = r"\bbits?\b|base.(2|10)|decibel|entropy"
 _MAX_DEPTH = 24  # of definitions in terms of definitions
 
 
@@ -246,9 +247,8 @@ class Expander:
         return self._children(node, bound)
 
     def _function(self, node: Node, bound: Bound) -> Node:
-        if node.name == "log" and self.scope.usage.mentions(
-            r"\bbits?\b|base.(2|10)|decibel|entropy"
-        ):
+        is_numeric = not node.names
+        if node.name == "log" and (is_numeric or self.scope.usage.mentions(_OTHER_BASE)):
             for name in ("log2", "log10"):
                 if self.choices.take(name):
                     return self._children(Node(Kind.FUNCTION, name, node.args), bound)

@@ -68,7 +68,10 @@ def _array(expander: "Expander", plain: Node) -> Node:
         shape = "identity"
     elif is_matrix(plain) != expander.choices.take("shape", plain.name):
         is_usual = stem(plain.name) in (r"\Sigma", r"\Lambda", r"\Omega", "V")
-        is_symmetric = expander.choices.take("symmetric", plain.name) or is_usual
+        is_design = stem(plain.name) in ("X", "Z")
+        is_symmetric = is_usual or (
+            not is_design and expander.choices.take("symmetric", plain.name)
+        )
         shape = "symmetric" if is_symmetric else "matrix"
     return Node(Kind.ARRAY, shape, (plain,))
 

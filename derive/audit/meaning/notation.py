@@ -117,7 +117,7 @@ def _known(found: Collection[str], known: Collection[str], place: str, what: str
 
 def _typed(value: Any, expected: type, place: str) -> Any:
     if not isinstance(value, expected):
-        noun = {dict: "a table", list: "a list", str: "a string"}[expected]
+        noun = {"dict": "a table", "list": "a list", "str": "a string"}[expected.__name__]
         raise InputError(f"{place}: expected {noun}, found {value!r}")
     return value
 

@@ -141,7 +141,8 @@ def _total_mass(
     if _X.name not in tree.names or tree.kind is Kind.POWER or tree.name == "exp" or not is_scaled:
         return None
     supports, likely = _supports(context, variable, body.tree, chain)
-    failed, meter = [], Meter()
+    failed: list[tuple[Support, Trial]] = []
+    meter = Meter()
     for place, support in enumerate(supports):
         with suppress(Unreadable):
             trial = Trial([ONE, _mass(tree, support)], scope, Choices(), meter)

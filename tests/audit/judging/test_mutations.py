@@ -13,6 +13,8 @@ from derive.audit.scan import scan_text
 
 NOTATION = Path(__file__).parents[3] / "documents"
 BLOCKS_AT_A_TIME = 12
+# A slip under a derivative, or beside one that is zero, need not change a value.
+MAY_VANISH = re.compile(r"\\frac\{\\part ?\}|\\partial y_\{i\}\}")
 
 # Edits of the text, which know nothing of the audit's own parser and repairs.
 SLIPS = {
@@ -44,7 +46,7 @@ def judge(text, name):
 
 
 def right_members(text, name, judgement):
-    """For each block without a fault, the members that a confirmed step leads to."""
+    """For each block without a fault, the confirmed members whose value any slip changes."""
     faulty = [finding.span for finding in judgement.findings if finding.rule != "spelling"]
     faulty += [step.right for step in judgement.steps if step.verdict == "wrong"]
     for block in scan_text(text, f"{name}.md").blocks:
@@ -53,7 +55,9 @@ def right_members(text, name, judgement):
             members = [
                 step.right
                 for step in judgement.steps
-                if start <= step.right.start < end and step.verdict in ("proved", "checked")
+                if start <= step.right.start < end
+                and step.verdict in ("proved", "checked")
+                and not MAY_VANISH.search(text[step.right.start : step.right.end])
             ]
             if members:
                 yield members
@@ -89,8 +93,8 @@ def misses_and_false_alarms(text, name, before, seed):
     assert planted
     known = {(finding.line, finding.rule) for finding in before.findings}
     new = [f for f in judge(mutant, name).findings if (f.line, f.rule) not in known]
-    # A slip that the derivative wipes out changes no value, and is a warning.
-    reports = [f for f in new if f.severity == "error" or f.rule == "vanishing-slip"]
+    # The same slip in a first and a second derivative looks carried on, and is a note.
+    reports = [f for f in new if f.severity == "error" or f.rule == "carried"]
     missed = [slip for slip in planted if not any(f.line <= slip[0] <= f.end_line for f in reports)]
     false = [
         (f.line, f.message)
