@@ -1,5 +1,6 @@
 """The audit of the five source documents, and how its time grows with a document's length."""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -31,7 +32,7 @@ def jobs(quick: bool) -> Iterator[Job]:
 
 def _variant(text: str, number: int) -> str:
     """The text with another letter for the intervals, so that no cache can help."""
-    return text.replace("u_", f"{'uxyzwcrsab'[number]}_")
+    return re.sub(r"(?<!\\m)u_", f"{'uxyzwcrsab'[number]}_", text)
 
 
 def _command(*arguments: str | Path) -> Contestant:

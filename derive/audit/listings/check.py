@@ -38,7 +38,7 @@ def check_listings(
     twins = find_twins(program)
     findings = list(name_findings(program, twins))
     for row, reason in program.unparsed:
-        message = f"this listing is not valid Python, so it is not checked: {reason}"
+        message = f"this listing cannot be read as Python: {reason}"
         findings.append(_finding(program, Fault(row, row, "note", "listing-not-run", message)))
     if run_code and any(program.functions()):
         rename(twins)

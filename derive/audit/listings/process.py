@@ -28,10 +28,7 @@ def run_questions(program: Program, questions: Sequence[tuple[Comparison, ...]])
     job = Job(program.statements, tuple(questions), MAX_RUN_SECONDS, MAX_RUN_MEMORY_BYTES)
     with tempfile.TemporaryDirectory(prefix="derive-", ignore_cleanup_errors=True) as folder:
         job_file, result_file = Path(folder, "job.pickle"), Path(folder, "result.json")
-        try:
-            job_file.write_bytes(pickle.dumps(job))
-        except RecursionError:
-            raise InputError("it is nested too deeply") from None
+        job_file.write_bytes(pickle.dumps(job))
         status = _run(folder, job_file, result_file)
         try:
             results = json.loads(result_file.read_bytes())

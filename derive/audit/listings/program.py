@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from derive.audit.document import Document, Listing, Span
 
 MAX_LISTING_CHARACTERS = 200_000
+_MAX_DEPTH = 100
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 _PYTHON = re.compile(r"i?py(?:thon|con)?[23]?|numpy")
@@ -83,6 +84,11 @@ def _parse(code: str, row: int) -> list[ast.stmt]:
     source = textwrap.dedent("\n".join(_MAGIC.sub(r"\1pass", line) for line in lines))
     with warnings.catch_warnings(action="ignore"):
         tree = ast.parse(source)
+    level: list[ast.AST] = [tree]
+    for _ in range(_MAX_DEPTH):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise SyntaxError("nested too deeply")
     return ast.increment_lineno(tree, row - 1).body
 
 

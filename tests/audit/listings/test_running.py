@@ -131,6 +131,12 @@ def test_code_that_computes_something_else_is_not_convicted(run):
     assert (finding.severity, finding.rule) == ("note", "listing-not-run")
 
 
+@pytest.mark.parametrize("terms", [90, 400, 5000])
+def test_a_very_deep_expression_is_no_fault_of_ours(run, terms):
+    findings = run(PAPER.replace("data - mu", "data - mu" + " + 0" * terms))
+    assert [finding.severity for finding in findings] == ["note"] * (terms > 100)
+
+
 def test_nothing_runs_unless_asked(run, tmp_path):
     witness = tmp_path / "ran"
     text = PAPER.replace("import numpy", f"open({str(witness)!r}, 'w')\nimport numpy")
