@@ -79,6 +79,7 @@ class Evaluator:
         self.source = source
         self.meter = meter
         self.root = Frame()
+        self.has_integrated = False
 
     def __call__(self, node: Node, frame: Frame | None = None) -> Value:
         try:
@@ -267,6 +268,7 @@ class Evaluator:
     def _integral(self, node: Node, frame: Frame) -> Value:
         body, variable, lower, upper = node.args
         limits = self.number(lower, frame), self.number(upper, frame)
+        self.has_integrated = True
         return integrate(self._near(body, variable, frame), *limits)
 
     def _limit(self, node: Node, frame: Frame) -> Value:

@@ -140,9 +140,10 @@ class Point:
             # Distinct letters take distinct values, and an index lies inside every range.
             alike = sorted(other for other, its in self.domains.items() if its == domain)
             turn = alike.index(name) + self.seed
+            widest = 2 + (sum(its.kind == "index" for its in self.domains.values()) > 2)
             if domain.kind == "index":
-                return 1 + (turn + 1) % 3
-            return self.one_size or 4 + turn % max(2, min(len(alike), 3))
+                return 1 + (turn + 1) % widest
+            return self.one_size or widest + 1 + turn % max(2, min(len(alike), 3))
         if domain.kind == "binary":
             return (self.seed + sum(indices)) % 2
         if domain.kind in ("size", "index", "integer"):

@@ -72,7 +72,10 @@ def _explanation(linked: Linked, link: Link) -> str:
 def _confirm(linked: Linked, link: Link, restated: Definition | None) -> None:
     context, trial = linked.context, link.outcome.trial
     left, right = linked.members[link.before], linked.members[link.place]
-    if restated and (tree_of(restated.body) == right.tree or not _is_local(restated, linked.chain)):
+    is_older = any(choice.kind == "earlier definition" for choice in trial.reading)
+    if restated and (
+        is_older or tree_of(restated.body) == right.tree or not _is_local(restated, linked.chain)
+    ):
         link.settle("definition", "it repeats an earlier definition")
     else:
         is_exact = not trial.one_size and trial.tolerance < 1e-8

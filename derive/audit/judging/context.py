@@ -99,10 +99,11 @@ class Context:
         )
 
     def forget_values(self) -> None:
-        """Drop the cached trees and values now and then, so that memory stays bounded."""
-        if len(self.definitions.shared) > _CACHED_TREES:
+        """Drop the cached values. Integrals are dear, so they stay while there is room."""
+        is_full = len(self.definitions.shared) > _CACHED_TREES
+        self.comparer.evaluators.clear(keep_integrals=not is_full)
+        if is_full:
             self.definitions.shared.clear()
-            self.comparer.evaluators.clear()
 
     def finding(
         self,

@@ -54,7 +54,11 @@ def follows(new: Equation, given: Equation, scope: Scope, meter: Meter) -> bool:
     for unknown in _unknowns(new, given):
         for trial in _trials(new, given, unknown, scope, meter):
             with suppress(Unreadable):
-                if _implies(trial, 2, 0, unknown) or _implies(trial, 0, 2, unknown):
+                if (
+                    _is_multiple(trial, unknown)
+                    or _implies(trial, 2, 0, unknown)
+                    or _implies(trial, 0, 2, unknown)
+                ):
                     return True
     return False
 
@@ -104,6 +108,26 @@ def _trials(
 
 def _first(trial: Trial) -> list[Site]:
     return [site for site, _ in zip(trial.sites(), range(5), strict=False)]
+
+
+def _is_multiple(trial: Trial, unknown: Node) -> bool:
+    """Whether one equation is the other times something free of the unknown: no need to solve."""
+    try:
+        for site in _first(trial)[:2]:
+            gaps = []
+            for value in ("0.37", "0.59"):
+                sides = [_setting(site, unknown, mp.mpf(value))(tree) for tree in trial.trees]
+                if any(map(is_array, sides)):
+                    return False
+                gaps.append((sides[0] - sides[1], sides[2] - sides[3]))
+            (new, given), (next_new, next_given) = gaps
+            if min(abs(new - next_new), abs(given - next_given)) < 1e-9:
+                return False
+            if not trial.agree(new * next_given, next_new * given, _TOLERANCE):
+                return False
+    except OutsideDomain:
+        return False
+    return bool(_first(trial))
 
 
 def _implies(trial: Trial, source: int, target: int, unknown: Node) -> bool:

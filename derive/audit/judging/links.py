@@ -7,12 +7,13 @@ from derive.audit.judging.comparison import Outcome
 from derive.audit.judging.context import Context
 from derive.audit.judging.equations import Equation
 from derive.audit.latex.tree import Kind, Node
-from derive.audit.limits import Unreadable
-from derive.audit.meaning.chains import Chain, Member
+from derive.audit.limits import MAX_READINGS, Unreadable
+from derive.audit.meaning.chains import Chain, Member, encloses
 from derive.audit.meaning.expansion import Expander
 from derive.audit.records import Verdict
 
 _DIFFERENTIALS = (*"rstuvwxyzFPWX", r"\theta", r"\mu", r"\tau", r"\lambda")
+_FEW_READINGS = 2
 _EARLIER_GROUPS = 3  # to which a member that breaks the chain may return
 
 
@@ -78,7 +79,18 @@ class Linked:
         self.groups[place] = next(returns, place)
 
     def compare(self, first: int, second: int) -> Outcome:
-        return self.context.comparer.compare(self.members[first], self.members[second], self.scope)
+        left, right = self.members[first], self.members[second]
+        readings = _FEW_READINGS if first == 0 and self._is_redefinition() else MAX_READINGS
+        return self.context.comparer.compare(left, right, self.scope, readings)
+
+    def _is_redefinition(self) -> bool:
+        """Whether the first member is plainly defined anew, so that a search would be wasted."""
+        tree = self.members[0].tree
+        made = naming.definition_of(tree, self.scope)
+        if made is None or made.chain is None or self.scope.assumptions or len(self.members) > 2:
+            return False
+        is_local = encloses(made.chain.section, self.chain.section)
+        return not is_local or len(tree.args) != len(made.head.args)
 
     def equation(self, link: Link) -> Equation:
         return Equation(self.members[link.before], self.members[link.place], self.chain)

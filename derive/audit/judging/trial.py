@@ -59,8 +59,9 @@ class Evaluators:
             del self._recent[next(iter(self._recent))]
         return evaluator
 
-    def clear(self) -> None:
-        self._recent.clear()
+    def clear(self, *, keep_integrals: bool) -> None:
+        kept = {key: old for key, old in self._recent.items() if old.has_integrated}
+        self._recent = kept if keep_integrals else {}
 
 
 class Trial:

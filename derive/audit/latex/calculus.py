@@ -165,7 +165,7 @@ def _further_terms(cursor: Cursor, first: Node, index: str, operator: Item) -> N
     count = max(place + 1 for place, term in enumerate(terms) if not place or index in term.free)
     if count > 1 and cursor.choices.take("reach", operator.start):
         count = 1
-    elif count < len(terms) and cursor.choices.take("long reach", operator.start):
+    elif count < len(terms) and cursor.choices.take("long sum", operator.start):
         count = len(terms)
     cursor.position = ends[count - 1]
     return add(*terms[:count])

@@ -75,3 +75,7 @@ class Cursor(ABC):
     @abstractmethod
     def at_factor(self) -> bool:
         """Whether a factor begins here."""
+
+    @abstractmethod
+    def at_plain_factor(self) -> bool:
+        """Whether a symbol or a root begins here, and no function or bracket."""

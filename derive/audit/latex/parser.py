@@ -7,7 +7,7 @@ Where the writing allows two readings, the parser takes the likelier and offers 
 from collections.abc import Sequence
 from itertools import pairwise
 
-from derive.audit.latex import calculus, commands, names, tables
+from derive.audit.latex import calculus, commands, functions, names, tables
 from derive.audit.latex.cursor import END, Cursor
 from derive.audit.latex.ellipses import close_gaps
 from derive.audit.latex.items import Item, Items, Shape, latex_of, nest, span_of, split
@@ -19,7 +19,6 @@ from derive.audit.latex.tree import (
     Kind,
     Node,
     add,
-    at,
     derivative,
     divide,
     function,
@@ -177,9 +176,9 @@ class _Parser(Cursor):
         """After a slash: 1/2σ² is mostly 1/(2σ²), but 1/2 log x is half the logarithm."""
         place = self.peek().start
         factors = [negate(self.factor()) if self.accept("-") else self.factor()]
-        if self.at_factor() and self._at_plain_factor() != self.choices.take("reach", place):
+        if self.at_factor() and self.at_plain_factor() != self.choices.take("reach", place):
             factors.append(self.factor())
-            while self._at_plain_factor():
+            while self.at_plain_factor():
                 factors.append(self.factor())
         return multiply(*factors)
 
@@ -190,7 +189,7 @@ class _Parser(Cursor):
         is_factor = item.sign.isdigit() or item.sign in _FACTOR_SIGNS or names.begins_name(item)
         return is_factor and not self._at_evaluation_bar()
 
-    def _at_plain_factor(self) -> bool:
+    def at_plain_factor(self) -> bool:
         item = self.peek()
         is_function = item.text in commands.FUNCTIONS or self.peek(1).text == "( )"
         return (names.begins_name(item) and not is_function) or item.sign == r"\sqrt"
@@ -228,7 +227,9 @@ class _Parser(Cursor):
     def _primary(self) -> Node:
         item = self.peek()
         if item.shape is Shape.WORD and item.text in (*commands.FUNCTIONS, "lim", *_SEARCHES):
-            return calculus.read_limit(self) if item.text == "lim" else self._function()
+            return (
+                calculus.read_limit(self) if item.text == "lim" else functions.read_function(self)
+            )
         if item.shape is Shape.BRACKETS:
             return self._brackets(self.take())
         if item.shape is Shape.BRACES:
@@ -331,58 +332,6 @@ class _Parser(Cursor):
         if latex_of(lower) not in ("2", "F"):
             raise Unreadable("only the Euclidean norm is read")
         return power(node, self.read(upper)) if upper else node
-
-    def _function(self) -> Node:
-        start, word = self.position, self.take()
-        order = 0
-        while self.accept("'"):
-            order += 1
-        lower, upper = self.scripts()
-        name = commands.FUNCTIONS.get(word.text, "")
-        if not name or (lower and name != "log"):
-            self.position = len(self.items)
-            return Node(Kind.OPAQUE, latex_of(self.items[start:]))
-        exponent = self.read(upper) if upper else None
-        if exponent == negate(ONE):
-            inverses = {"logit": "expit"} | {f: "a" + f for f in ("sin", "cos", "tan", "tanh")}
-            if name not in inverses:
-                raise Unreadable(f"the inverse of {word.text} is not read")
-            name, exponent = inverses[name], None
-        node = self._applied(name, word)
-        if order:
-            slot = symbol("#x")
-            node = at(derivative(function(name, slot), *[slot] * order), slot, node.args[0])
-        if lower:
-            node = divide(node, function("log", self.read(lower)))
-        return node if exponent is None else power(node, exponent)
-
-    def _applied(self, name: str, word: Item) -> Node:
-        first = self.peek()
-        if first.shape is Shape.BRACES:
-            return function(name, self.read(self.take().content))
-        if first.text in ("( )", "[ ]", r"\{ \}"):
-            # log(x)^2 is mostly the square of the logarithm; log[x]^2 mostly is not.
-            is_raised = self.peek(1).sign in ("^", "!")
-            is_inside = self.peek(1).sign == "!" or (name == "log" and first.text != "( )")
-            if is_raised and is_inside != self.choices.take("reach", word.start):
-                return function(name, self.factor())
-            is_followed = name == "log" and self.peek(1).shape is Shape.BRACKETS
-            if is_followed and self.choices.take("long reach", word.start):
-                return function(name, self.term())
-            return function(name, *map(self.read, split(self.take().content, ",")))
-        if first.sign == "-":
-            return function(name, self.term())
-        factors = [self.factor()]
-        # log 2π is one logarithm. In log x_i y_i, the y_i could be either.
-        is_long = factors[0].kind is Kind.NUMBER and self._at_plain_factor()
-        is_continued = self.at_factor() and self.peek().text not in commands.FUNCTIONS
-        if is_continued and is_long != self.choices.take("reach", word.start):
-            while self.at_factor() and self.peek().text not in commands.FUNCTIONS:
-                factors.append(self.factor())
-        elif self.peek().sign == "/" and self.choices.take("reach", word.start):
-            self.take()
-            return function(name, divide(factors[0], self.factor()))
-        return function(name, multiply(*factors))
 
 
 def _tidied(items: Sequence[Item]) -> list[Item]:

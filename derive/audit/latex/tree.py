@@ -207,3 +207,4 @@ def entries_of(node: Node) -> list[Node]:
 EMPTY = Node(Kind.EMPTY)
 ZERO, ONE, TWO = number(0), number(1), number(2)
 INFINITY = number("inf")
+SLOT = symbol("#x")  # the argument of a function that is differentiated; no author can write it

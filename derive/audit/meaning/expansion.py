@@ -11,7 +11,7 @@ from derive.audit.latex.printer import to_latex
 from derive.audit.latex.tree import INFINITY, ONE, ZERO, Kind, Node, at, negate, symbol
 from derive.audit.latex.vocabulary import Choices, stem
 from derive.audit.limits import MAX_EXPANDED_NODES, Unreadable
-from derive.audit.meaning import inference
+from derive.audit.meaning import calls, operators, symbols
 from derive.audit.meaning.chains import Chain, Formula, encloses, read
 from derive.audit.meaning.definitions import Definition, Scope, key_of
 from derive.audit.meaning.notation import name_of
@@ -166,12 +166,12 @@ class Expander:
             return plain
         if body := self._value_of(node, bound):
             return Node(Kind.NAMED, "", (plain, body))
-        return inference.undefined_symbol(self, node, plain, bound)
+        return symbols.undefined_symbol(self, node, plain, bound)
 
     def _call(self, node: Node, bound: Bound) -> Node:
         if body := self._value_of(node, bound):
-            return inference.named_call(self._children(node.args[0], bound), body)
-        return inference.undefined_call(self, node, bound)
+            return calls.named_call(self._children(node.args[0], bound), body)
+        return calls.undefined_call(self, node, bound)
 
     def _value_of(self, use: Node, bound: Bound) -> Node | None:
         """A name whose definition cannot be read is treated as unknown."""
@@ -189,9 +189,9 @@ class Expander:
                 self.doubt(f"{to_latex(node)} is taken as the document states it")
             return self.apply(match, bound)
         if node.kind is Kind.MOMENT:
-            return inference.moment(self, node, bound)
+            return operators.moment(self, node, bound)
         if node.kind is Kind.GRADIENT:
-            return self.expand(inference.gradient(self, node), bound)
+            return self.expand(operators.gradient(self, node), bound)
         raise Unreadable(f"{node.name[:40]} has no value that the audit can compute")
 
     def _series(self, node: Node, bound: Bound) -> Node:
@@ -238,10 +238,10 @@ class Expander:
         return node.with_args(inner, self._children(variable, bound), *others)
 
     def _derivative(self, node: Node, bound: Bound) -> Node:
-        return inference.differentiated(self, node, bound)
+        return operators.differentiated(self, node, bound)
 
     def _product(self, node: Node, bound: Bound) -> Node:
-        inside = inference.factor_inside_sum(node)
+        inside = operators.factor_inside_sum(node)
         if inside and self.choices.take("factor inside"):
             return self.expand(inside, bound)
         return self._children(node, bound)

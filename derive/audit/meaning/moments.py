@@ -24,7 +24,7 @@ from derive.audit.latex.tree import (
     symbol,
 )
 
-OUTCOMES = 11  # a prime, so that the lines of the plane meet once
+OUTCOMES = 7  # a prime, so that the lines of the plane meet once
 _FIRST, _SECOND = symbol("#a"), symbol("#b")
 
 
@@ -70,7 +70,7 @@ def average(
         if node.kind is not Kind.SYMBOL or node.name not in random:
             return node.map(realise)
         mean, variance = mean_and_variance(node)
-        line = add(number(6 * random.index(node.name)), *node.args)
+        line = add(number(4 * random.index(node.name)), *node.args)
         outcome = add(_FIRST, multiply(line, _SECOND)) if independent else _FIRST
         table = add(number(crc32(node.name.encode()) % 9973), *(() if independent else node.args))
         return add(mean, multiply(function("sqrt", variance), function("noise", table, outcome)))

@@ -47,7 +47,8 @@ def _match(use: Node, definition: Definition, bound: frozenset[str]) -> Match | 
         if Kind.DOTS in (formal.kind, actual.kind):
             break
         _bind(formal, actual, match, bound)
-    if is_probability and len(actuals) > len(formals):
+    if len(actuals) > len(formals):
+        match.misfit += 1
         match.is_other_variable = True
     match.is_other_variable &= is_probability
     return match

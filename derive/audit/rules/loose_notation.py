@@ -21,6 +21,8 @@ def check(context: Context) -> Iterator[Finding]:
 def _looseness(step: Confirmed, choice: Choice) -> tuple[object, str]:
     if choice.kind == "factor inside":
         return choice, "the chain rule's factor differs by row, so it belongs inside the sum"
+    if choice.kind == "long sum":
+        return choice, "this holds only if the sum takes in the terms after it; add brackets"
     ranges = step.trial.expander.ranges.get(str(choice.subject), {})
     if choice.kind != "rows" or len(ranges) < 2 or step.trial.expander.has_open_range:
         return choice, ""

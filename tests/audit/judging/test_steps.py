@@ -24,7 +24,7 @@ $$\ell(\mu,\sigma^2) = \sum_{i=1}^n \log f(x_i;\mu,\sigma^2)
 $$\partial_\mu \ell = \frac{1}{\sigma«^2¦»}\sum_i (x_i-\mu)$$
 $$\frac{\partial\ell}{\partial\sigma^2} = \frac{\sum (x_i-\mu)^2}{2\sigma^«4¦3»} - n/2\sigma^2$$
 $$\sum_i (x_i-\mu)^2 = \sum_i (x_i - \bar x + \bar x - \mu)^2
-= \sum_i (x_i-\bar x)^2 + «n¦»(\bar x-\mu)^2$$
+= \sum_i (x_i-\bar x)^2 + n(\bar x«-¦+»\mu)^2$$
 """,
     "solved equation": r"""
 $$\ell(p) = y \log p + (n-y) \log(1-p)$$

@@ -6,7 +6,8 @@ from tests.audit.judging.reading import rules
 from tests.audit.judging.test_steps import SLIP
 
 MODEL = r"$$\ell(a, b) = \sum_{i=1}^n (y_i - a - b x_i)^2$$" + "\n"
-SCORE = r"\frac{\partial \ell}{\partial a} %s \frac{\partial \ell}{\partial b}"
+ROW = r"\begin{bmatrix} \partial_a \ell & \partial_b \ell \end{bmatrix}"
+COLUMN = ROW.replace("&", r"\\")
 
 CASES = [
     ("error", "density", r"The density is $$f(x) = \frac{b^a}{\Gamma(a)} x^{a«-1¦»} e^{-bx}$$"),
@@ -33,7 +34,8 @@ CASES = [
     (
         "warning",
         "vanishing-slip",
-        r"$$\frac{d}{dx} \frac{\log(cx)}{2} = \frac{d}{dx} \left(\frac{\log x}{2} + «\frac12¦» \log c\right)$$",
+        r"$$\frac{d}{dx} \frac{\log(cx)}{2}"
+        r" = \frac{d}{dx} \left(\frac{\log x}{2} + «\frac12¦» \log c\right)$$",
     ),
     (
         "warning",
@@ -43,9 +45,7 @@ CASES = [
     (
         "warning",
         "outer-product",
-        MODEL
-        + r"$$J = «E\left[¦»\begin{bmatrix} %s \end{bmatrix} \begin{bmatrix} %s \end{bmatrix}«\right]¦»$$"
-        % (SCORE % r"\\", SCORE % "&"),
+        MODEL + rf"$$J = «E\left[¦» {COLUMN} {ROW} «\right]¦»$$",
     ),
     (
         "warning",
@@ -53,6 +53,7 @@ CASES = [
         MODEL
         + r"$$\frac{\partial \ell}{\partial a} = -2 \sum_{«i=1}^{n¦i=0}^{m-1»} (y_i - a - b x_i)$$",
     ),
+    ("warning", "loose-notation", r"$$\sum_{i=1}^n (x_i - c) = \sum_{i=1}^n x_i - «n¦»c$$"),
     ("warning", "spelling", r"$$2 s^{obs} = s^{obs} + s^{«obs¦OBS»}$$"),
     ("note", "brackets", r"$$2(a + b)«¦)» = 2a + 2b$$"),
     ("note", "typo", r"$$2(a + b) «=¦0» \\ 2a + 2b$$"),
