@@ -6,7 +6,7 @@ from math import inf
 from random import Random
 
 from derive.audit.evaluation.numbers import Real, mp
-from derive.audit.latex.tree import INFINITY, ONE, ZERO, Kind, Node, negate
+from derive.audit.latex.tree import INFINITY, ONE, Kind, Node, negate
 from derive.audit.meaning.definitions import Scope
 
 Element = tuple[str, tuple[int, ...]]
@@ -15,7 +15,7 @@ CONSTANTS = {"e": mp.e, r"\pi": mp.pi}
 
 @dataclass(frozen=True)
 class Domain:
-    """`kind` is "number", "size", "index", "integer", "binary" or "constant"."""
+    """`kind` is "number", "size", "index", "integer", "binary", "sign" or "constant"."""
 
     kind: str = "number"
     lower: float = 0.0
@@ -31,6 +31,12 @@ _DECLARED = {
     "probability": UNIT,
     "integer": Domain("integer"),
     "binary": Domain("binary"),
+}
+
+
+_SETS: dict[frozenset[float | None], str] = {
+    frozenset({0, 1}): "binary",
+    frozenset({-1, 1}): "sign",
 }
 
 
@@ -95,7 +101,7 @@ def _narrow(domains: dict[str, Domain], bound: Node) -> None:
         lower, upper = old.lower, old.upper
         ends = [_constant(part) for part in (right.args if right.kind is Kind.LIST else [right])]
         if relation.name == r"\in" and right.name == r"\{ \}":
-            domains[left.name] = Domain("binary" if right.args == (ZERO, ONE) else "integer")
+            domains[left.name] = Domain(_SETS.get(frozenset(ends), "integer"))
         elif relation.name == r"\in" and right.name in (r"\mathbb{N}", r"\mathbb{Z}"):
             domains[left.name] = Domain("integer")
         elif None in ends or relation.name in ("=", r"\ne", r"\notin"):
@@ -144,8 +150,8 @@ class Point:
             if domain.kind == "index":
                 return 1 + (turn + 1) % widest
             return self.one_size or widest + 1 + turn % max(2, min(len(alike), 3))
-        if domain.kind == "binary":
-            return (self.seed + sum(indices)) % 2
+        if domain.kind in ("binary", "sign"):
+            return (self.seed + sum(indices)) % 2 or -(domain.kind == "sign")
         if domain.kind in ("size", "index", "integer"):
             return random.randint(2, 4)
         return mp.mpf(f"{self._number(domain, name, bool(indices), random):.3f}")

@@ -131,7 +131,7 @@ class _Translator:
             return sympy.E if node.name == "e" else sympy.pi
         if is_moved and node not in self.variables and len(node.names) > 1:
             raise _TooHard  # θ_i may or may not be θ_j
-        return self.atom(node, positive=domain.lower >= 0 and domain.kind != "binary")
+        return self.atom(node, positive=domain.lower >= 0 and domain.kind not in ("binary", "sign"))
 
     def _opaque(self, node: Node) -> sympy.Expr:
         if any(variable.name in node.names for variable in self.variables):

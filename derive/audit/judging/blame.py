@@ -10,20 +10,15 @@ in words. So the more is in doubt, the more evidence it takes:
 
 from dataclasses import dataclass
 
+from derive.audit.judging import cues
 from derive.audit.judging.comparison import Outcome
-from derive.audit.judging.context import says
+from derive.audit.judging.cues import says
 from derive.audit.judging.edits import Edit
 from derive.audit.judging.repairs import find_repair
 from derive.audit.judging.trial import Status, Trial
 from derive.audit.latex.tree import Kind, Node, derivative
 from derive.audit.meaning.chains import Chain
 
-_LOOSELY = r"approximat|taylor|first.order|up to|ignor|drop|omit|neglect|proportional|constant"
-_BECAUSE = (
-    r"\b(since|because|as|uses?|using|zero|vanish\w*|cancel\w*|fact|recall|assum\w+|sums? to)\b"
-)
-_STRUCTURE = r"symmetry|symmetric(?! matri)|idempot|orthogon|orthonorm|skew|\bodd\b|stationar"
-_ALIKE = r"\b(equal|same|under|null|identical\w*|common|diagonal|exchangeable)\b"
 _PIECEWISE = ("abs", "max", "min", "sign", "floor", "ceil")
 
 
@@ -60,18 +55,32 @@ def find_fault(dispute: Dispute) -> Fault | str:
     if _is_hopeless(dispute):
         return reason
     if fault := _telling_fault(dispute):
-        is_pooled = fault.repair and fault.repair.is_index and says(dispute.chain.sentence, _ALIKE)
-        return fault if (dispute.is_claim or _is_algebra(fault)) and not is_pooled else reason
+        is_claim = dispute.is_claim or _is_algebra(fault)
+        return fault if is_claim and not _may_be_meant(dispute, fault) else reason
     is_clear = dispute.is_claim and not doubts and not dispute.may_be_definition
     if not dispute.is_calculation and not dispute.is_undone:
         is_clear = is_clear and not _may_use_a_fact(dispute)
     is_stray = dispute.is_undone and dispute.spoken_of.isdisjoint(_new_symbols(trial))
     repair = find_repair(trial, 1, telling=False) if is_clear or is_stray else None
-    if repair or (
-        is_clear and (dispute.is_calculation or dispute.is_rewriting or dispute.is_undone)
-    ):
-        return Fault(trial, 1, repair)
-    return reason
+    return Fault(trial, 1, repair) if repair or (is_clear and _needs_no_repair(dispute)) else reason
+
+
+def _needs_no_repair(dispute: Dispute) -> bool:
+    trial = dispute.outcome.trial
+    if dispute.is_undone or not trial.trees[0].free:
+        return True
+    # A result that has lost a symbol may have been taken at some value of it.
+    has_lost = any(map(trial.depends_on, _only_in(trial, 0, "number")))
+    return (dispute.is_calculation or dispute.is_rewriting) and not has_lost
+
+
+def _may_be_meant(dispute: Dispute, fault: Fault) -> bool:
+    """Whether the text could want the very difference that the repair removes."""
+    repair, sentence = fault.repair, dispute.chain.sentence
+    if repair is None or repair.is_index:
+        return says(sentence, cues.ALIKE)
+    is_rescaled = dispute.may_be_definition and Kind.INTEGRAL not in fault.trial.trees[0].kinds
+    return repair.is_overall and (is_rescaled or says(sentence, r"up to|proportional"))
 
 
 def _telling_fault(dispute: Dispute) -> Fault | None:
@@ -115,7 +124,7 @@ def _is_algebra(fault: Fault) -> bool:
 def _may_use_a_fact(dispute: Dispute) -> bool:
     """Whether the text gives a reason, or the step only drops what a log-likelihood may drop."""
     chain, trial = dispute.chain, dispute.outcome.trial
-    if says(f"{chain.sentence} {chain.after.partition('. ')[0]}", _BECAUSE):
+    if cues.is_said_around(chain, cues.BECAUSE):
         return True
     subject = trial.scope.subject
     if subject is None or Kind.ARRAY in trial.trees[0].kinds | trial.trees[1].kinds:
@@ -140,14 +149,32 @@ def _is_hopeless(dispute: Dispute) -> bool:
         bool(_generics(left)) != bool(_generics(right))
         or _is_piecewise(left) != _is_piecewise(right)
         or len(_new_symbols(trial)) > 2
-        or (bool(is_abstract) and says(dispute.chain.sentence, _STRUCTURE))
+        or cues.is_said_around(dispute.chain, cues.MISTAKEN)
+        or _is_casual_arithmetic(trial)
+        or (bool(is_abstract) and says(dispute.chain.sentence, cues.STRUCTURE))
     )
+
+
+def _is_casual_arithmetic(trial: Trial) -> bool:
+    """1000/3 = 333, or the running sum 3 + 4 = 7 + 2 = 9."""
+    if any(tree.names for tree in trial.written):
+        return False
+    first = (
+        Node(Kind.NUMBER, trial.written[1].find(Kind.NUMBER)[0].name)
+        if trial.written[1].args
+        else None
+    )
+    goes_on = first is not None and trial.holds_for(trial.trees[0], first)
+    return goes_on or trial.holds_for(*trial.trees[:2], tolerance=0.02)
 
 
 def _only_in(trial: Trial, side: int, *kinds: str) -> list[str]:
     """The symbols of some kinds that one side has and the other lacks."""
-    names = trial.trees[side].free - trial.trees[1 - side].free
-    return sorted(name for name in names if trial.kind_of(name) in kinds)
+    own, other = (
+        {(node.name, bool(node.args)) for node in tree.find(Kind.SYMBOL) if node.name in tree.free}
+        for tree in (trial.trees[side], trial.trees[1 - side])
+    )
+    return sorted({name for name, _ in own - other if trial.kind_of(name) in kinds})
 
 
 def _new_symbols(trial: Trial) -> list[str]:
@@ -175,9 +202,9 @@ def _doubts(dispute: Dispute) -> list[str]:
     is_partial = dispute.outcome.status is Status.MIXED or is_split
     if is_partial or _is_piecewise(left) or _is_piecewise(right):
         doubts.append("it holds on a part of the domain at most; give its symbols a `domain`")
-    if chain.is_conditional:
-        doubts.append("it is claimed under a condition")
+    if chain.is_conditional or says(chain.sentence, cues.SPECIALLY):
+        doubts.append("it may be claimed only under a condition")
     is_rounded = trial.tolerance > 1e-8
-    if is_rounded or (not dispute.is_calculation and says(chain.sentence, _LOOSELY)):
+    if is_rounded or says(chain.sentence, cues.LOOSELY):
         doubts.append("the sides differ, and the text may mean them to")
     return doubts

@@ -1,7 +1,7 @@
 """Judge one chain of display maths: a verdict for each `=`, and what it leaves for later ones."""
 
 from derive.audit.evaluation.proof import proves
-from derive.audit.judging import naming, solving
+from derive.audit.judging import cues, naming, solving
 from derive.audit.judging.context import Confirmed, Context, Result
 from derive.audit.judging.differences import settle_difference
 from derive.audit.judging.edits import quote
@@ -62,7 +62,7 @@ def _explanation(linked: Linked, link: Link) -> str:
     is_general = (
         is_amid
         and not solving.is_about_unknown(equation)
-        and not linked.chain.follows(r"\bsubstitut|plug|us(e|ing)")
+        and not linked.chain.follows(cues.SUBSTITUTING)
     )
     if not link.outcome.status or is_general:
         return ""
@@ -119,7 +119,8 @@ def _is_layout(tree: Node) -> bool:
 def _record_names(linked: Linked, *, is_solved: bool) -> None:
     context, chain, first = linked.context, linked.chain, linked.members[0].tree
     meanings = _meanings(linked)
-    if meanings and is_solved and first.is_letter and r"\hat" not in first.name:
+    is_variable = first.is_letter or (first.name, len(first.args)) in linked.scope.usage.variables
+    if meanings and is_solved and is_variable and r"\hat" not in first.name:
         naming.assume(context, first, meanings[-1].tree, chain)
         return
     for place, member in enumerate(linked.members):

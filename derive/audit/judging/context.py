@@ -1,6 +1,5 @@
 """What is known at a place in a document: definitions, assumptions, equations and results."""
 
-import re
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -173,7 +172,3 @@ def open_context(outline: Outline, notation: Notation) -> Context:
                 if moment:
                     definitions.add(Node(Kind.MOMENT, name, (variable,)), moment, None)
     return Context(outline, definitions)
-
-
-def says(text: str, pattern: str) -> bool:
-    return re.search(pattern, text) is not None

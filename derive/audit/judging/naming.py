@@ -2,7 +2,9 @@
 
 from contextlib import suppress
 
-from derive.audit.judging.context import Context, says
+from derive.audit.judging import cues
+from derive.audit.judging.context import Context
+from derive.audit.judging.cues import says
 from derive.audit.judging.equations import Equation
 from derive.audit.latex.tree import TWO, Kind, Node, add, function, negate, subtract, terms_of
 from derive.audit.limits import Unreadable
@@ -11,7 +13,6 @@ from derive.audit.meaning.conventions import CONVENTIONS
 from derive.audit.meaning.definitions import Definition, Scope
 from derive.audit.meaning.expansion import Expander
 
-_DEFINING = r"\b(let|where|with|define[sd]?|denot\w+|writ\w+|put|set|here)\b"
 _FORMALS = (Kind.SYMBOL, Kind.DOTS, Kind.OPAQUE, Kind.POWER)
 
 
@@ -183,6 +184,6 @@ def _is_introduced(chain: Chain, name: Member, scope: Scope) -> bool:
         and name.tree == made.head
         and made.chain.section[:-1] == chain.section[:-1]
     )
-    return says(words, _DEFINING) or (
+    return says(words, cues.DEFINING) or (
         is_model and made.chain.section != chain.section and len(chain.section) < 3
     )

@@ -87,7 +87,8 @@ def _constant_factor(trial: Trial, side: int, site: Site) -> Iterator[Edit]:
     with suppress(Unreadable, OutsideDomain, ZeroDivisionError, OverflowError, ValueError):
         written, expected = (entries(site(trial.trees[place]))[0] for place in (side, 1 - side))
         ratio = Fraction(float(expected / written)).limit_denominator(12)
-        if ratio and ratio != 1 and abs(ratio.numerator) <= 12:
+        is_general = bool(trial.trees[0].names | trial.trees[1].names)
+        if is_general and ratio and ratio != 1 and abs(ratio.numerator) <= 12:
             description = "wrong sign" if ratio == -1 else f"missing factor {ratio}"
             tree = trial.written[side]
             new = (
@@ -109,4 +110,5 @@ def _missing_terms(trial: Trial, written: Node, other: Node) -> Iterator[Edit]:
     for term in terms:
         lost = term.args[0] if term.kind is Kind.DERIVATIVE else term
         noun = "missing derivative of" if term.kind is Kind.DERIVATIVE else "missing term"
-        yield Edit(add(*terms_of(written), term), f"{noun} {edits.quote(lost)}")
+        for sign, rest in (("", written), ("wrong sign, and ", edits.opposite(written))):
+            yield Edit(add(*terms_of(rest), term), f"{sign}{noun} {edits.quote(lost)}")

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from derive.audit.judging import naming, solving
+from derive.audit.judging import cues, naming, solving
 from derive.audit.judging.blame import Dispute, Fault, find_fault
-from derive.audit.judging.context import says
+from derive.audit.judging.cues import says
 from derive.audit.judging.differences import blame
 from derive.audit.judging.faults import report_fault
 from derive.audit.judging.links import Link, Linked
@@ -13,12 +13,6 @@ from derive.audit.meaning.chains import Member, encloses
 from derive.audit.meaning.definitions import Definition
 
 REPLACED = "it replaces an earlier definition"
-_REDEFINING = (
-    r"\b(defin|let\b|now\b|instead|consider|suppose|assum|if\b|when\b|case|example|model|negative|"
-    r"scal|rather|alternativ|penal|version|variant|another|replac|modif|unbias|adjust|correct|"
-    r"use\b|for\b|while|whereas|otherwise|parametri|parameteri|average|similarly|likewise)"
-)
-_ANNOUNCING = r"theorem|lemma|proposition|then\b|claim"
 _DERIVED = {Kind.NAMED, Kind.DERIVATIVE, Kind.INTEGRAL}
 
 
@@ -62,7 +56,7 @@ def _is_rewording(linked: Linked, definition: Definition) -> bool:
     chain, made = linked.chain, definition.chain
     is_near = made is None or encloses(made.section, chain.section)
     is_parallel = made is not None and made.is_display and made.block == chain.block
-    is_announced = says(chain.sentence, _REDEFINING) or chain.is_conditional or chain.conditions
+    is_announced = says(chain.sentence, cues.REDEFINING) or chain.is_conditional or chain.conditions
     return is_near and not is_parallel and not is_announced and chain.signs[0] == "="
 
 
@@ -72,7 +66,7 @@ def check_announcement(linked: Linked, link: Link, definition: Definition) -> No
     if made is None or not isinstance(announced, Member) or made.section != linked.chain.section:
         return
     is_sound = all(other.outcome.holds for other in linked.links if other is not link)
-    if not (is_sound and made.is_display and says(made.before, _ANNOUNCING)) or context.slips:
+    if not (is_sound and made.is_display and says(made.before, cues.ANNOUNCING)) or context.slips:
         return
     outcome = context.comparer.compare(linked.members[link.place], announced, linked.scope)
     if not outcome.status or outcome.holds:

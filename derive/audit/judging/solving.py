@@ -3,9 +3,11 @@
 from contextlib import suppress
 
 from derive.audit.evaluation.numbers import Meter, OutsideDomain, magnitude
+from derive.audit.judging import cues
 from derive.audit.judging.blame import Fault
 from derive.audit.judging.comparison import Outcome
-from derive.audit.judging.context import Context, is_near, says
+from derive.audit.judging.context import Context, is_near
+from derive.audit.judging.cues import says
 from derive.audit.judging.equations import Equation, find_slip, follows
 from derive.audit.judging.faults import report_fault
 from derive.audit.latex.tree import ZERO, Kind, Node
@@ -16,11 +18,6 @@ from derive.audit.meaning.definitions import Scope
 from derive.audit.records import Verdict
 
 POSED = "it poses an equation"
-_SOLVING = r"\bsolv|\bset(ting)?\b|equat(e|ing)\b|\bzero\b|= ?0|\broots?\b|first.order cond|implies"
-_THEN = (
-    r"^\W*((so|thus|hence|therefore|giving|which gives|i\.e\.|and (so|thus|hence))( that)?)?\W*$"
-)
-_FROM_SCORE = r"\bsolv|equat(e|ing)\b|to (zero|0)|= ?0"
 
 
 def is_about_unknown(equation: Equation) -> bool:
@@ -32,7 +29,7 @@ def is_posed(equation: Equation, outcome: Outcome, *, is_lone: bool) -> bool:
     """Whether two sides that differ are set equal on purpose."""
     trees = tree_of(equation.left), tree_of(equation.right)
     if all(tree.names or Kind.INTEGRAL in tree.kinds for tree in trees):
-        return is_lone and (is_about_unknown(equation) or equation.chain.follows(_SOLVING))
+        return is_lone and (is_about_unknown(equation) or equation.chain.follows(cues.SOLVING))
     trial = outcome.trial
     with suppress(Unreadable, OutsideDomain):
         side = trial.trees[0 if trees[0].names else 1]
@@ -49,7 +46,7 @@ def pose(context: Context, equation: Equation) -> tuple[Verdict, str]:
         earlier.chain.block == equation.chain.block for earlier in list(context.equations)[:-1]
     )
     if ZERO in trees or (
-        is_first and equation.chain.lead != "implies" and equation.chain.follows(_SOLVING)
+        is_first and equation.chain.lead != "implies" and equation.chain.follows(cues.SOLVING)
     ):
         return "definition", POSED
     return "unread", "it is no identity, and no equation before it implies it"
@@ -67,7 +64,7 @@ def _given(context: Context, equation: Equation) -> list[Equation]:
         tree_of(earlier.left).kind is Kind.DERIVATIVE and tree_of(earlier.right) == ZERO
         for earlier in given
     )
-    if is_zeroed or chain.follows(_SOLVING):
+    if is_zeroed or chain.follows(cues.SOLVING):
         letters = {(stem(node.name), node.args) for node in equation.symbols}
         for score in reversed(context.scores):
             variable = score.subject.tree.args[1]
@@ -105,7 +102,7 @@ def blame_slip(context: Context, equation: Equation, scope: Scope) -> bool:
 
 def _sources(context: Context, equation: Equation) -> list[Equation]:
     chain, given = equation.chain, _given(context, equation)
-    is_told = equation.isolated is not None and says(chain.sentence, _FROM_SCORE)
+    is_told = equation.isolated is not None and says(chain.sentence, cues.ZEROING)
     if is_told:
         unknown = equation.isolated
         return [
@@ -115,7 +112,7 @@ def _sources(context: Context, equation: Equation) -> list[Equation]:
         return []
     is_next_row = chain.lead not in ("and", "or") and (
         given[0].chain.block == chain.block
-        or (given[0].chain.block == chain.block - 1 and says(chain.before, _THEN))
+        or (given[0].chain.block == chain.block - 1 and says(chain.before, cues.THEN))
     )
     is_derivation = equation.isolated is not None or _ends_in_solution(context, chain)
     is_other_unknown = given[0].isolated is not None and given[0].isolated != equation.isolated

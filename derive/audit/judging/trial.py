@@ -30,6 +30,11 @@ class Site(NamedTuple):
     evaluator: Evaluator
     frame: Frame
 
+    @property
+    def point(self) -> Point:
+        assert isinstance(self.evaluator.source, Point)
+        return self.evaluator.source
+
     def __call__(self, node: Node) -> Value:
         return self.evaluator(node, self.frame)
 
@@ -93,6 +98,8 @@ class Trial:
             for name in sorted(set().union(*(tree.free for tree in self.trees)) & set("yYxXtz")):
                 if not scope.notation.about(name) and choices.take("binary", name):
                     self.domains[name] = Domain("binary")
+        if scope.usage.mentions(r"margin\b|hinge|svm|perceptron|boost") and choices.take("signs"):
+            self.domains["y"] = Domain("sign")
         self.tolerance = _tolerance(self.trees)
         self.failures: list[Site] = []
         self.agreements: list[Site] = []
@@ -171,12 +178,24 @@ class Trial:
             raise OutsideDomain
         return False
 
-    def holds_for(self, first: Node, second: Node) -> bool:
+    def holds_for(self, first: Node, second: Node, tolerance: float = 0.0) -> bool:
         """Whether two other expanded trees agree wherever this trial's formulas differ."""
         try:
-            return all(self.agree(site(first), site(second)) for site in self.failures)
+            return all(self.agree(site(first), site(second), tolerance) for site in self.failures)
         except (Unreadable, OutsideDomain):
             return False
+
+    def depends_on(self, name: str) -> bool:
+        """Whether the first formula's value changes with a symbol."""
+        site = self.failures[0]
+        other = Point(site.point.seed, self.domains, one_size=self.one_size)
+        other.read = {
+            key: value * (0.9 if key[0] == name else 1) for key, value in site.point.read.items()
+        }
+        try:
+            return not self.agree(site(self.trees[0]), Evaluator(other, Meter())(self.trees[0]))
+        except (Unreadable, OutsideDomain):
+            return True
 
     def kind_of(self, name: str) -> str:
         return self.domains.get(name, Domain()).kind
@@ -187,8 +206,7 @@ class Trial:
 
     def counterexample(self, expected: int = 0) -> Counterexample:
         site = self.failures[0]
-        source = site.evaluator.source
-        point = Point(source.seed, self.domains, one_size=self.one_size)  # type: ignore[attr-defined]
+        point = Point(site.point.seed, self.domains, one_size=self.one_size)
         evaluator = Evaluator(point, Meter())
         frame, bound = evaluator.root, {}
         above = site.frame

@@ -72,6 +72,11 @@ def parse_latex(latex: str, vocabulary: Vocabulary | None = None) -> Node:
     return parse(items, vocabulary or Vocabulary())
 
 
+def _is_mixed_number(factors: list[Node]) -> bool:
+    kinds = [factor.kind for factor in factors]
+    return kinds == [Kind.NUMBER, Kind.DIVIDE] and not factors[1].names
+
+
 def _count(items: Sequence[Item]) -> int:
     return len(items) + sum(_count(part) for item in items for part in item.parts)
 
@@ -168,7 +173,10 @@ class _Parser(Cursor):
             elif self.accept("/"):
                 factors = [divide(multiply(*factors), self._divisor())]
             elif self.at_factor():
+                place = self.peek().start
                 factors.append(self.factor())
+                if _is_mixed_number(factors) and self.choices.take("mixed number", place):
+                    factors = [add(*factors)]
             else:
                 return multiply(*close_gaps(factors, Kind.PRODUCT))
 

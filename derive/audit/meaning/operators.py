@@ -49,7 +49,23 @@ def differentiated(expander: "Expander", node: Node, bound: "Bound") -> Node:
             return expander.expand(at(derivative(marked, SLOT), SLOT, variable), bound)
         else:
             raise Unreadable(f"the derivative by {to_latex(variable)} is not read")
-    return body
+    return _with_others_fixed(expander, body, variables)
+
+
+def _with_others_fixed(expander: "Expander", node: Node, variables: list[Node]) -> Node:
+    """A partial derivative may hold fixed the defined quantities that its function is made of."""
+    outer, *inner = node.find(Kind.NAMED) or [node]
+    held = {
+        named.args[0]: named
+        for named in inner
+        if named.args[0].is_letter
+        and not named.name
+        and named.args[0] not in (*variables, outer.args[0])
+    }
+    if held and expander.choices.take("hold fixed"):
+        for letter, value in held.items():
+            node = at(node, letter, value)
+    return node
 
 
 def _by_symbol(expander: "Expander", body: Node, variable: Node, bound: "Bound") -> Node:

@@ -48,6 +48,8 @@ def undefined_symbol(expander: "Expander", node: Node, plain: Node, bound: "Boun
         return as_array(expander, plain)
     if hidden := hidden_variables(expander, node.name, bound):
         return Node(Kind.NAMED, "", (plain, Node(Kind.GENERIC, node.name, (*plain.args, *hidden))))
+    if len(node.args) == 2 and choices.take("symmetric", node.name):
+        return plain.with_args(function("min", *plain.args), function("max", *plain.args))
     if node.args and usage.mentions(_SHARES) and choices.take("shares", node.name):
         index = symbol("#k")
         element = plain.with_args(*plain.args[:-1], index)
@@ -141,7 +143,10 @@ def _row_value(expander: "Expander", node: Node) -> Node | None:
     if not made or not made[0].head.args[0].is_letter or expander.is_open(made[0]):
         return None
     scope = expander.scope
-    is_likely = node.name in scope.usage.variables and node.name not in scope.definitions.formals
+    is_likely = (
+        node.name,
+        0,
+    ) in scope.usage.variables and node.name not in scope.definitions.formals
     return made[0].head if is_likely != expander.choices.take("row value", node.name) else None
 
 

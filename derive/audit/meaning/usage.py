@@ -28,7 +28,7 @@ class Usage:
         # What an undefined function or symbol must depend on, for its derivatives to make sense.
         self.hidden: dict[str, dict[Node, None]] = defaultdict(dict)
         self.random = {law[0].name for law in outline.laws if law[0].kind is Kind.SYMBOL}
-        self.variables: set[str] = set()
+        self.variables: set[tuple[str, int]] = set()
         self.arrays = find_arrays(outline)
         self.sole_objectives = _sole_objectives(outline)
         self._mentions: dict[str, bool] = {}
@@ -78,7 +78,7 @@ class Usage:
         elif node.kind in (Kind.SUM, Kind.PRODUCT):
             self._note_range(node)
         elif node.kind is Kind.DERIVATIVE:
-            self.variables |= {variable.name for variable in node.args[1:] if variable.is_letter}
+            self.variables |= {(variable.name, len(variable.args)) for variable in node.args[1:]}
             self._note_dependence(node.args[0], node.args[1:])
         elif node.kind is Kind.MOMENT:
             for argument in node.args:

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from derive.audit.evaluation.numbers import Meter, OutsideDomain, entries, show
-from derive.audit.judging.context import Context, says
+from derive.audit.judging.context import Context
+from derive.audit.judging.cues import says
 from derive.audit.judging.edits import Edit, quote
 from derive.audit.judging.repairs import find_repair
 from derive.audit.judging.trial import Status, Trial

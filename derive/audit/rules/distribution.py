@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from derive.audit.judging.context import Context, says
+from derive.audit.judging.context import Context
+from derive.audit.judging.cues import says
 from derive.audit.judging.edits import Edit, quote
 from derive.audit.judging.repairs import find_repair
 from derive.audit.judging.trial import Status, Trial

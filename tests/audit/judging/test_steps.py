@@ -121,6 +121,11 @@ def test_a_slip_is_reported_once_at_its_line(text, line):
         r"The median solves $$G(m) = 1 - e^{-m} = e^{-m}$$",
         r"$$V = w(1-t) = w(1+t)/3 + t$$",
         r"$$a^2 + b^2 = c^2$$",
+        r"A common mistake is $$(a+b)^2 = a^2 + b^2$$",
+        r"$$M(t) = 1/(a - t)$$ At zero, $$\frac{dM}{dt} = 1/a^2$$",
+        r"$$\ell(m) = -(x - m)^2/2$$ Up to a factor, $$\frac{d\ell}{dm} = 2(x - m)$$",
+        r"$$\frac{1000}{3} = 333$$",
+        r"$$3 + 4 = 7 + 2 = 9$$",
         r"$$\frac{\partial L}{\partial w} = x (y - p)$$",
         r"$$\Delta g = \Delta(\nu - \mu^2) = \Delta \nu - 2 \mu \Delta \mu$$",
         r"$$e^x = 1 + x + O(x^2)$$",
@@ -131,6 +136,20 @@ def test_a_slip_is_reported_once_at_its_line(text, line):
 def test_what_rests_on_an_unstated_fact_is_neither_wrong_nor_right(text):
     assert not errors(text)
     assert "unread" in verdicts(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"$$2\frac{1}{2} = \frac{5}{2}$$",
+        r"$$\partial_{x_k} \sum_i \sum_j a_{ij} x_i x_j = 2 \sum_j a_{kj} x_j$$",
+        r"With $y \in \{-1, 1\}$, $$(y - z)^2 = (1 - yz)^2$$",
+        r"$$m = \sum_i x_i, \quad s = \sum_i x_i^2, \quad z_i = (x_i - m)/s, \quad \partial_{x_i} z_i = 1/s$$",
+        r"For $\lambda = 1$, $$\frac{d}{dx} e^{\lambda x} = e^x$$",
+    ],
+)
+def test_a_step_is_right_if_it_holds_under_a_plausible_reading(text):
+    assert verdicts(text)[-1] == "right"
 
 
 def test_an_identity_is_proved_where_that_is_cheap_and_else_checked():
