@@ -126,7 +126,8 @@ class Layout:
         if len(terms) == self.heights[1]:
             sums += [designs[i] @ terms[1 + i] for i in self._varying]
         elif len(terms) == self.heights[2]:
-            sums += [terms.take(rows, axis=0) @ designs[i].T for i, rows in self._projected]
+            # BLAS does a few products with vectors faster than one with so thin a matrix.
+            sums += [designs[i] @ terms[row] for i, rows in self._projected for row in rows]
             sums += [(designs[i] * terms[row]) @ designs[j].T for i, row, j in self._crossed]
         return np.concatenate(sums, axis=None)
 
