@@ -32,7 +32,7 @@ def jobs(quick: bool) -> Iterator[Job]:
 
 def _variant(text: str, number: int) -> str:
     """The text with another letter for the intervals, so that no cache can help."""
-    return re.sub(r"(?<!\\m)u_", f"{'uxyzwcrsab'[number]}_", text)
+    return re.sub(r"(?<!\\m)u(?=\}?_)", "uxyzwcrsab"[number], text)
 
 
 def _command(*arguments: str | Path) -> Contestant:

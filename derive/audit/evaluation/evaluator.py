@@ -208,7 +208,7 @@ class Evaluator:
         return functions.apply(node.name, values, self.meter)
 
     def _generic(self, node: Node, frame: Frame) -> Value:
-        self.meter.spend(12)
+        self.meter.spend(40)
         values = [self.value(argument, frame) for argument in node.args]
         return functions.generic(node.name, arrays.flatten(values))
 

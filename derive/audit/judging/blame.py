@@ -79,7 +79,8 @@ def _may_be_meant(dispute: Dispute, fault: Fault) -> bool:
     repair, sentence = fault.repair, dispute.chain.sentence
     if repair is None or repair.is_index:
         return says(sentence, cues.ALIKE)
-    is_rescaled = dispute.may_be_definition and Kind.INTEGRAL not in fault.trial.trees[0].kinds
+    is_worked_out = dispute.is_calculation or Kind.INTEGRAL in fault.trial.trees[0].kinds
+    is_rescaled = dispute.may_be_definition and not is_worked_out
     return repair.is_overall and (is_rescaled or says(sentence, r"up to|proportional"))
 
 
@@ -196,8 +197,8 @@ def _doubts(dispute: Dispute) -> list[str]:
         )
     doubts += trial.doubts
     summed = {series.args[1].name for series in left.find(Kind.SUM)}
-    if summed & (right.free - left.free) and Kind.SUM not in trial.written[1].kinds:
-        doubts.append("one side is for all rows, and the other for one")
+    if unbound := sorted(summed & (right.free - left.free)):
+        doubts.append(f"the index {unbound[0]} is free on one side only")
     is_split = (Kind.RELATION in left.kinds) != (Kind.RELATION in right.kinds)
     is_partial = dispute.outcome.status is Status.MIXED or is_split
     if is_partial or _is_piecewise(left) or _is_piecewise(right):

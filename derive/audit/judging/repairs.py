@@ -110,5 +110,7 @@ def _missing_terms(trial: Trial, written: Node, other: Node) -> Iterator[Edit]:
     for term in terms:
         lost = term.args[0] if term.kind is Kind.DERIVATIVE else term
         noun = "missing derivative of" if term.kind is Kind.DERIVATIVE else "missing term"
-        for sign, rest in (("", written), ("wrong sign, and ", edits.opposite(written))):
-            yield Edit(add(*terms_of(rest), term), f"{sign}{noun} {edits.quote(lost)}")
+        description = f"{noun} {edits.quote(lost)}"
+        yield Edit(add(*terms_of(written), term), description)
+        if term.kind is Kind.DERIVATIVE:
+            yield Edit(add(edits.opposite(written), term), f"wrong sign, and {description}")

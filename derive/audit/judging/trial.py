@@ -14,6 +14,7 @@ from derive.audit.latex.tree import Kind, Node, number, symbol
 from derive.audit.latex.vocabulary import Choices
 from derive.audit.limits import Unreadable
 from derive.audit.meaning import constants
+from derive.audit.meaning.arrays import is_linear_algebra
 from derive.audit.meaning.chains import Formula, read
 from derive.audit.meaning.definitions import Scope
 from derive.audit.meaning.expansion import Expander
@@ -87,6 +88,9 @@ class Trial:
         self.written = [read(formula, choices) for formula in formulas]
         self._variable = constants.variable_of(self.written, scope.subject, choices)
         self.trees = [self._expanded(tree) for tree in self.written]
+        if any(is_linear_algebra(tree, scope.usage.is_array) for tree in self.trees):
+            self.expander = Expander(scope, choices, in_arrays=True)
+            self.trees = [self._expanded(tree) for tree in self.written]
         meter.spend(sum(tree.size for tree in self.trees))
         self.doubts = list(self.expander.doubts)
         self.domains = infer_domains(self.trees, scope)

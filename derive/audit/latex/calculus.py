@@ -138,7 +138,17 @@ def _range(cursor: Cursor, lower: Items) -> tuple[list[Node], Node, str, Node]:
             over = latex_of(sides[1]).lower()
         else:
             conditions.append(cursor.condition(piece))
-            indices = indices or [cursor.read(sides[0])]
+            # Σ_{i<j} runs over pairs, while Σ_{i≠j} mostly runs over i alone.
+            letters = [cursor.read(side) for side in sides]
+            may_be_pairs = (
+                not indices
+                and len(letters) == 2
+                and all(side.is_letter and side.name in "ijkl" for side in letters)
+            )
+            is_pairs = may_be_pairs and (signs == ["<"]) != cursor.choices.take(
+                "pairs", piece[0].start
+            )
+            indices = indices or letters[: 1 + is_pairs]
     if not all(index.is_letter for index in indices):
         raise Unreadable(f"the range {latex_of(lower)[:40]} is not read")
     condition = Node(Kind.ALL, "", tuple(conditions)) if conditions else EMPTY

@@ -100,6 +100,8 @@ PACKAGE_MACROS = {
     r"\lVert": (0, r"\left\|"),
     r"\rVert": (0, r"\right\|"),
     r"\E": (0, r"\mathbb{E}"),
+    r"\Prob": (0, r"\Pr"),
+    r"\mat": (1, r"\mathbf{#1}"),
     r"\R": (0, r"\mathbb{R}"),
     r"\Var": (0, r"\mathrm{Var}"),
     r"\Cov": (0, r"\mathrm{Cov}"),

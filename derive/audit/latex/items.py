@@ -184,6 +184,8 @@ class _Nester:
         text = token.text
         if depth > MAX_NESTING:
             raise Unreadable(f"it is nested more than {MAX_NESTING} deep")
+        if text == r"\displaybreak":
+            self.skip_option()
         if text in commands.INVISIBLE or (not text.strip("\\").strip() and text != "\\\\"):
             return []
         if text == "{":

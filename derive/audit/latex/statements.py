@@ -62,7 +62,9 @@ def lay_out(items: Items) -> Layout:
                 continue
             if current and is_first and _continues(current, clause, row, lead):
                 current.items += _without_repeated_sign(current.items[-1], clause)
-            elif current and _is_condition(clause, row, lead, is_first):
+            elif current and (lead in QUALIFIERS or not is_first) and _enumerates(clause, row):
+                break
+            elif current and _is_condition(clause, lead, is_first):
                 current.conditions.append(clause)
             elif is_first or _has_relation(clause):
                 current = Statement(list(clause), lead)
@@ -165,14 +167,19 @@ def _without_repeated_sign(last: Item, clause: Items) -> Items:
     return clause[1:] if last.sign in _JOINERS and last.sign == clause[0].sign else clause
 
 
-def _is_condition(clause: Items, row: Items, lead: str, is_first: bool) -> bool:
+def _enumerates(clause: Items, row: Items) -> bool:
+    """Whether this is the start of `i = 1, ..., n`."""
+    rest = [item.sign for item in row if item.start >= clause[-1].end]
+    is_first_value = len(clause) > 2 and clause[-2].sign == "=" and clause[-1].sign.isdigit()
+    return is_first_value and rest[1:2] != [r"\quad"] and rest[:1] == [","] and "=" not in rest[:4]
+
+
+def _is_condition(clause: Items, lead: str, is_first: bool) -> bool:
     if lead in QUALIFIERS:
         return True
     if is_first or lead == "implies":
         return False
     if len(clause) == 1 and clause[0].shape is Shape.BRACKETS:
         return _has_relation(clause[0].content)
-    if not any(item.sign in EQUALITIES for item in clause):
-        return _has_relation(clause) and not any(item.sign == r"\sim" for item in clause)
-    is_listed = sum(item.sign == "," and item.start >= clause[-1].end for item in row) > 0
-    return len(clause) == 3 and clause[2].sign.isdigit() and is_listed
+    signs = {item.sign for item in clause}
+    return _has_relation(clause) and signs.isdisjoint({*EQUALITIES, r"\sim"})

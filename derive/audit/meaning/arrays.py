@@ -1,6 +1,7 @@
 """Find the symbols that are vectors or matrices, from the company that they keep."""
 
 import re
+from collections.abc import Callable
 from itertools import pairwise
 
 from derive.audit.latex.tree import Kind, Node, factors_of, terms_of
@@ -15,12 +16,29 @@ def is_matrix(array: Node) -> bool:
     return _MATRIX.fullmatch(stem(stem(array.name))) is not None
 
 
+def is_bold(node: Node) -> bool:
+    return node.kind is Kind.SYMBOL and re.search(r"\\mathbf|\\vec", node.name) is not None
+
+
+def is_linear_algebra(tree: Node, is_array: Callable[[Node], bool]) -> bool:
+    """Whether a tree does anything with its arrays that would not be the same for numbers."""
+    if tree.kinds & {Kind.TRANSPOSE, Kind.ARRAY}:
+        return True
+    for node in tree.find(Kind.FUNCTION, Kind.MULTIPLY, Kind.POWER):
+        parts = [_core(part) for part in node.args]
+        matrices = sum(is_array(part) and is_matrix(part) for part in parts)
+        others = sum(is_array(part) or part.kind in (Kind.ADD, Kind.NAMED) for part in parts)
+        if node.name in ("norm", "det", "tr") or (matrices and (others > 1 or node.name == "abs")):
+            return True
+    return False
+
+
 def find_arrays(outline: Outline) -> set[tuple[str, int]]:
     """Each with its number of indices: x_i may be a vector, while x_{ij} is a number."""
     finder = _Finder()
     nodes = list(dict.fromkeys(node for tree in outline.trees for node in tree.walk()))
     for node in nodes:
-        if node.kind is Kind.SYMBOL and re.search(r"\\mathbf|\\vec", node.name):
+        if is_bold(node):
             finder.mark(node)
         elif node.kind is Kind.TRANSPOSE or (node.name in ("norm", "det", "tr") and node.args):
             finder.mark(node.args[0])

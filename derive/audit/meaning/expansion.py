@@ -12,6 +12,7 @@ from derive.audit.latex.tree import INFINITY, ONE, ZERO, Kind, Node, at, negate,
 from derive.audit.latex.vocabulary import Choices, stem
 from derive.audit.limits import MAX_EXPANDED_NODES, Unreadable
 from derive.audit.meaning import calls, operators, symbols
+from derive.audit.meaning.arrays import is_bold
 from derive.audit.meaning.chains import Chain, Formula, encloses, read
 from derive.audit.meaning.definitions import Definition, Scope, key_of
 from derive.audit.meaning.notation import name_of
@@ -26,7 +27,10 @@ _MAX_DEPTH = 24  # of definitions in terms of definitions
 class Expander:
     """Expands trees under one reading. `ranges` notes over what each row index has run."""
 
-    def __init__(self, scope: Scope, choices: Choices | None = None) -> None:
+    def __init__(
+        self, scope: Scope, choices: Choices | None = None, *, in_arrays: bool = False
+    ) -> None:
+        self.in_arrays = in_arrays
         self.scope = scope
         self.choices = choices or Choices()
         self.doubts: dict[str, None] = {}
@@ -58,6 +62,10 @@ class Expander:
 
     def doubt(self, reason: str) -> None:
         self.doubts[reason] = None
+
+    def is_array(self, node: Node) -> bool:
+        """A plain letter may be a vector in one formula and a number in the next."""
+        return self.scope.usage.is_array(node) and (self.in_arrays or is_bold(node))
 
     def is_open(self, definition: Definition) -> bool:
         """Whether a definition is being expanded, so that its own name cannot refer to it."""
@@ -231,7 +239,7 @@ class Expander:
                 rest = [ZERO, INFINITY]
             elif self.choices.take("unit range", variable.name):
                 rest = [ZERO, ONE]
-        if self.scope.usage.is_array(variable) and node.kind is Kind.INTEGRAL:
+        if self.is_array(variable) and node.kind is Kind.INTEGRAL:
             raise Unreadable("an integral over a vector is not read")
         inner = self.expand(body, bound | {variable.name})
         others = (self.expand(part, bound) for part in rest)

@@ -75,9 +75,10 @@ def _by_symbol(expander: "Expander", body: Node, variable: Node, bound: "Bound")
         if variable.args and any(s.args[1] in variable.args for s in body.find(Kind.SUM)):
             expander.doubt(f"the derivative by {to_latex(variable)} may pick one row, or all")
         return derivative(body, symbol(f"{name}()"))
-    if expander.scope.usage.is_array(variable):
+    is_listed = not variable.args and name in body.names and not _has_letter(body, name)
+    if expander.is_array(variable) or (is_listed and expander.scope.usage.is_array(variable)):
         return derivative(body, as_array(expander, plain))
-    if not variable.args and name in body.names and not _has_letter(body, name):
+    if is_listed:
         raise Unreadable(f"the derivative by the vector {name} is not read")
     return derivative(body, plain)
 

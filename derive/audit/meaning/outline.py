@@ -197,8 +197,7 @@ def _chains(passage: _Passage, outline: Outline) -> Iterator[Chain]:
         passage.context,
         conditions=[node for node in conditions if node],
         is_conditional=any(
-            _restricts(items) and (node is None or "=" in {part.name for part in node.walk()})
-            for items, node in zip(statement.conditions, conditions, strict=True)
+            node is None or "=" in {part.name for part in node.walk()} for node in conditions
         ),
     )
     chain = replace(context, members=[], signs=[])
@@ -214,16 +213,11 @@ def _chains(passage: _Passage, outline: Outline) -> Iterator[Chain]:
             chain = replace(context, members=[], signs=[], is_fragment=True)
 
 
-def _restricts(condition: Items) -> bool:
-    """Whether a condition narrows the claim, and does more than run through the rows."""
-    return condition[0].sign not in ("i", "j", "k", "t") or len(condition) != 3
-
-
 def _condition(items: Items, vocabulary: Vocabulary) -> Node | None:
     if len(items) == 1 and items[0].shape is Shape.BRACKETS:
         items = items[0].content
     with suppress(Unreadable):
-        return parse_condition(items, vocabulary) if _restricts(items) else None
+        return parse_condition(items, vocabulary)
     return None
 
 

@@ -44,7 +44,7 @@ def undefined_symbol(expander: "Expander", node: Node, plain: Node, bound: "Boun
         if (meaning := infer(expander, node)) is not None:
             return expander.expand(meaning, bound)
     usage, choices = expander.scope.usage, expander.choices
-    if usage.is_array(node):
+    if expander.is_array(node):
         return as_array(expander, plain)
     if hidden := hidden_variables(expander, node.name, bound):
         return Node(Kind.NAMED, "", (plain, Node(Kind.GENERIC, node.name, (*plain.args, *hidden))))

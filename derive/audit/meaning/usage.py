@@ -21,7 +21,7 @@ class Usage:
         self.prose = outline.prose
         trees = outline.trees
         self.members = Counter(trees)
-        self.calls: dict[str, Counter[Node]] = defaultdict(Counter)
+        self.calls: dict[tuple[frozenset[str], int], Counter[Node]] = defaultdict(Counter)
         self.ranges: dict[str, Counter[Range]] = defaultdict(Counter)
         self.ranges_of_data: dict[str, Counter[Range]] = defaultdict(Counter)
         self.spellings: Counter[tuple[str, int]] = Counter()
@@ -65,16 +65,15 @@ class Usage:
 
     def usual_call(self, head: Node) -> Node:
         """How a function of rows is mostly called, which may lag the form that defines it."""
-        for call, _ in self.calls[head.args[0].name].most_common(3):
-            if [part.name for part in call.args] == [part.name for part in head.args]:
-                return call
-        return head
+        alike = self.calls[head.names, len(head.args)]
+        calls = (call for call, _ in alike.most_common() if call.args[0] == head.args[0])
+        return next(calls, head)
 
     def _note(self, node: Node) -> None:
         if node.kind is Kind.SYMBOL:
             self.spellings[node.name, len(node.args)] += 1
         elif node.kind is Kind.CALL:
-            self.calls[node.args[0].name][node] += 1
+            self.calls[node.names, len(node.args)][node] += 1
         elif node.kind in (Kind.SUM, Kind.PRODUCT):
             self._note_range(node)
         elif node.kind is Kind.DERIVATIVE:

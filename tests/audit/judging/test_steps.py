@@ -144,7 +144,8 @@ def test_what_rests_on_an_unstated_fact_is_neither_wrong_nor_right(text):
         r"$$2\frac{1}{2} = \frac{5}{2}$$",
         r"$$\partial_{x_k} \sum_i \sum_j a_{ij} x_i x_j = 2 \sum_j a_{kj} x_j$$",
         r"With $y \in \{-1, 1\}$, $$(y - z)^2 = (1 - yz)^2$$",
-        r"$$m = \sum_i x_i, \quad s = \sum_i x_i^2, \quad z_i = (x_i - m)/s, \quad \partial_{x_i} z_i = 1/s$$",
+        r"$$m = \sum_i x_i, \quad s = \sum_i x_i^2, \quad z_i = (x_i - m)/s$$"
+        r"$$\partial_{x_i} z_i = 1/s$$",
         r"For $\lambda = 1$, $$\frac{d}{dx} e^{\lambda x} = e^x$$",
     ],
 )
@@ -195,6 +196,11 @@ def test_the_counterexample_can_be_worked_by_hand():
 def test_a_later_section_replaces_a_definition():
     text = "# A\n$$f(x) = x^2$$\n$$f'(x) = 2x$$\n# B\n$$f(x) = x^3$$\n$$f'(x) = 3x^2$$"
     assert verdicts(text) == ["definition", "right"] * 2
+
+
+def test_a_letter_can_be_a_vector_in_one_place_and_a_number_in_another():
+    text = r"$$x^T (x + y) = x^T x + y^T x$$ $$\frac{d}{dx} \log(x + y) = \frac{1}{x + y}$$"
+    assert verdicts(text) == ["right", "right"]
 
 
 def test_a_chain_goes_on_over_blocks():
