@@ -45,6 +45,10 @@ def check_output(path: Path | str, *inputs: Path | str) -> None:
                 raise InputError(f"{path}: this would overwrite the input. Choose another name.")
 
 
+def is_standard_output(path: Path) -> bool:
+    return str(path) in ("-", "/dev/stdout")
+
+
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
@@ -99,7 +103,7 @@ def _sending(path: Path) -> Iterator[Path]:
         yield scratch
         sys.stdout.flush()
         with scratch.open("rb") as finished:
-            if str(path) in ("-", "/dev/stdout"):
+            if is_standard_output(path):
                 shutil.copyfileobj(finished, sys.stdout.buffer)
                 sys.stdout.buffer.flush()
             else:

@@ -49,6 +49,11 @@ def listing(names: Iterable[object]) -> str:
     return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun if count == 1 else _plural(noun)}"
+
+
 def find_name(names: Iterable[Name], wanted: str, *, kind: str = "column", place: str = "") -> Name:
     """The one of `names` that the user means, or an error with a suggestion."""
     known = list(names)
@@ -59,12 +64,17 @@ def find_name(names: Iterable[Name], wanted: str, *, kind: str = "column", place
         return matches[0]
     if matches:
         raise InputError(
-            f"{prefix}{quote(wanted)} could be any of {len(matches)} {kind}s: {listing(matches)}. "
-            "Give each a name of its own."
+            f"{prefix}{quote(wanted)} could be any of {counted(len(matches), kind)}: "
+            f"{listing(matches)}. Give each a name of its own."
         )
     folded = {fold(name)[:100]: name for name in known}
     close = difflib.get_close_matches(fold(wanted)[:100], folded, n=1)
     hint = f" Did you mean {quote(folded[close[0]])}?" if close else ""
     raise InputError(
-        f"{prefix}there is no {kind} {quote(wanted)}.{hint} The {kind}s are {listing(known)}."
+        f"{prefix}there is no {kind} {quote(wanted)}.{hint} "
+        f"The {_plural(kind)} are {listing(known)}."
     )
+
+
+def _plural(noun: str) -> str:
+    return f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"

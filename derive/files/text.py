@@ -3,6 +3,7 @@
 import codecs
 import re
 import sys
+from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
@@ -40,6 +41,8 @@ def read_text(path: Path | str, *, max_bytes: int, encoding: str | None = None) 
 
 def read_bytes(path: Path | str, *, max_bytes: int) -> bytes:
     """All of a local file or pipe, or of standard input for "-"."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"give the path of a file, not a {type(path).__name__}.")
     source = source_name(path)
     try:
         if str(path) == "-":

@@ -8,8 +8,10 @@ imports pandas.
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -79,8 +81,9 @@ def column_names(data: Any) -> list[Hashable]:
         return list(data)
     names = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", None)
     if names is None:
+        hint = " Read a file with derive.files.read_table." * isinstance(data, str | PathLike)
         raise InputError(
-            f"data must be a DataFrame or a dict of columns, not {type(data).__name__}"
+            f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.{hint}"
         )
     return names.tolist() if hasattr(names, "tolist") else list(names)
 
@@ -114,6 +117,22 @@ def reject_rows(faulty: NDArray[np.bool_], data: Any, complaint: Callable[[int],
         first, others = int(faulty.argmax()), count - 1
         more = f" The same holds for {others:,} more row{'s' * (others > 1)}." if others else ""
         raise InputError(f"{row_name(data, first)}: {complaint(first)}{more}")
+
+
+def require_same_order(sources: Iterable[Any]) -> None:
+    """Refuse pandas objects that hold the same rows in different orders.
+
+    Columns are paired by position, where a user of pandas may expect them to be paired by index.
+    """
+    for first, second in pairwise(_indexes(sources)):
+        if len(first) != len(second) or first.equals(second) or first.nlevels != second.nlevels:
+            continue
+        if first.is_unique and second.is_unique and first.isin(second).all():
+            raise InputError(
+                "the pandas columns have the same index in different orders, so it is unclear "
+                "which values belong together. To pair them by index, take them from one "
+                "DataFrame; to pair them by position, pass each with .to_numpy()."
+            )
 
 
 def numbers(
@@ -222,6 +241,14 @@ def _attribute(data: Any, key: str, default: Any) -> Any:
     return attributes.get(key, default) if isinstance(attributes, dict) else default
 
 
+def _indexes(sources: Iterable[Any]) -> Iterator[Any]:
+    for source in sources:
+        if isinstance(source, dict):
+            yield from _indexes(source.values())
+        elif hasattr(index := getattr(source, "index", None), "nlevels"):
+            yield index
+
+
 def _owner(column: Any, data: Any) -> Any:
     """What knows the names of the column's rows."""
     return data if hasattr(data, "iloc") and len(data) == len(column) else column
@@ -240,6 +267,11 @@ def _fetch(source: Any, data: Any, role: str, rows: int | None) -> Any:
             raise InputError(f"{name} must hold one value for each row.") from error
     if column.ndim == 2 and column.shape[1] == 1:
         column = column[:, 0]
+    if column.ndim == 0:
+        raise InputError(
+            f"{name} must hold one value for each row, but is {quote(source)}. "
+            "Give a list, an array or a column's name."
+        )
     if column.ndim != 1:
         raise InputError(f"{name} must hold one value for each row, but has shape {column.shape}.")
     if rows is not None and len(column) != rows:

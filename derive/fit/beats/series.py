@@ -1,7 +1,9 @@
 """A recording as a regression: each interval on the intervals before it."""
 
 import math
+from dataclasses import is_dataclass
 from numbers import Integral, Real
+from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +47,8 @@ def least_beats(order: int) -> int:
 
 def checked_times(times: ArrayLike, order: int, least: int) -> Array:
     """Beat times as a vector that rises and holds at least `least` of them."""
+    if isinstance(times, str | PathLike) or is_dataclass(times):
+        raise InputError("times must be an array. For a file, pass read_beats(path).times.")
     array = as_floats(times, "times")
     if array.size < least:
         raise InputError(

@@ -152,6 +152,11 @@ def _from_array(x: Any, rows: int) -> Covariates:
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2:
         raise InputError(f"x must have shape (rows, covariates), but has shape {array.shape}.")
+    if len(array) != rows == array.shape[1]:
+        raise InputError(
+            f"x has shape {array.shape}, but needs a row for each of the {rows:,} observations. "
+            "Transpose it, or give a dict of columns."
+        )
     _check_rows("x", len(array), rows)
     names = [f"x{i + 1}" for i in range(array.shape[1])]
     if array.dtype.kind not in "biuf":

@@ -47,6 +47,7 @@ def read_studies(y: Any, v: Any, se: Any, x: Any, data: Any, labels: dict[str, A
         )
     if (labels["treatment"] is None) != (labels["baseline"] is None):
         raise InputError("a network needs both treatment and baseline: what each row compares.")
+    columns.require_same_order((y, v, se, x, data, labels))
     effects = columns.numbers(y, data, role="y")
     rows = len(effects)
     owner = data if hasattr(data, "iloc") and len(data) == rows else y

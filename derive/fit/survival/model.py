@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
+from derive.fit.columns import require_same_order
 from derive.fit.kernel import Kernel
 from derive.fit.parallel import is_dask, one_blas_thread
 from derive.fit.survival.coefficients import given_start, name_coefficients
@@ -73,7 +74,9 @@ class SurvivalModel:
         columns = (time, event, upper, entry, weights, offset, cluster)
         request = Request(*columns, by_parameter(x, kernel), data, event_value)
         with np.errstate(all="ignore"):
-            partitioned = any(map(is_dask, (*columns, *request.x, data)))
+            sources = (*columns, *request.x, data)
+            require_same_order(sources)
+            partitioned = any(map(is_dask, sources))
             dataset = (read_partitioned if partitioned else read_dataset)(request, kernel)
             if cluster is not None and dataset.clusters < 2:
                 raise InputError("all rows are in one cluster. Robust errors need at least two.")
