@@ -9,10 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from derive.files.atomic import check_output
 from derive.files.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
 
 TableFile = Annotated[
     Path,
@@ -23,30 +29,34 @@ TableFile = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Sheet = Annotated[
-    str | None,
-    typer.Option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number."),
-]
+Level = Annotated[float, option("--level", "P", "The intervals' coverage.")]
+Sheet = Annotated[str | None, option("--sheet", "NAME", "The workbook's sheet, by name or number.")]
 Encoding = Annotated[
-    str | None,
-    typer.Option("--encoding", metavar="NAME", help="Such as cp1250. Detected by default."),
+    str | None, option("--encoding", "NAME", "Such as cp1250. Detected by default.")
 ]
 Delimiter = Annotated[
-    str | None,
-    typer.Option(
-        "--delimiter", metavar="CHAR", help="A character, 'tab' or 'space'. Detected by default."
-    ),
+    str | None, option("--delimiter", "CHAR", "A character, 'tab' or 'space'. Detected by default.")
 ]
 Decimal = Annotated[
-    str | None,
-    typer.Option("--decimal", metavar="MARK", help="'point' or 'comma'. Detected by default."),
+    str | None, option("--decimal", "MARK", "'point' or 'comma'. Detected by default.")
 ]
 HeaderLine = Annotated[
-    int | None,
-    typer.Option(
-        "--header-line", metavar="N", help="The line of the column names. Detected by default."
-    ),
+    int | None, option("--header-line", "N", "The line of the column names. Detected by default.")
 ]
+
+
+def formula(parts: list[str] | None) -> str | None:
+    """The formula of a repeated --x, which would otherwise keep only its last value."""
+    return " + ".join(parts) if parts else None
+
+
+def check_plot(plot: Path | None, file: Path) -> None:
+    """Refuse, before the fit, a plot that could not be saved after it."""
+    from derive.fit.figures import check_figure_path
+
+    if plot is not None:
+        check_figure_path(plot)
+        check_output(plot, file)
 
 
 def load_table(

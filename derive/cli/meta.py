@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from derive.cli import common
+from derive.cli.common import option
 from derive.errors import InputError
-from derive.files.atomic import check_output
 
 if TYPE_CHECKING:
     from derive.fit.meta import Estimate, MetaFit
@@ -32,38 +32,35 @@ class _Errors(StrEnum):
     SANDWICH = "sandwich"
 
 
-def _column(flag: str, text: str) -> Any:
-    return typer.Option(flag, metavar="COL", help=text)
-
-
 def command(
     file: common.TableFile,
-    effect: Annotated[str, _column("--effect", "The effects.")],
+    effect: Annotated[str, option("--effect", "COL", "The effects.")],
     variance: Annotated[
-        str | None, _column("--variance", "Their variances. Give this or --se.")
+        str | None, option("--variance", "COL", "Their variances. Give this or --se.")
     ] = None,
-    se: Annotated[str | None, _column("--se", "Their standard errors.")] = None,
+    se: Annotated[str | None, option("--se", "COL", "Their standard errors.")] = None,
     x: Annotated[
-        str | None, typer.Option("--x", metavar="FORMULA", help="Moderators, as in 'dose + year'.")
+        list[str] | None, option("--x", "FORMULA", "Moderators, as in 'dose + year'.")
     ] = None,
     method: Annotated[
         _Method, typer.Option(case_sensitive=False, help="The likelihood to maximise.")
     ] = _Method.REML,
     study: Annotated[
-        str | None, _column("--study", "Each row's study. The sandwich clusters by it.")
+        str | None, option("--study", "COL", "Each row's study. The sandwich clusters by it.")
     ] = None,
     outcome: Annotated[
-        str | None, _column("--outcome", "Each row's outcome. Needs --study.")
+        str | None, option("--outcome", "COL", "Each row's outcome. Needs --study.")
     ] = None,
     treatment: Annotated[
-        str | None, _column("--treatment", "A network: the effect is treatment minus baseline.")
+        str | None,
+        option("--treatment", "COL", "A network: the effect is treatment minus baseline."),
     ] = None,
     baseline: Annotated[
-        str | None, _column("--baseline", "What each row's treatment is compared with.")
+        str | None, option("--baseline", "COL", "What each row's treatment is compared with.")
     ] = None,
     reference: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The reference treatment. By default, the first sorted."),
+        option("--reference", "NAME", "The reference treatment. By default, the first sorted."),
     ] = None,
     separate: Annotated[
         bool, typer.Option("--separate", help="Give each comparison its own mean and tau2.")
@@ -71,13 +68,13 @@ def command(
     errors: Annotated[
         _Errors, typer.Option(case_sensitive=False, help="The errors behind intervals and tests.")
     ] = _Errors.MODEL,
-    level: Annotated[float, typer.Option(metavar="P", help="The intervals' coverage.")] = 0.95,
+    level: common.Level = 0.95,
     weights: Annotated[bool, typer.Option("--weights", help="List each row's weight.")] = False,
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Refit without each study in turn.")
     ] = False,
     plot: Annotated[
-        Path | None, typer.Option(metavar="OUT", help="Save a forest plot: .png, .pdf or .svg.")
+        Path | None, option("--plot", "OUT", "Save a forest plot: .png, .pdf or .svg.")
     ] = None,
     exponentiate: Annotated[
         bool, typer.Option("--exponentiate", help="In the plot, show log ratios as ratios.")
@@ -99,16 +96,13 @@ def command(
         raise InputError("give either --variance or --se, with the name of a column.")
     if exponentiate and plot is None:
         raise InputError("--exponentiate applies to the forest plot. Give --plot too.")
-    from derive.fit.figures import check_figure_path
-    from derive.fit.meta.inference import check_options
+    from derive.fit.confidence import check_level
     from derive.fit.meta.summary import omission_table, sandwich_notes, weight_table
     from derive.generated import random_effects
 
     source = cast("Errors", errors.value)
-    check_options(level)
-    if plot is not None:
-        check_figure_path(plot)
-        check_output(plot, file)
+    check_level(level)
+    common.check_plot(plot, file)
     table = common.load_table(
         file,
         sheet=sheet,
@@ -121,7 +115,7 @@ def command(
         effect,
         variance,
         se=se,
-        x=x,
+        x=common.formula(x),
         data=table,
         method=method.value,
         study=study,

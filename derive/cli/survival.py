@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from derive.cli import common
+from derive.cli.common import option
 from derive.errors import FitError, InputError
-from derive.files.atomic import check_output
 from derive.files.spelling import fold, quote
 
 if TYPE_CHECKING:
@@ -19,10 +19,6 @@ if TYPE_CHECKING:
 class _Intervals(StrEnum):
     WALD = "wald"
     PROFILE = "profile"
-
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
 
 
 _Column = str | None
@@ -36,42 +32,42 @@ _FAMILY_HELP = (
 
 def command(
     file: common.TableFile,
-    time: Annotated[str, _option("--time", "COL", "Exit times. With --upper, lower bounds.")],
+    time: Annotated[str, option("--time", "COL", "Exit times. With --upper, lower bounds.")],
     event: Annotated[
-        _Column, _option("--event", "COL", "1 for an event, 0 if censored. By default, all are 1.")
+        _Column, option("--event", "COL", "1 for an event, 0 if censored. By default, all are 1.")
     ] = None,
     event_value: Annotated[
-        str | None, _option("--event-value", "VALUE", "The value that marks an event.")
+        str | None, option("--event-value", "VALUE", "The value that marks an event.")
     ] = None,
-    entry: Annotated[_Column, _option("--entry", "COL", "Times of delayed entry.")] = None,
+    entry: Annotated[_Column, option("--entry", "COL", "Times of delayed entry.")] = None,
     upper: Annotated[
-        _Column, _option("--upper", "COL", "Upper bounds; empty where right-censored.")
+        _Column, option("--upper", "COL", "Upper bounds; empty where right-censored.")
     ] = None,
     x: Annotated[
-        str | None, _option("--x", "FORMULA", "Covariates of the location, as in 'age + sex'.")
+        _Repeated, option("--x", "FORMULA", "Covariates of the location, as in 'age + sex'.")
     ] = None,
     on: Annotated[
         _Repeated,
-        _option("--on", "PARAMETER=FORMULA", "Covariates of any parameter, as in 'rho=sex'."),
+        option("--on", "PARAMETER=FORMULA", "Covariates of any parameter, as in 'rho=sex'."),
     ] = None,
-    weights: Annotated[_Column, _option("--weights", "COL", "Case weights.")] = None,
-    offset: Annotated[_Column, _option("--offset", "COL", "An offset of the location.")] = None,
+    weights: Annotated[_Column, option("--weights", "COL", "Case weights.")] = None,
+    offset: Annotated[_Column, option("--offset", "COL", "An offset of the location.")] = None,
     cluster: Annotated[
-        _Column, _option("--cluster", "COL", "Independent groups, for robust errors.")
+        _Column, option("--cluster", "COL", "Independent groups, for robust errors.")
     ] = None,
     robust: Annotated[
         bool, typer.Option("--robust", help="Robust errors, with each row its own cluster.")
     ] = False,
-    family: Annotated[_Repeated, _option("--family", "NAME", _FAMILY_HELP)] = None,
+    family: Annotated[_Repeated, option("--family", "NAME", _FAMILY_HELP)] = None,
     start: Annotated[
-        _Repeated, _option("--start", "NAME=VALUE", "A coefficient's starting value.")
+        _Repeated, option("--start", "NAME=VALUE", "A coefficient's starting value.")
     ] = None,
     intervals: Annotated[
         _Intervals, typer.Option(case_sensitive=False, help="The kind of confidence interval.")
     ] = _Intervals.WALD,
-    level: Annotated[float, typer.Option(metavar="P", help="The intervals' coverage.")] = 0.95,
+    level: common.Level = 0.95,
     plot: Annotated[
-        Path | None, _option("--plot", "OUT", "Save the fit over Kaplan-Meier: .png, .pdf or .svg.")
+        Path | None, option("--plot", "OUT", "Save the fit over Kaplan-Meier: .png, .pdf or .svg.")
     ] = None,
     as_json: common.Json = False,
     sheet: common.Sheet = None,
@@ -88,14 +84,11 @@ def command(
       derive survival examples/data/ovarian.csv --time futime --event fustat --family all
     """
     from derive.cli.families import survival_kernels
-    from derive.fit.figures import check_figure_path
+    from derive.fit.confidence import check_level
     from derive.fit.survival import compare_fits
-    from derive.fit.survival.fitted import normal_quantile
 
-    normal_quantile(level)
-    if plot is not None:
-        check_figure_path(plot)
-        check_output(plot, file)
+    check_level(level)
+    common.check_plot(plot, file)
     formulas, starts = _pairs(on, "--on", "rho=sex"), _pairs(start, "--start", "rho=-0.5")
     kernels = survival_kernels(family or ["weibull"])
     table = common.load_table(
@@ -119,7 +112,7 @@ def command(
         "start": starts or None,
         "data": table,
     }
-    fits, failures = _fit_each(kernels, x, formulas, arguments)
+    fits, failures = _fit_each(kernels, common.formula(x), formulas, arguments)
     comparison = compare_fits(fits) if len(kernels) > 1 else None
     best = comparison.fits[0] if comparison else fits[0]
     common.note(*failures.values())

@@ -59,8 +59,12 @@ class Kernel:
 
     def __reduce__(self) -> tuple[Callable[..., "Kernel"], tuple[str, ...]]:
         if self._source is None:
-            return _shipped, (self.name,)
+            return shipped_kernel, (self.name,)
         return _from_source, (self.name, self._source)
+
+
+def shipped_kernel(name: str) -> Kernel:
+    return Kernel(importlib.import_module(_SHIPPED + name))
 
 
 def kernel_beside(fitter_file: str) -> Any:
@@ -86,10 +90,6 @@ def module_from_source(source: str, origin: str) -> ModuleType:
 
 def _source_of(module: ModuleType) -> str:
     return getattr(module, "_SOURCE", None) or Path(str(module.__file__)).read_text("utf-8")
-
-
-def _shipped(name: str) -> Kernel:
-    return Kernel(importlib.import_module(_SHIPPED + name))
 
 
 def _from_source(name: str, source: str) -> Kernel:

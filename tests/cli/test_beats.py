@@ -1,9 +1,11 @@
+import io
 import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from derive.cli.app import run
 from derive.fit.beats import schedule
 from derive.generated import inverse_gaussian, lognormal
 from tests.cli.running import derive
@@ -116,3 +118,20 @@ def test_intervals_in_milliseconds_give_the_same_fit(shared, tmp_path):
     result = derive("beats", export, "--json")
     assert "intervals" in result.err
     assert result.json["ks"] == pytest.approx(derive("beats", clean, "--json").json["ks"], abs=2e-3)
+
+
+def test_a_table_on_standard_output_stands_alone(file, capsys):
+    assert run(["beats", str(file), "--delta", "1", "--out", "-"]) == 0
+    printed = capsys.readouterr()
+    expected = inverse_gaussian.track_beats(TIMES, delta=1).time
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(printed.out)).time, expected)
+    assert "KS distance" in printed.err
+    refused = derive("beats", file, "--out", "-", "--json")
+    assert (refused.status, refused.out) == (2, "")
+
+
+def test_csv_is_not_saved_under_the_name_of_another_format(file, tmp_path):
+    refused = derive("beats", file, "--out", tmp_path / "track.xlsx")
+    assert refused.status == 2
+    assert "End its name in .csv" in refused.err
+    assert not (tmp_path / "track.xlsx").exists()

@@ -67,3 +67,9 @@ def test_bad_input_exits_with_2(table, flags, message):
     run = derive("meta", "-", *flags, stdin=table)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+def test_a_repeated_x_adds_its_terms():
+    table = b"yi,vi,a,b\n1,1,0,3\n2,1,1,1\n4,2,2,5\n3,1,4,2\n7,1,5,9\n"
+    found = derive("meta", "-", *COLUMNS, "--x", "a", "--x", "b", "--json", stdin=table).json
+    assert [row["term"] for row in found["coefficients"]] == ["Intercept", "a", "b"]

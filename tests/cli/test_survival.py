@@ -96,3 +96,16 @@ def test_a_users_model_and_its_generated_modules(tmp_path):
     first, *others = (derive(*OVARIAN, "--family", path, "--json").json for path in paths)
     assert column(first, "name") == ["Intercept", "log(shape)", "logit(cured)"]
     assert others == [first, first]
+
+
+def test_a_repeated_x_adds_its_terms():
+    repeated = derive(*OVARIAN, "--x", "age", "--x", "rx", "--json").json
+    assert repeated == derive(*OVARIAN, "--x", "age + rx", "--json").json
+
+
+def test_a_family_in_any_spelling_is_fitted_once():
+    spellings = ("Log-Normal", "lognormal", "inverse gaussian")
+    report = derive(*OVARIAN, *(f"--family={name}" for name in spellings), "--json").json
+    fitted = sorted(fit["family"] for fit in report["comparison"])
+    assert fitted == ["inverse_gaussian", "lognormal"]
+    assert "The families are 'exponential'" in derive(*OVARIAN, "--family", "cox").err

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from derive.errors import import_extra
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.series import Array
 from derive.fit.beats.steps import FailedSpan
@@ -35,9 +34,13 @@ def stride(steps: int) -> int:
 
 
 def overview(
-    title: str, beats: Array, columns: Columns, goodness: Goodness, failures: Sequence[FailedSpan]
-) -> "Figure":
-    figure = import_extra("matplotlib.pyplot", "plot").figure(figsize=(10, 9), layout="constrained")
+    figure: "Figure",
+    title: str,
+    beats: Array,
+    columns: Columns,
+    goodness: Goodness,
+    failures: Sequence[FailedSpan],
+) -> None:
     figure.suptitle(title)
     grid = figure.add_gridspec(4, 2, height_ratios=[3, 2.4, 1.2, 3])
     top = figure.add_subplot(grid[0, :])
@@ -59,7 +62,6 @@ def overview(
     _autocorrelation(figure.add_subplot(grid[3, 1]), goodness)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-    return figure
 
 
 def _intervals(axes: "Axes", ends: Array, intervals: Array, time: Array, columns: Columns) -> None:

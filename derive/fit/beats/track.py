@@ -1,18 +1,21 @@
 """The result of tracking a recording."""
 
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from derive.errors import InputError
+from derive.files.spelling import counted
 from derive.fit.beats import spectrum, steps
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.maxima import Failure
 from derive.fit.beats.series import Array, as_floats
 from derive.fit.beats.steps import FailedSpan, Steps
 from derive.fit.beats.tracker import Tracker
+from derive.fit.figures import new_figure, save_figure
 from derive.fit.report import Summary, Table
 
 if TYPE_CHECKING:
@@ -134,13 +137,20 @@ class Track:
 
         return pd.DataFrame(steps.table(self._kernel, self._every(step)))
 
-    def plot(self) -> "Figure":
-        """μ and its spread over the beats, the band powers, and the goodness of fit."""
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """μ and its spread over the beats, the band powers, and the goodness of fit.
+
+        With `path` the figure is saved, as .png, .pdf or .svg. It needs the extra `plot`.
+        """
         from derive.fit.beats import plots
 
+        figure = new_figure(path, (10, 9))
         kept = self._steps.take(slice(None, None, plots.stride(len(self.time))))
         columns = steps.table(self._kernel, kept)
-        return plots.overview(self._title(), self.beats, columns, self.goodness, self.failures)
+        plots.overview(figure, self._title(), self.beats, columns, self.goodness, self.failures)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
 
     def summary(self) -> Summary:
         """The settings, the counts, the goodness of fit, and when and why steps failed."""
@@ -150,7 +160,8 @@ class Track:
         side = "inside" if goodness.ks <= goodness.ks_band else "outside"
         lines = [
             self._title(),
-            f"{len(self.beats):,} beats, {total:,} steps, {converged:,} converged ({share:g}%)",
+            f"{len(self.beats):,} beats, {counted(total, 'step')}, "
+            f"{converged:,} converged ({share:g}%)",
             f"KS distance {goodness.ks:.4f}, {side}"
             f" its 95% band of {goodness.ks_band:.4f}, over {goodness.intervals:,} intervals"
             if goodness.intervals

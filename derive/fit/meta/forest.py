@@ -10,10 +10,11 @@ import numpy as np
 
 from derive.errors import InputError, import_extra
 from derive.files.text import printable
+from derive.fit.confidence import critical_value
 from derive.fit.figures import save_figure
 from derive.fit.meta.estimate import GroupFit
 from derive.fit.meta.groups import join, versus
-from derive.fit.meta.inference import Errors, Joint, comparison, quantile
+from derive.fit.meta.inference import Errors, Joint, comparison
 from derive.fit.meta.profile import Index
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def _group_lines(
             yield _Line("heading", heading)
         for row in rows:
             name, y = studies[group.study[row]], sign[row] * group.y[row]
-            margin = quantile(level) * math.sqrt(group.v[row])
+            margin = critical_value(level) * math.sqrt(group.v[row])
             fitted = None
             if group.has_moderators:
                 mean = joint.estimate("", {position: sign[row] * group.design[row]}, level, errors)

@@ -7,10 +7,11 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.linalg import block_diag, norm
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtr, stdtr
 
 from derive.errors import InputError
 from derive.files.spelling import listing, quote
+from derive.fit.confidence import critical_value
 from derive.fit.meta.estimate import GroupFit, Sandwich
 from derive.fit.meta.groups import Group, join, versus
 from derive.fit.meta.profile import Array
@@ -79,10 +80,10 @@ class Joint:
                     yield f"{end} - {start}", weights
 
     def estimate(self, name: str, weights: Combination, level: float, errors: Errors) -> Estimate:
-        check_options(level, errors)
+        check_errors(errors)
         value = float(sum(w @ self.fits[i].estimates for i, w in weights.items()))
         se, df = self.error(weights, errors)
-        margin = quantile(level, df) * se
+        margin = critical_value(level, df) * se
         size = abs(value) / se if se > 0 else math.nan
         p = 2 * float(ndtr(-size) if math.isinf(df) else stdtr(df, -size))
         return Estimate(name, value, se, value - margin, value + margin, p)
@@ -92,7 +93,9 @@ class Joint:
     ) -> Prediction:
         mean = self.estimate(name, {position: weights}, level, errors)
         _, df = self.error({position: weights}, errors)
-        margin = quantile(level, df) * math.hypot(mean.se, math.sqrt(self.fits[position].tau2))
+        margin = critical_value(level, df) * math.hypot(
+            mean.se, math.sqrt(self.fits[position].tau2)
+        )
         return Prediction(*mean[:5], mean.estimate - margin, mean.estimate + margin)
 
     def error(self, weights: Combination, errors: Errors) -> tuple[float, float]:
@@ -159,14 +162,7 @@ def effect_name(group: Group, effect: str) -> str:
     return join(group.name, effect and versus(effect, group.treatments[0]))
 
 
-def quantile(level: float, df: float = math.inf) -> float:
-    tail = 0.5 * (1 - level)
-    return -float(ndtri(tail) if math.isinf(df) else stdtrit(df, tail))
-
-
-def check_options(level: float, errors: str = "model") -> None:
-    if not 0 < level < 1:
-        raise InputError(f"level is {level}, but must lie between 0 and 1, as 0.95 does.")
+def check_errors(errors: str) -> None:
     if errors not in get_args(Errors):
         raise InputError(
             f"errors is {quote(errors)}, but must be one of {listing(get_args(Errors))}."

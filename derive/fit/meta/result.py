@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from derive.errors import FitError, InputError
 from derive.files.spelling import find_name, listing
 from derive.fit.columns import level_name
+from derive.fit.confidence import check_level
 from derive.fit.meta.estimate import fit_group, sandwich
 from derive.fit.meta.inference import (
     Errors,
     Estimate,
     Joint,
     Prediction,
-    check_options,
+    check_errors,
     effect_name,
 )
 from derive.fit.meta.profile import Array, Mask
@@ -125,7 +126,7 @@ class MetaFit:
 
     def tau2_interval(self, *, level: float = 0.95) -> Array:
         """The profile-likelihood interval of τ²: shape (2,), or (groups, 2) for several."""
-        check_options(level)
+        check_level(level)
         return per_group([fit.tau2_interval(level) for fit in self._joint.fits])
 
     def predict(
@@ -158,7 +159,7 @@ class MetaFit:
 
     def leave_one_out(self, *, errors: Errors = "model") -> list[Omission]:
         """Refit without each study in turn, with all of its rows."""
-        check_options(0.5, errors)
+        check_errors(errors)
         with np.errstate(all="ignore"):
             return [self._without(code, errors) for code in range(len(self.studies))]
 
@@ -181,7 +182,8 @@ class MetaFit:
         """
         from derive.fit.meta.forest import forest
 
-        check_options(level, errors)
+        check_level(level)
+        check_errors(errors)
         return forest(self._joint, self.studies, path, level, errors, exponentiate, label)
 
     def __repr__(self) -> str:

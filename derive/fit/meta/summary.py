@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from derive.fit.confidence import check_level
 from derive.fit.meta.groups import join, versus
-from derive.fit.meta.inference import Errors, Estimate, check_options
+from derive.fit.meta.inference import Errors, Estimate, check_errors
 from derive.fit.report import Cell, Summary, Table, format_number, format_p
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ _FEW_STUDIES = 20
 
 
 def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
-    check_options(level, errors)
+    check_level(level)
+    check_errors(errors)
     rows = f" in {fit.rows:,} rows" if fit.rows != len(fit.studies) else ""
     heading = (
         f"Random-effects meta-analysis by {fit.method.upper()}: {len(fit.studies):,} studies{rows}"

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from derive.errors import import_extra
 from derive.files.text import printable
 from derive.fit.assemble import Array
-from derive.fit.figures import check_figure_path, save_figure
-from derive.fit.survival.fitted import Fitted, normal_quantile
+from derive.fit.confidence import critical_value
+from derive.fit.figures import new_figure, save_figure
+from derive.fit.survival.fitted import Fitted
 from derive.fit.survival.nonparametric import product_limit
 from derive.fit.survival.prediction import Curves
 from derive.fit.survival.rows import Rows
@@ -23,14 +23,9 @@ _POINTS = 150
 
 def plot_fit(fitted: Fitted, path: str | PathLike[str] | None, ax: Any, level: float) -> Any:
     """One pair of curves for each pattern of covariates if there are few, or else one for all."""
-    reach = normal_quantile(level)
-    if path is not None:
-        check_figure_path(path)
-    if ax is None and path is not None:
-        # Without pyplot no window opens, and the figure is freed with its axes.
-        ax = import_extra("matplotlib.figure", "plot").Figure(layout="constrained").subplots()
-    elif ax is None:
-        _, ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")
+    reach = critical_value(level)
+    if ax is None:
+        ax = new_figure(path).subplots()
     rows = thinned(fitted.dataset, -(-fitted.dataset.tally.rows // _MOST_ROWS))
     groups = _groups(fitted, rows)
     with np.errstate(all="ignore"):

@@ -13,8 +13,9 @@ from derive.errors import InputError
 from derive.files.spelling import listing
 from derive.fit import columns
 from derive.fit.assemble import Array
+from derive.fit.confidence import critical_value
 from derive.fit.formula import Coding
-from derive.fit.survival.fitted import Fitted, normal_quantile
+from derive.fit.survival.fitted import Fitted
 from derive.fit.survival.terms import stacked
 
 # A quantile is sought by doubling steps on the log scale, out to the range of a float.
@@ -112,7 +113,7 @@ class Predictor:
             error = self._curves.standard_error(survival[1:] / hazard)
             if self._positive:
                 return self._on_log_scale(times, error / times, level, probabilities)
-            margin = normal_quantile(level) * error
+            margin = critical_value(level) * error
             return self._shaped((times, times - margin, times + margin), probabilities)
 
     def _solve(self, target: Array) -> Array:
@@ -142,7 +143,7 @@ class Predictor:
         return np.where(np.isnan(origin), np.nan, time_of(np.where(unreached, far * np.inf, far)))
 
     def _on_log_scale(self, estimate: Array, error: Array, level: float, like: Any) -> Prediction:
-        factor = np.exp(normal_quantile(level) * error)
+        factor = np.exp(critical_value(level) * error)
         return self._shaped((estimate, estimate / factor, estimate * factor), like)
 
     def _shaped(self, arrays: tuple[Array, ...], like: Any) -> Prediction:

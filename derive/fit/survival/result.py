@@ -12,8 +12,9 @@ from scipy.special import ndtr
 from derive.errors import InputError
 from derive.files.spelling import find_name
 from derive.fit.assemble import Array
+from derive.fit.confidence import critical_value
 from derive.fit.report import Summary, Table, format_p
-from derive.fit.survival.fitted import Fitted, normal_quantile
+from derive.fit.survival.fitted import Fitted
 from derive.fit.survival.plot import plot_fit
 from derive.fit.survival.prediction import Prediction, Predictor
 from derive.fit.survival.profile import profile_intervals
@@ -75,12 +76,12 @@ class SurvivalFit:
 
         A profile bound is infinite where the likelihood never falls far enough on that side.
         """
-        reach = normal_quantile(level)
+        reach = critical_value(level)
         chosen = list(range(len(self.names)))
         if names is not None:
-            wanted = [names] if isinstance(names, str) else names
+            wanted = names if np.iterable(names) and not isinstance(names, str) else [names]
             chosen = [
-                self.names.index(find_name(self.names, n, kind="coefficient")) for n in wanted
+                self.names.index(find_name(self.names, str(n), kind="coefficient")) for n in wanted
             ]
         if method == "wald":
             return self.estimates[chosen, None] + self.se[chosen, None] * [-reach, reach]
