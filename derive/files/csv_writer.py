@@ -34,7 +34,7 @@ def csv_writer(path: Path) -> Iterator[Callable[[Block], None]]:
         yield append
 
 
-def as_text(cell: str) -> str:
+def _as_text(cell: str) -> str:
     """Keep a spreadsheet from running a text as a formula, by the apostrophe that OWASP advises."""
     risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
     return f"'{cell}" if risky and not is_number(cell) else cell
@@ -42,7 +42,7 @@ def as_text(cell: str) -> str:
 
 def _write_header(file: BinaryIO, block: Block) -> None:
     line = io.StringIO()
-    csv.writer(line).writerow(map(as_text, block))
+    csv.writer(line).writerow(map(_as_text, block))
     file.write(line.getvalue().removesuffix("\r\n").encode() + b"\n")
 
 
@@ -56,7 +56,7 @@ def _write_rows(file: BinaryIO, block: Block) -> None:
         if column.dtype.kind in "biuf":
             arrays.append(pa.array(column, mask=column != column))
         else:
-            cells = [None if cell is None else as_text(str(cell)) for cell in column]
+            cells = [None if cell is None else _as_text(str(cell)) for cell in column]
             arrays.append(pa.array(cells, pa.string()))
     options = pyarrow.csv.WriteOptions(include_header=False)
     pyarrow.csv.write_csv(pa.table(arrays, names=list(block)), file, options)

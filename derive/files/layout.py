@@ -13,7 +13,7 @@ from derive.files.delimited import SPACE
 from derive.files.grid import Grid
 from derive.files.header import find_header, is_units
 from derive.files.numerals import looks_numeric
-from derive.files.spelling import fold, quote
+from derive.files.spelling import counted, fold, quote
 
 _FOOT_ROWS = 20
 _RULE = r"^(?:[-=_:+| ]{3,}|```\w*)$"
@@ -165,8 +165,8 @@ def _check_widths(
         )
         count = body.widths[row] if short[row] else extents[row]
         raise InputError(
-            f"{source}, line {body.lines[row]}: the row has {count} cell{'s' * int(count != 1)}, "
-            f"but the table has {width} column{'s' * (width != 1)}. {remedy}. If the file was "
+            f"{source}, line {body.lines[row]}: the row has {counted(count, 'cell')}, "
+            f"but the table has {counted(width, 'column')}. {remedy}. If the file was "
             "misread, pass --delimiter or --header-line."
         )
     return names

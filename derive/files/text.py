@@ -84,7 +84,7 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, s
             note = f"{source} is not UTF-8, and was read as {guess}."
     # DOS ends a file with Ctrl-Z, and some exports pad it with NULs.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if is_binary(text):
+    if _is_binary(text):
         raise InputError(f"{source}: this is not a text file. Save it as UTF-8 text.")
     if "\r" in text:
         # The doubled return comes from writing Windows line ends through Windows' text mode.
@@ -92,7 +92,7 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, s
     return text, note
 
 
-def is_binary(text: str) -> bool:
+def _is_binary(text: str) -> bool:
     sample = text[:_SAMPLE]
     controls = _BINARY.findall(sample)
     padding = controls.count("\x00")

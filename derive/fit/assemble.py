@@ -10,11 +10,10 @@ from itertools import accumulate, combinations_with_replacement, pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from derive.fit.arrays import Array, Index
 from derive.fit.kernel import RowDerivatives
 
-Array = NDArray[np.float64]
 Designs = Sequence[Array | None]
 
 
@@ -142,7 +141,7 @@ class Layout:
         return terms.dot(products).take(self._among_products[len(terms)])
 
     @cached_property
-    def _among_products(self) -> dict[int, NDArray[np.intp]]:
+    def _among_products(self) -> dict[int, Index]:
         count = 1 + sum(self.widths)
         place = np.arange(self.heights[2] * count**2).reshape(-1, count, count)
         ends = accumulate(self.widths, initial=1)
@@ -175,7 +174,7 @@ class Layout:
             result[self.slopes[i]] *= designs[i]
         return result
 
-    def _gradient_places(self, order: int) -> NDArray[np.intp]:
+    def _gradient_places(self, order: int) -> Index:
         places = np.empty(self.size, dtype=np.intp)
         for i, span in enumerate(self.spans):
             places[span] = 1 + i
@@ -185,7 +184,7 @@ class Layout:
             first += self.widths[i] * (len(rows) if order == 2 else 1)
         return places[None]
 
-    def _hessian_places(self) -> NDArray[np.intp]:
+    def _hessian_places(self) -> Index:
         owner = np.repeat(range(len(self.spans)), [span.stop - span.start for span in self.spans])
         places = self._entry[np.ix_(owner, owner)]
         first = self.heights[2]

@@ -15,12 +15,19 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derive.errors import InputError
-from derive.files.spelling import DASHES, MISSING_NUMBER, find_name, fold, is_number, listing, quote
-
-Floats = NDArray[np.float64]
+from derive.files.spelling import (
+    DASHES,
+    MISSING_NUMBER,
+    counted,
+    find_name,
+    fold,
+    is_number,
+    listing,
+    quote,
+)
+from derive.fit.arrays import Array, Index, Mask
 
 _EVENT_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"), 1.0),
@@ -36,14 +43,14 @@ _FEW_LEVELS = 10
 class Labels:
     """A column of categories: each row's position in the sorted `levels`, or -1 if missing."""
 
-    codes: NDArray[np.intp]
+    codes: Index
     levels: tuple[str, ...]
 
     @property
-    def missing(self) -> NDArray[np.bool_]:
+    def missing(self) -> Mask:
         return self.codes < 0
 
-    def counts(self) -> NDArray[np.intp]:
+    def counts(self) -> Index:
         """How many rows each level has."""
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
 
@@ -71,7 +78,7 @@ class Labels:
             )
         return tuple(notes)
 
-    def spread(self, per_level: Any) -> Floats:
+    def spread(self, per_level: Any) -> Array:
         """Give each row the number of its level, and NaN where it is missing."""
         return np.append(np.asarray(per_level, dtype=float), np.nan)[self.codes]
 
@@ -95,7 +102,7 @@ def find_column(data: Any, name: str) -> Hashable:
     return find_name(column_names(data), name, place=_attribute(data, "source", ""))
 
 
-def row_name(data: Any, position: int) -> str:
+def _row_name(data: Any, position: int) -> str:
     """A row as its owner would look for it: by line in a file, by index in a DataFrame."""
     index = getattr(data, "index", None)
     if index is None or callable(index):
@@ -111,12 +118,12 @@ def describe(source: Any, role: str) -> str:
     return f"column {quote(source)}" if isinstance(source, str) else role
 
 
-def reject_rows(faulty: NDArray[np.bool_], data: Any, complaint: Callable[[int], str]) -> None:
+def reject_rows(faulty: Mask, data: Any, complaint: Callable[[int], str]) -> None:
     """Raise if any row is faulty. `complaint` gives cause and remedy for the row at a position."""
     if count := int(np.count_nonzero(faulty)):
         first, others = int(faulty.argmax()), count - 1
-        more = f" The same holds for {others:,} more row{'s' * (others > 1)}." if others else ""
-        raise InputError(f"{row_name(data, first)}: {complaint(first)}{more}")
+        more = f" The same holds for {counted(others, 'more row')}." if others else ""
+        raise InputError(f"{_row_name(data, first)}: {complaint(first)}{more}")
 
 
 def require_same_order(sources: Iterable[Any]) -> None:
@@ -137,7 +144,7 @@ def require_same_order(sources: Iterable[Any]) -> None:
 
 def numbers(
     source: Any, data: Any = None, *, role: str, rows: int | None = None, infinite: bool = False
-) -> Floats:
+) -> Array:
     """A column as floats, with NaN where missing. A float64 array is not copied."""
     column, name = _fetch(source, data, role, rows), describe(source, role)
     if _is_numeric(column):
@@ -153,7 +160,7 @@ def labels(source: Any, data: Any = None, *, role: str, rows: int | None = None)
     return _labels(_fetch(source, data, role, rows))
 
 
-def numbers_or_labels(source: Any, data: Any = None, *, role: str) -> Floats | Labels:
+def numbers_or_labels(source: Any, data: Any = None, *, role: str) -> Array | Labels:
     """A covariate as what it holds. A few words among numbers are an error, not categories."""
     column, name = _fetch(source, data, role, None), describe(source, role)
     if _is_numeric(column):
@@ -168,7 +175,7 @@ def numbers_or_labels(source: Any, data: Any = None, *, role: str) -> Floats | L
 
 def events(
     source: Any, data: Any = None, *, event_value: object = None, rows: int | None = None
-) -> tuple[Floats, str | None]:
+) -> tuple[Array, str | None]:
     """1 for an event, 0 for a censored row, NaN where missing; and a note, if one is due."""
     column = _fetch(source, data, "event", rows)
     if event_value is None and _is_numeric(column):
@@ -199,7 +206,7 @@ def events(
     counts = found.counts()
     row = int((found.codes == min(odd, key=lambda level: counts[level])).argmax())
     raise InputError(
-        f"{row_name(_owner(column, data), row)}: {name} is {quote(found.levels[found.codes[row]])}"
+        f"{_row_name(_owner(column, data), row)}: {name} is {quote(found.levels[found.codes[row]])}"
         f", but events must be 0/1, TRUE/FALSE, yes/no or R's 1/2. Its values are "
         f"{listing(found.levels)}. Correct the row, or name the event's value with --event-value "
         "(in Python, event_value=)."
@@ -221,7 +228,7 @@ def sort_levels(levels: Any) -> tuple[str, ...]:
 
 def _named_events(
     found: Labels, codes: list[str], wanted: str, owner: Any, name: str
-) -> tuple[Floats, str | None]:
+) -> tuple[Array, str | None]:
     if is_number(wanted) and _mostly_numbers(found):
         _parse(found, owner, name, "")  # Among numeric codes, a word is a slip.
     # "none" is no event, and so is "-" beside "+".
@@ -283,13 +290,13 @@ def _is_numeric(column: Any) -> bool:
     return column.dtype.kind in "biuf"
 
 
-def _floats(column: Any) -> Floats:
+def _floats(column: Any) -> Array:
     if isinstance(column.dtype, np.dtype):
         return np.asarray(getattr(column, "values", column), dtype=np.float64)
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def _finite(values: Floats, column: Any, data: Any, name: str) -> Floats:
+def _finite(values: Array, column: Any, data: Any, name: str) -> Array:
     if np.count_nonzero(infinite := np.isinf(values)):
         reject_rows(
             infinite,
@@ -352,7 +359,7 @@ def _are_quantities(found: Labels) -> bool:
     return quantities > max(_FEW_LEVELS, len(found.levels) / 2)
 
 
-def _parse(found: Labels, owner: Any, name: str, hint: str) -> Floats:
+def _parse(found: Labels, owner: Any, name: str, hint: str) -> Array:
     truth = {"True": 1.0, "False": 0.0}
     values = [float(v) if is_number(v) else truth.get(v, np.nan) for v in found.levels]
     stray = [

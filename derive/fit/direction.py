@@ -1,11 +1,9 @@
 """The direction of a Newton step, for a batch of problems."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from derive.fit.arrays import Array, Mask
 
 # Below this many problems, one LAPACK call each beats a factorisation vectorised over the batch.
 _SMALL_BATCH = 32

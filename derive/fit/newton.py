@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
-from derive.errors import FitError
+from derive.fit.arrays import Array, Index, Mask
 from derive.fit.direction import ascent_direction
 
-Array = NDArray[np.float64]
-Problems = slice | NDArray[np.intp]
+Problems = slice | Index
 # Both take points of shape (B, P), and which problems of the batch those belong to. A value that
 # is not finite marks a point outside the domain. `Derivatives` returns new arrays of shapes
 # (B,), (B, P) and (B, P, P).
@@ -104,13 +103,7 @@ def maximise(
     return state
 
 
-def require_maximum(solution: Solution) -> None:
-    """Raise, with cause and remedy, unless every problem converged."""
-    if solution.status.any():
-        raise FitError(f"The fit failed: {EXPLANATIONS[Status(solution.status.max())]}.")
-
-
-def _finite(value: Array, hessian: Array) -> NDArray[np.bool_]:
+def _finite(value: Array, hessian: Array) -> Mask:
     return np.isfinite(value + hessian.sum(axis=(1, 2)))
 
 
@@ -184,7 +177,7 @@ def _advance(state: Solution, search: _Search) -> bool:
 
 def _try(
     state: Solution, derivatives: Derivatives, problems: Problems, step: Array, least: Array
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Move the problems whose step reaches `least`, with finite derivatives."""
     point = state.point[problems] + step
     trial = (point, *derivatives(point, problems))
@@ -202,7 +195,7 @@ def _try(
 def _backtrack(
     state: Solution,
     search: _Search,
-    problems: NDArray[np.intp],
+    problems: Index,
     step: Array,
     floor: Array,
     rise: Array,

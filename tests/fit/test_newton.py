@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from derive.errors import FitError
-from derive.fit.newton import Status, maximise, require_maximum
+from derive.fit.newton import EXPLANATIONS, Status, maximise
 
 # One problem takes a path of its own, a few take LAPACK's, and many a vectorised one.
 batches = pytest.mark.parametrize("batch", [1, 3, 40])
@@ -27,7 +26,7 @@ def valley(units):
 def test_from_an_indefinite_start_in_any_units(batch, units):
     start = np.column_stack([np.linspace(-1.2, 0, batch), np.full(batch, 3)]) / units
     end = maximise(valley(np.array(units)), start)
-    require_maximum(end)
+    assert (end.status == Status.CONVERGED).all()
     np.testing.assert_allclose((end.point + end.step) * units, 1, rtol=1e-10)
 
 
@@ -57,5 +56,4 @@ def test_reach_limits_each_step(batch):
 def test_each_failure_is_named(batch, function, status):
     end = maximise(function, np.ones((batch, 1)))
     assert (end.status == status).all()
-    with pytest.raises(FitError, match="The fit failed"):
-        require_maximum(end)
+    assert status in EXPLANATIONS

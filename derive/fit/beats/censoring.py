@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from derive.fit.arrays import Array
 from derive.fit.beats.distribution import arguments, dispersion_first
 from derive.fit.beats.maxima import LOOSE, STRICT, Maxima, WindowFits, climb_each, is_rough, search
-from derive.fit.beats.series import Array
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
 from derive.fit.newton import Problems, Status, maximise

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.fit.beats.series import Array
+from derive.fit.arrays import Array
 from derive.fit.kernel import Kernel, RowDerivatives
 
 # While a beat so early has less than this probability, S is taken as one. The censored term is

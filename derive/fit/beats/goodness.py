@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri_exp
 
-from derive.fit.beats.series import Array, checked_count
+from derive.fit.arrays import Array
+from derive.fit.beats.series import checked_count
 
 _KOLMOGOROV_95 = 1.36
 _NORMAL_95 = 1.96

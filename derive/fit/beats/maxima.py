@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from derive.fit.arrays import Array, Index, Mask
 from derive.fit.assemble import assemble
-from derive.fit.beats.series import Array
-from derive.fit.beats.windows import Index, Likelihoods, Windows
+from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
 from derive.fit.newton import Solution, Status, maximise
-
-Mask = NDArray[np.bool_]
 
 # The solver stops this near to the maximum, in squared standard errors. Its last step is then
 # taken unchecked, which squares the distance once more.
@@ -75,7 +73,7 @@ class WindowFits(NamedTuple):
 
 def fit_windows(windows: Windows) -> WindowFits:
     likelihoods = Likelihoods(windows, np.arange(len(windows)))
-    start, variation = gaussian_start(windows)
+    start, variation = _gaussian_start(windows)
     varies = variation > _LEAST_VARIATION
     start[~varies] = np.nan
     maxima, hessian = climb(likelihoods, start, LOOSE)
@@ -98,7 +96,7 @@ def is_rough(likelihoods: Likelihoods) -> Mask:
     return longest > _ROUGH * windows.shortest[window]
 
 
-def gaussian_start(windows: Windows) -> tuple[Array, Array]:
+def _gaussian_start(windows: Windows) -> tuple[Array, Array]:
     """Least squares with the dispersion that matches its residuals, and their relative size.
 
     The size is zero where the lags are collinear. Rows are weighted as the family's variance at a

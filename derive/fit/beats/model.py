@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from derive.errors import InputError
+from derive.fit.arrays import Array
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.objective import objective
 from derive.fit.beats.schedule import Settings
 from derive.fit.beats.series import (
     MAX_ORDER,
-    Array,
     Series,
     as_vector,
     checked_count,

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from derive.errors import InputError
+from derive.fit.arrays import Array
 from derive.fit.assemble import assemble, row_scores
 from derive.fit.beats.distribution import dispersion_first
-from derive.fit.beats.series import Array, as_floats, as_vector
+from derive.fit.beats.series import as_floats, as_vector
 from derive.fit.kernel import Kernel
 
 

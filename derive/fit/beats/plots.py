@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from derive.fit.arrays import Array
 from derive.fit.beats.goodness import Goodness
-from derive.fit.beats.series import Array
 from derive.fit.beats.steps import FailedSpan
 
 if TYPE_CHECKING:

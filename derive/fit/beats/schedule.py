@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from derive.fit.beats.series import MAX_ORDER, Array, checked_count, checked_positive, least_beats
-from derive.fit.beats.windows import Index
+from derive.fit.arrays import Array, Index
+from derive.fit.beats.series import MAX_ORDER, checked_count, checked_positive, least_beats
 
 MAX_STEPS = 1_000_000_000
 _STEPS_AT_ONCE = 2**17

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from derive.errors import InputError
-
-Array = NDArray[np.float64]
+from derive.fit.arrays import Array
 
 MAX_ORDER = 100
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from derive.errors import InputError
+from derive.fit.arrays import Array
 from derive.fit.beats.distribution import towards_quantile
-from derive.fit.beats.series import Array
 from derive.fit.kernel import Kernel
 
 MAX_SIMULATED_BEATS = 10_000_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from derive.fit.beats.series import Array
+from derive.fit.arrays import Array
 
 Complex = NDArray[np.complex128]
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from derive.fit.arrays import Array, Index
 from derive.fit.beats import distribution
 from derive.fit.beats.distribution import positive
 from derive.fit.beats.maxima import Failure
-from derive.fit.beats.series import Array, checked_positive
+from derive.fit.beats.series import checked_positive
 from derive.fit.beats.spectrum import band_powers
-from derive.fit.beats.windows import Index
 from derive.fit.kernel import Kernel
 
 _STEPS_AT_ONCE = 2**15

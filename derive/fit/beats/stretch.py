@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from derive.fit.arrays import Array, Index
 from derive.fit.beats.censoring import censored_maxima
 from derive.fit.beats.distribution import arguments, onset
 from derive.fit.beats.maxima import Failure, WindowFits, fit_windows
 from derive.fit.beats.schedule import Settings, Stretch
-from derive.fit.beats.series import Array, Series, least_beats
+from derive.fit.beats.series import Series, least_beats
 from derive.fit.beats.steps import Fits, Steps
-from derive.fit.beats.windows import Index, Likelihoods, Windows
+from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.kernel import Kernel
 
 

@@ -5,14 +5,15 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from derive.errors import InputError
 from derive.files.spelling import counted
+from derive.fit.arrays import Array, Mask
 from derive.fit.beats import spectrum, steps
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.maxima import Failure
-from derive.fit.beats.series import Array, as_floats
+from derive.fit.beats.series import as_floats
 from derive.fit.beats.steps import FailedSpan, Steps
 from derive.fit.beats.tracker import Tracker
 from derive.fit.figures import new_figure, save_figure
@@ -50,7 +51,7 @@ class Track:
         return self.goodness.ks
 
     @cached_property
-    def converged(self) -> NDArray[np.bool_]:
+    def converged(self) -> Mask:
         return (self._steps.fits.failure == Failure.NONE)[self._steps.fit]
 
     @cached_property

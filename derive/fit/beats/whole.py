@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from derive.errors import FitError
+from derive.fit.arrays import Array
 from derive.fit.beats.distribution import arguments
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.maxima import REASONS, Failure, fit_windows
 from derive.fit.beats.objective import objective
-from derive.fit.beats.series import Array, Series
+from derive.fit.beats.series import Series
 from derive.fit.beats.windows import Windows
 from derive.fit.kernel import Kernel
 from derive.fit.report import Summary, Table

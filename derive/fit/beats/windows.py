@@ -10,15 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from derive.fit.arrays import Array, Index
 from derive.fit.assemble import assemble
 from derive.fit.beats.distribution import arguments, dispersion_first, positive
-from derive.fit.beats.series import Array, Series
+from derive.fit.beats.series import Series
 from derive.fit.kernel import Kernel
 from derive.fit.newton import Problems
-
-Index = NDArray[np.intp]
 
 # Row terms in a tile: enough to outweigh NumPy's cost per call, and few enough to stay in cache.
 _TILE = 12_000

@@ -13,7 +13,8 @@ from derive.errors import InputError
 from derive.files.limits import MAX_COEFFICIENTS, MAX_DESIGN_CELLS
 from derive.files.spelling import find_name, fold, listing, quote
 from derive.fit import columns
-from derive.fit.columns import Floats, Labels
+from derive.fit.arrays import Array
+from derive.fit.columns import Labels
 from derive.fit.formula.factors import Expression, States, Values, check_categories
 from derive.fit.formula.terms import Factor, Term
 
@@ -53,14 +54,14 @@ class Coding:
     def factors(self) -> tuple[Factor, ...]:
         return tuple(dict.fromkeys(factor for term in self.terms for factor in term))
 
-    def matrix(self, new: Any, *, rows: int = 1) -> Floats:
+    def matrix(self, new: Any, *, rows: int = 1) -> Array:
         """Code other rows: a table, a dict of columns or of single values, or an array.
 
         A row with a missing value holds NaN. `rows` counts only where there is no covariate and
         `new` has no length of its own.
         """
         if not self.terms:
-            return np.empty((count_rows(new) or rows, 0))
+            return np.empty((_count_rows(new) or rows, 0))
         data = self._as_table(new)
         states = {key: dict(state) for key, state in self.states.items()}
         values = {
@@ -69,7 +70,7 @@ class Coding:
         }
         return self.assemble(values, data)
 
-    def assemble(self, values: Mapping[Factor, Values], data: Any = None) -> Floats:
+    def assemble(self, values: Mapping[Factor, Values], data: Any = None) -> Array:
         """The matrix of the factors' values, stored column by column."""
         lengths = {len(v.codes if isinstance(v, Labels) else v) for v in values.values()}
         if len(lengths) > 1:
@@ -98,7 +99,7 @@ class Coding:
         if hasattr(new, "iloc") and new.ndim == 1 and new.index.dtype.kind not in "iu":
             new = new.to_dict()  # One row of a DataFrame.
         if isinstance(new, Mapping):
-            rows = count_rows(new)
+            rows = _count_rows(new)
             return {
                 name: np.repeat(value, rows) if np.size(value) == 1 else value
                 for name, value in new.items()
@@ -204,7 +205,7 @@ def _absorb(piece: dict[Factor, bool], pieces: list[dict[Factor, bool]]) -> dict
     return piece
 
 
-def count_rows(table: Any) -> int:
+def _count_rows(table: Any) -> int:
     if isinstance(table, Mapping):
         return max((np.size(column) for column in table.values()), default=0)
     return len(table) if np.ndim(table) else 0

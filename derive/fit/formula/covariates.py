@@ -5,24 +5,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derive.errors import InputError
 from derive.files.spelling import fold, quote
 from derive.fit import columns
-from derive.fit.columns import Floats, Labels
+from derive.fit.arrays import Array, Mask
+from derive.fit.columns import Labels
 from derive.fit.formula.coding import INTERCEPT, Coding
 from derive.fit.formula.factors import Expression, States, Values
 from derive.fit.formula.terms import Factor, Term, parse_formula
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Design:
     """The kept rows' covariates. The matrix has no column of ones, so an array needs no copy."""
 
-    matrix: Floats
+    matrix: Array
     coding: Coding
 
     @property
@@ -33,7 +31,7 @@ class Design:
     def names(self) -> tuple[str, ...]:
         return self.coding.names
 
-    def with_intercept(self) -> tuple[Floats, tuple[str, ...]]:
+    def with_intercept(self) -> tuple[Array, tuple[str, ...]]:
         """The matrix and its names, with ones in front unless the formula removes them."""
         if not self.intercept:
             return self.matrix, self.names
@@ -46,7 +44,7 @@ class Covariates:
 
     missing: Mask
     _coding: Coding
-    _values: Mapping[Factor, Values] | Floats
+    _values: Mapping[Factor, Values] | Array
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -12,12 +12,13 @@ import numpy as np
 
 from derive.errors import InputError
 from derive.files.limits import MAX_CATEGORIES
-from derive.files.spelling import find_name, is_number, quote
+from derive.files.spelling import counted, find_name, is_number, quote
 from derive.fit import columns
-from derive.fit.columns import Floats, Labels
+from derive.fit.arrays import Array
+from derive.fit.columns import Labels
 from derive.fit.formula.terms import WORD, Factor
 
-Values = Floats | Labels
+Values = Array | Labels
 # What each transform has learnt from the fitted rows, such as a mean or a spline's knots.
 States = dict[str, dict[str, Any]]
 
@@ -186,10 +187,10 @@ class Expression:
         if function is None:
             raise self._refusal(f"{name}() must be a whole factor, with a column in it")
         if call.keywords or len(call.args) != function.nin:
-            raise self._refusal(f"{name}() takes {function.nin} argument{'s' * (function.nin > 1)}")
+            raise self._refusal(f"{name}() takes {counted(function.nin, 'argument')}")
         return function(*(self._number(argument) for argument in call.args))
 
-    def _transform(self, name: str, call: ast.Call) -> Floats:
+    def _transform(self, name: str, call: ast.Call) -> Array:
         from formulaic.transforms import TRANSFORMS
 
         values = np.asarray(self._number(call.args[0]))

@@ -6,14 +6,14 @@ import numpy as np
 
 from derive.errors import InputError
 from derive.files.spelling import listing, quote
-from derive.fit.columns import Floats
+from derive.fit.arrays import Array
 
 # A column is collinear if those before it leave less than this share of its sum of squares.
 _UNEXPLAINED = 1e-12
 _BLOCK_ROWS = 8192
 
 
-def check_rank(matrix: Floats, names: Sequence[str], *, intercept: bool) -> None:
+def check_rank(matrix: Array, names: Sequence[str], *, intercept: bool) -> None:
     """Raise if a column is constant or collinear. `matrix` has no column of ones."""
     rows, width = matrix.shape
     if width == 0 or rows == 0:
@@ -31,7 +31,7 @@ def check_rank(matrix: Floats, names: Sequence[str], *, intercept: bool) -> None
     check_gram(gram, names, intercept=intercept)
 
 
-def check_gram(gram: Floats, names: Sequence[str], *, intercept: bool) -> None:
+def check_gram(gram: Array, names: Sequence[str], *, intercept: bool) -> None:
     """The same check from XᵀX, taken about the columns' means if there is an intercept."""
     squares = gram.diagonal()
     for name, square in zip(names, squares.tolist(), strict=True):
@@ -57,7 +57,7 @@ def check_gram(gram: Floats, names: Sequence[str], *, intercept: bool) -> None:
     )
 
 
-def _is_independent(correlation: Floats) -> bool:
+def _is_independent(correlation: Array) -> bool:
     try:
         return bool((np.linalg.cholesky(correlation).diagonal() ** 2 > _UNEXPLAINED).all())
     except np.linalg.LinAlgError:

@@ -8,10 +8,11 @@ from scipy.special import chdtri
 
 from derive.errors import FitError, InputError
 from derive.files.spelling import quote
+from derive.fit.arrays import Array, Index
 from derive.fit.assemble import assemble, row_scores
 from derive.fit.kernel import Kernel
 from derive.fit.meta.groups import Group
-from derive.fit.meta.profile import MAX_SPREAD, Array, Index, LeastSquares, RegressionProfile
+from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, RegressionProfile
 from derive.fit.meta.search import Peaks, all_peaks, highest
 
 # A leverage this close to 1 is 1: the study is fitted exactly.

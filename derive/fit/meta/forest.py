@@ -10,12 +10,12 @@ import numpy as np
 
 from derive.errors import InputError, import_extra
 from derive.files.text import printable
+from derive.fit.arrays import Index
 from derive.fit.confidence import critical_value
 from derive.fit.figures import save_figure
 from derive.fit.meta.estimate import GroupFit
 from derive.fit.meta.groups import join, versus
 from derive.fit.meta.inference import Errors, Joint, comparison
-from derive.fit.meta.profile import Index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,10 +12,10 @@ import numpy as np
 
 from derive.errors import InputError
 from derive.files.limits import MAX_CATEGORIES, MAX_COEFFICIENTS, MAX_DESIGN_CELLS
-from derive.files.spelling import find_name, is_number, listing, quote
+from derive.files.spelling import counted, find_name, is_number, listing, quote
+from derive.fit.arrays import Array, Index, Mask
 from derive.fit.columns import Labels, level_name
 from derive.fit.formula import INTERCEPT, Coding, check_rank
-from derive.fit.meta.profile import Array, Index, Mask
 from derive.fit.meta.studies import Studies
 
 
@@ -71,7 +71,7 @@ class Group:
             if self.comparison:
                 remedy = "Leave this comparison out, or fit the network as a whole"
             raise InputError(
-                f"{place}too few studies: {width:,} coefficient{'s' * (width > 1)} and tau2 need "
+                f"{place}too few studies: {counted(width, 'coefficient')} and tau2 need "
                 f"at least {width + 1:,} complete rows, but there "
                 f"{'is' if rows == 1 else 'are'} {rows:,}. {remedy}."
             )

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from derive.fit.meta.profile import Array, MeanProfile, inner, total
+from derive.fit.arrays import Array
+from derive.fit.meta.profile import MeanProfile, inner, total
 
 _MOST_STEPS = 8
 # After a secant step this small, relative to 1 + τ², the guess is as good as single precision.

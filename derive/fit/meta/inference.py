@@ -11,10 +11,10 @@ from scipy.special import ndtr, stdtr
 
 from derive.errors import InputError
 from derive.files.spelling import listing, quote
+from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.meta.estimate import GroupFit, Sandwich
 from derive.fit.meta.groups import Group, join, versus
-from derive.fit.meta.profile import Array
 
 Errors = Literal["model", "knapp-hartung", "sandwich"]
 # Weights on the coefficients of some groups, by the group's position.

@@ -17,14 +17,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from derive.fit.arrays import Array, Index, Mask
 from derive.fit.assemble import assemble
 from derive.fit.kernel import Kernel
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Index = NDArray[np.intp]
 Sets = slice | Index
 
 # Cubes of the weights must not underflow: the largest variance or squared effect in standard units.

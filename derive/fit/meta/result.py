@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from derive.errors import FitError, InputError
 from derive.files.spelling import find_name, listing
+from derive.fit.arrays import Array, Mask
 from derive.fit.columns import level_name
 from derive.fit.confidence import check_level
 from derive.fit.meta.estimate import fit_group, sandwich
@@ -22,7 +23,6 @@ from derive.fit.meta.inference import (
     check_errors,
     effect_name,
 )
-from derive.fit.meta.profile import Array, Mask
 from derive.fit.meta.summary import summarise
 from derive.fit.report import Summary
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from derive.fit.meta.profile import Array, Index, Mask, Point, Profile, Sets
+from derive.fit.arrays import Array, Index, Mask
+from derive.fit.meta.profile import Point, Profile, Sets
 from derive.fit.newton import maximise
 
 # The first intervals multiply 1 + τ² by at most this. It affects the cost and not the answer.

@@ -8,9 +8,9 @@ import numpy as np
 from derive.errors import InputError
 from derive.files.spelling import quote
 from derive.fit import columns
+from derive.fit.arrays import Array, Mask
 from derive.fit.columns import Labels
 from derive.fit.formula import Covariates, read_covariates
-from derive.fit.meta.profile import Array, Mask
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,11 @@ def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
     for name, table in ((title, fit.coefficients), ("All pairs", fit.pairs)):
         if estimates := table(level=level, errors=errors):
             robust = table(errors="sandwich") if beside else ()
-            parts.append(estimate_table(name, estimates, level, errors, robust))
+            parts.append(_estimate_table(name, estimates, level, errors, robust))
     if differences := fit.differences(level=level):
-        parts.append(estimate_table("Differences between outcomes", differences, level, "sandwich"))
+        parts.append(
+            _estimate_table("Differences between outcomes", differences, level, "sandwich")
+        )
     parts.append(_heterogeneity(fit, level))
     if not fit.moderators:
         predictions = [(each.name, *each[-2:]) for each in fit.predict(level=level, errors=errors)]
@@ -67,7 +69,7 @@ def sandwich_notes(fit: "MetaFit") -> list[str]:
     return notes
 
 
-def estimate_table(
+def _estimate_table(
     title: str,
     estimates: Sequence[Estimate],
     level: float,

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.errors import InputError
-from derive.fit.assemble import Array, Layout
+from derive.fit.arrays import Array
+from derive.fit.assemble import Layout
 from derive.fit.formula import Coding, check_gram
 from derive.fit.kernel import Kernel
 from derive.fit.survival.inputs import Dataset
@@ -56,13 +57,13 @@ class Basis(NamedTuple):
         return True
 
 
-layout_of = lru_cache(maxsize=32)(Layout)
+_layout_of = lru_cache(maxsize=32)(Layout)
 
 
 def learn_basis(kernel: Kernel, dataset: Dataset, sample: Rows) -> tuple[Basis, bool]:
     """A basis from a sample of the rows, and whether the sample alone determines every slope."""
     codings = dataset.codings
-    layout = layout_of(
+    layout = _layout_of(
         tuple([coding.intercept for coding in codings]),
         tuple([len(coding.names) for coding in codings]),
     )

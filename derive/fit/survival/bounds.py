@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.columns import describe, reject_rows
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.newton import Derivatives, Solution, Status, Value, maximise
 from derive.fit.survival.likelihood import Likelihood
 

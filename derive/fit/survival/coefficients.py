@@ -8,7 +8,7 @@ import numpy as np
 
 from derive.errors import InputError
 from derive.files.spelling import find_name, listing, quote
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.formula import INTERCEPT, Coding
 from derive.fit.kernel import Kernel
 

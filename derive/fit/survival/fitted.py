@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.kernel import Kernel
 from derive.fit.survival.basis import Basis
 from derive.fit.survival.climb import Maximum

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.kernel import Kernel
 from derive.fit.survival.terms import on_rows, stacked
 

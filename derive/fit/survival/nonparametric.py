@@ -1,9 +1,8 @@
 """The survival curve that assumes no family: Kaplan and Meier's, or Turnbull's for intervals."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array, Index
 from derive.fit.survival.rows import Rows
 
 _MOST_SWEEPS = 5000
@@ -55,7 +54,7 @@ def _turnbull(rows: Rows, upper: Array, entry: Array, weights: Array) -> tuple[A
     first, entered = np.searchsorted(starts, lower), np.searchsorted(starts, entry)
     past = np.searchsorted(ends, upper, "right")
 
-    def running(places: NDArray[np.intp], amounts: Array) -> Array:
+    def running(places: Index, amounts: Array) -> Array:
         return np.bincount(places, amounts, cells + 1).cumsum()[:-1]
 
     arrived = running(entered, weights)

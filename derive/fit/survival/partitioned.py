@@ -7,7 +7,7 @@ import numpy as np
 
 from derive.errors import InputError, import_extra
 from derive.fit import columns
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.formula import Coding, merge_codings
 from derive.fit.kernel import Kernel
 from derive.fit.parallel import DaskPartitions, Partitions, is_dask

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from derive.files.text import printable
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.figures import new_figure, save_figure
 from derive.fit.survival.fitted import Fitted

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from derive.errors import InputError
 from derive.files.spelling import listing
 from derive.fit import columns
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.formula import Coding
 from derive.fit.survival.fitted import Fitted

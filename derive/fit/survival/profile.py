@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import FitError, InputError
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.newton import Solution
 from derive.fit.parallel import one_blas_thread
 from derive.fit.survival.climb import ascend, reach

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from derive.errors import InputError
-from derive.files.spelling import find_name
-from derive.fit.assemble import Array
+from derive.files.spelling import counted, find_name
+from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.report import Summary, Table, format_p
 from derive.fit.survival.fitted import Fitted
@@ -157,13 +157,12 @@ class SurvivalFit:
 
     def _heading(self) -> list[str]:
         kernel, dataset = self._fitted.kernel, self._fitted.dataset
-        counts = f"{self.family} fit: {self.rows:,} rows, {self.events:,} events"
+        counts = f"{self.family} fit: {counted(self.rows, 'row')}, {counted(self.events, 'event')}"
         if dataset.clusters:
             counts += f", {dataset.clusters:,} clusters"
         lines = [counts]
         if self.dropped:
-            rows = f"{self.dropped:,} row{'s' * (self.dropped > 1)}"
-            lines.append(f"Dropped for a missing value: {rows}.")
+            lines.append(f"Dropped for a missing value: {counted(self.dropped, 'row')}.")
         link = kernel.links[kernel.parameters.index(kernel.location)]
         location = kernel.location if link == "identity" else f"{link}({kernel.location})"
         return [*lines, f"The first terms are those of {location}."]

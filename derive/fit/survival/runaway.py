@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from derive.errors import FitError
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.newton import EXPLANATIONS, Status
 from derive.fit.survival.climb import Climb, climb
 from derive.fit.survival.likelihood import Likelihood

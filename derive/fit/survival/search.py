@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.survival.climb import Climb, climb, reach
 from derive.fit.survival.likelihood import Likelihood
 

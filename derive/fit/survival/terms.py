@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.kernel import Term
 
 
