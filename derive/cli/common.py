@@ -1,15 +1,17 @@
-"""What the commands share: the options for reading a table, and printing."""
+"""What the commands share: options, reading a table, and printing."""
 
 import json
 import math
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from derive.files.atomic import check_output
+from derive.files.spelling import find_name, fold
 from derive.files.text import printable
 
 if TYPE_CHECKING:
@@ -43,6 +45,13 @@ Decimal = Annotated[
 HeaderLine = Annotated[
     int | None, option("--header-line", "N", "The line of the column names. Detected by default.")
 ]
+
+
+def find_family(name: str, families: Collection[str]) -> str:
+    """The family that `name` means, however its words are joined: log-normal is lognormal."""
+    by_letters = {family.replace("_", ""): family for family in families}
+    found = by_letters.get(re.sub(r"[-_ ]", "", fold(name)))
+    return found or find_name(families, name, kind="family")
 
 
 def formula(parts: list[str] | None) -> str | None:

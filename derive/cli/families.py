@@ -1,12 +1,10 @@
 """The kernels that `--family` names: shipped ones, a user's model, or its generated module."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from derive.cli import common
+from derive.cli.common import find_family, note
 from derive.errors import InputError
-from derive.files.spelling import find_name, fold
 from derive.files.text import read_text
 from derive.fit.kernel import Kernel, kernel_beside, module_from_source, shipped_kernel
 from derive.generated import BEAT_FAMILIES, SURVIVAL_FAMILIES
@@ -19,7 +17,7 @@ def survival_kernels(names: Sequence[str]) -> list[Kernel]:
     """The kernels of the named families and files, each once."""
     chosen: list[str] = []
     for name in names:
-        found = name if name.endswith(".py") else _family(name, (*SURVIVAL_FAMILIES, "all"))
+        found = name if name.endswith(".py") else find_family(name, (*SURVIVAL_FAMILIES, "all"))
         chosen += SURVIVAL_FAMILIES if found == "all" else [found]
     kernels: list[Kernel] = []
     for name in dict.fromkeys(chosen):
@@ -31,14 +29,7 @@ def survival_kernels(names: Sequence[str]) -> list[Kernel]:
 
 
 def beat_kernel(name: str) -> Kernel:
-    return shipped_kernel(_family(name, BEAT_FAMILIES))
-
-
-def _family(name: str, families: Sequence[str]) -> str:
-    """The family that `name` means, however its words are joined: log-normal is lognormal."""
-    by_letters = {family.replace("_", ""): family for family in families}
-    found = by_letters.get(re.sub(r"[-_ ]", "", fold(name)))
-    return found or find_name(families, name, kind="family", place="--family")
+    return shipped_kernel(find_family(name, BEAT_FAMILIES))
 
 
 def _from_file(path: Path) -> list[Kernel]:
@@ -56,7 +47,7 @@ def _from_model(path: Path) -> list[Kernel]:
     from derive.emit.generate import generate_model
 
     output, warnings = generate_model(path)
-    common.note(*warnings)
+    note(*warnings)
     return [
         Kernel(module_from_source(source, name))
         for name, source in output.modules.items()

@@ -1,4 +1,4 @@
-"""derive generate"""
+"""`derive generate`: write or check kernels and fitters."""
 
 import sys
 from importlib.resources import files

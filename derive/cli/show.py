@@ -1,11 +1,11 @@
-"""derive show"""
+"""`derive show`: a family's derivation."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from derive.cli.common import echo
+from derive.cli.common import echo, find_family
 
 
 def command(
@@ -21,11 +21,10 @@ def command(
     """
     from derive.emit.derivation import derivation
     from derive.emit.load import load_families
-    from derive.files.spelling import find_name
     from derive.models import FAMILIES
 
     if family.endswith(".py"):
         families = load_families(Path(family))
     else:
-        families = [FAMILIES[find_name(list(FAMILIES), family, kind="family name")]]
+        families = [FAMILIES[find_family(family, FAMILIES)]]
     echo("\n".join(map(derivation, families)).rstrip())

@@ -94,3 +94,8 @@ def test_version_and_usage():
 def test_json_is_strict(capsys):
     print_json({"a": np.array([1.5, np.nan]), "b": (np.int64(2), float("inf"))})
     assert json.loads(capsys.readouterr().out) == {"a": [1.5, None], "b": [2, None]}
+
+
+def test_show_takes_a_family_as_the_fitting_commands_do():
+    shown = derive("show", "Log-Logistic")
+    assert (shown.status, shown.out) == (0, derive("show", "loglogistic").out)
