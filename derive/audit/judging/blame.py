@@ -16,7 +16,7 @@ from derive.audit.judging.cues import says
 from derive.audit.judging.edits import Edit
 from derive.audit.judging.repairs import find_repair
 from derive.audit.judging.trial import Status, Trial
-from derive.audit.latex.tree import Kind, Node, derivative
+from derive.audit.latex.tree import BINDERS, Kind, Node, derivative
 from derive.audit.meaning.chains import Chain
 
 _PIECEWISE = ("abs", "max", "min", "sign", "floor", "ceil")
@@ -171,11 +171,16 @@ def _is_casual_arithmetic(trial: Trial) -> bool:
 
 def _only_in(trial: Trial, side: int, *kinds: str) -> list[str]:
     """The symbols of some kinds that one side has and the other lacks."""
-    own, other = (
-        {(node.name, bool(node.args)) for node in tree.find(Kind.SYMBOL) if node.name in tree.free}
-        for tree in (trial.trees[side], trial.trees[1 - side])
-    )
-    return sorted({name for name, _ in own - other if trial.kind_of(name) in kinds})
+    own, other = trial.trees[side], trial.trees[1 - side]
+    names = set(own.free - other.free)
+    # The total n is not the counts n_k.
+    bound = {node.args[1].name for node in own.find(*BINDERS)}
+    names |= (_letters(own) - _letters(other) - bound) & own.free
+    return sorted(name for name in names if trial.kind_of(name) in kinds)
+
+
+def _letters(tree: Node) -> set[str]:
+    return {node.name for node in tree.find(Kind.SYMBOL) if not node.args}
 
 
 def _new_symbols(trial: Trial) -> list[str]:

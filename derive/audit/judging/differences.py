@@ -30,7 +30,8 @@ def settle_difference(linked: Linked, link: Link) -> None:
         link.settle("wrong", report_carried(context, right, slip))
         link.is_blamed = True
         return
-    is_arithmetic = not right.tree.names and left.tree.size > 2
+    is_labelled = left.tree.kind is Kind.POWER and left.tree.args[0].kind is Kind.SYMBOL  # v^0 = 6
+    is_arithmetic = not right.tree.names and left.tree.size > 2 and not is_labelled
     if is_lone and not is_arithmetic:
         dispute = replace(dispute, is_claim=_is_solved(linked, link), may_be_definition=True)
     fault = find_fault(dispute)

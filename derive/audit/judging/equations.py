@@ -12,11 +12,12 @@ from derive.audit.judging.repairs import find_repair
 from derive.audit.judging.trial import Site, Trial
 from derive.audit.latex.tree import Kind, Node, symbol
 from derive.audit.latex.vocabulary import Choice, Choices, stem
-from derive.audit.limits import Unreadable
+from derive.audit.limits import MAX_OPERATIONS, Unreadable
 from derive.audit.meaning.chains import Chain, Formula, tree_of
 from derive.audit.meaning.definitions import Scope
 
 _GRID = (-60, -8, -2.5, -0.9, -0.2, 0.004, 0.11, 0.33, 0.62, 0.87, 0.996, 1.4, 2.6, 5, 14, 200)
+SOLVING_OPERATIONS = MAX_OPERATIONS // 6  # most equations are no consequence of the last
 _TOLERANCE = 1e-11
 
 
@@ -65,7 +66,7 @@ def follows(new: Equation, given: Equation, scope: Scope, meter: Meter) -> bool:
 
 def find_slip(new: Equation, given: Equation, scope: Scope) -> Slip | None:
     for unknown in _unknowns(new, given)[:1]:
-        for trial in _trials(new, given, unknown, scope, Meter()):
+        for trial in _trials(new, given, unknown, scope, Meter(SOLVING_OPERATIONS)):
             with suppress(Unreadable, OutsideDomain):
                 solved = [
                     roots for site in _first(trial) if (roots := _solve(trial, 2, unknown, site))
@@ -75,7 +76,7 @@ def find_slip(new: Equation, given: Equation, scope: Scope) -> Slip | None:
                 if len(trial.failures) < 2 or any(_holds(trial, 0, s) for s in trial.failures):
                     continue
                 for side in (1, 0):
-                    if edit := find_repair(trial, side, telling=True):
+                    if edit := find_repair(trial, side, telling=True, meter=trial.meter):
                         return Slip(side, edit, trial)
     return None
 

@@ -13,10 +13,12 @@ from derive.audit.limits import Unreadable
 from derive.audit.meaning.chains import tree_of
 
 
-def find_repair(trial: Trial, side: int, *, telling: bool) -> Edit | None:
+def find_repair(
+    trial: Trial, side: int, *, telling: bool, meter: Meter | None = None
+) -> Edit | None:
     """An edit of one side that makes it agree with the other at every point tried."""
     sites = trial.failures + trial.agreements
-    meter, target = Meter(), trial.trees[1 - side]
+    meter, target = meter or Meter(), trial.trees[1 - side]
     for site in sites:
         site.evaluator.meter = meter
     for edit in (_telling_edits if telling else _other_edits)(trial, side):

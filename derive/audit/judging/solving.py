@@ -8,7 +8,7 @@ from derive.audit.judging.blame import Fault
 from derive.audit.judging.comparison import Outcome
 from derive.audit.judging.context import Context, is_near
 from derive.audit.judging.cues import says
-from derive.audit.judging.equations import Equation, find_slip, follows
+from derive.audit.judging.equations import SOLVING_OPERATIONS, Equation, find_slip, follows
 from derive.audit.judging.faults import report_fault
 from derive.audit.latex.tree import ZERO, Kind, Node
 from derive.audit.latex.vocabulary import stem
@@ -76,7 +76,7 @@ def _given(context: Context, equation: Equation) -> list[Equation]:
 
 def explain(context: Context, equation: Equation, scope: Scope) -> str:
     """How an equation follows from an earlier one, or nothing."""
-    meter = Meter()
+    meter = Meter(SOLVING_OPERATIONS)
     for earlier in _given(context, equation):
         if follows(equation, earlier, scope, meter):
             remember(context, equation)

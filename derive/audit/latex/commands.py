@@ -115,7 +115,7 @@ INVISIBLE = _commands(
     ", ; : ! > / displaystyle textstyle scriptstyle limits nolimits nonumber notag thinspace "
     "enspace medspace thickspace negthinspace space strut mathstrut allowbreak displaybreak "
     "qedhere hline small large Large LARGE huge Huge normalsize footnotesize scriptsize tiny "
-    "left. relax protect square blacksquare Box qed it mathop mathrel mathbin mathord nobreak"
+    "relax protect square blacksquare Box qed it mathop mathrel mathbin mathord nobreak"
 ) | {"\\ ", "\\\n", "~", "$"}
 # Commands that vanish with their argument, and those that leave only their last argument.
 DISCARDED = _commands("color label hspace vspace phantom hphantom vphantom require mspace")

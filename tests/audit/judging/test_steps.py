@@ -125,6 +125,7 @@ def test_a_slip_is_reported_once_at_its_line(text, line):
         r"$$M(t) = 1/(a - t)$$ At zero, $$\frac{dM}{dt} = 1/a^2$$",
         r"$$\ell(m) = -(x - m)^2/2$$ Up to a factor, $$\frac{d\ell}{dm} = 2(x - m)$$",
         r"$$\frac{1000}{3} = 333$$",
+        r"$$v^0 = 6$$",
         r"$$3 + 4 = 7 + 2 = 9$$",
         r"$$\frac{\partial L}{\partial w} = x (y - p)$$",
         r"$$\Delta g = \Delta(\nu - \mu^2) = \Delta \nu - 2 \mu \Delta \mu$$",
