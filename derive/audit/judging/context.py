@@ -86,6 +86,8 @@ class Context:
             for relation in condition.find(Kind.RELATION)
             if relation.name == "=" and relation.args[0].is_letter
         ]
+        trees = [member.tree for member in chain.members]
+        derivatives = [node for tree in trees for node in tree.find(Kind.DERIVATIVE)]
         return Scope(
             self.definitions,
             len(self.definitions.made),
@@ -94,7 +96,10 @@ class Context:
             tuple(bound for _, section, bound in near if encloses(section, chain.section)),
             tuple(chain.conditions),
             _subject(chain.members[0].tree),
-            any(node.name == "Cov" for m in chain.members for node in m.tree.find(Kind.MOMENT)),
+            any(node.name == "Cov" for tree in trees for node in tree.find(Kind.MOMENT)),
+            frozenset().union(
+                *(variable.names for node in derivatives for variable in node.args[1:])
+            ),
         )
 
     def forget_values(self) -> None:

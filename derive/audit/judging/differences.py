@@ -33,7 +33,7 @@ def settle_difference(linked: Linked, link: Link) -> None:
     is_labelled = left.tree.kind is Kind.POWER and left.tree.args[0].kind is Kind.SYMBOL  # v^0 = 6
     is_arithmetic = not right.tree.names and left.tree.size > 2 and not is_labelled
     if is_lone and not is_arithmetic:
-        dispute = replace(dispute, is_claim=_is_solved(linked, link), may_be_definition=True)
+        dispute = replace(dispute, is_claim=_is_solved(linked, link))
     fault = find_fault(dispute)
     if not (isinstance(fault, Fault) and fault.repair):
         fault = _against_sound_member(linked, link, dispute) or fault

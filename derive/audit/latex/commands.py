@@ -33,7 +33,6 @@ _SPELLINGS = {
     "|": r"\vert",
     r"\|": r"\Vert \parallel",
     ":": r"\colon",
-    "_": r"\_",
     "<": r"\lt",
     ">": r"\gt",
     r"\le": r"\leq \leqslant ≤",

@@ -181,6 +181,8 @@ class _Nester:
         frames[-1].items += frame.items
 
     def item(self, token: Token, before: Item | None, depth: int) -> Sequence[Item]:
+        if token.text == r"\_":  # outside a name, it is a subscript escaped for Markdown
+            token = token._replace(text="_")
         text = token.text
         if depth > MAX_NESTING:
             raise Unreadable(f"it is nested more than {MAX_NESTING} deep")
@@ -289,6 +291,8 @@ class _Nester:
 
     def command(self, token: Token, depth: int) -> Sequence[Item]:
         self.position += token.text == r"\mathrm" and self.peek() == "*"
+        if token.text == r"\mathrm" and self.at_snake_case():
+            return [_word(self.raw(), token.start, self.end())]
         degree: tuple[Items, ...] = ()
         if token.text == r"\sqrt" and self.peek() == "[":
             self.take()
@@ -303,6 +307,14 @@ class _Nester:
         if token.text in (r"\overset", r"\underset"):
             return _annotated(place, *parts)
         return [Item(Shape.ATOM, *place, parts + degree)]
+
+    def at_snake_case(self) -> bool:
+        """Whether the next argument is a name from code, such as `{log\\_rate}`."""
+        ahead = 1
+        while self.peek(ahead).isalnum() or self.peek(ahead) == r"\_":
+            ahead += 1
+        inside = [self.peek(place) for place in range(1, ahead)]
+        return (self.peek(), self.peek(ahead)) == ("{", "}") and r"\_" in inside
 
     def environment(self, token: Token, depth: int) -> Items:
         name = self.raw().replace(" ", "").rstrip("*")
@@ -332,7 +344,9 @@ def _word(text: str, start: int, end: int) -> Item:
     text = text.strip()
     if _is_letter(text) or text in commands.RELATIONS or text in (".", ","):
         return Item(Shape.ATOM, text, start, end)
-    is_name = re.fullmatch(r"[A-Za-z][\w-]*", text) and text.lower() not in commands.CONNECTIVES
+    is_name = (
+        re.fullmatch(r"[A-Za-z]([\w-]|\\_)*", text) and text.lower() not in commands.CONNECTIVES
+    )
     return Item(Shape.WORD if is_name else Shape.TEXT, text, start, end)
 
 

@@ -83,7 +83,7 @@ def survey(members: Iterable[Node], left_sides: Iterable[Node], declared: set[st
 
 def stem(name: str) -> str:
     r"""A name without its accent, labels and primes: `\beta` for `\hat{\beta}_{OLS}`."""
-    name = re.split(r"[_^']", name)[0]
+    name = re.split(r"(?<!\\)[_^']", name)[0]
     return re.sub(r"^\\(?:hat|tilde|bar|mathbf|vec)\{(.*)\}$", r"\1", name)
 
 

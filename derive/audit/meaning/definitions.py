@@ -72,6 +72,7 @@ class Scope:
     conditions: tuple[Node, ...] = ()
     subject: Node | None = None
     has_covariance: bool = False
+    variables: frozenset[str] = frozenset()  # by which the chain differentiates
 
     def lookup(self, key: Hashable) -> list[Definition]:
         """The definitions under a key, the latest first."""

@@ -46,7 +46,7 @@ def undefined_symbol(expander: "Expander", node: Node, plain: Node, bound: "Boun
     usage, choices = expander.scope.usage, expander.choices
     if expander.is_array(node):
         return as_array(expander, plain)
-    if hidden := hidden_variables(expander, node.name, bound):
+    if _may_vary(expander, node.name) and (hidden := hidden_variables(expander, node.name, bound)):
         return Node(Kind.NAMED, "", (plain, Node(Kind.GENERIC, node.name, (*plain.args, *hidden))))
     if len(node.args) == 2 and choices.take("symmetric", node.name):
         return plain.with_args(function("min", *plain.args), function("max", *plain.args))
@@ -57,6 +57,13 @@ def undefined_symbol(expander: "Expander", node: Node, plain: Node, bound: "Boun
         choices.take("same sizes")
         return divide(plain, Node(Kind.SUM, "", (element, index, *limits, EMPTY)))
     return plain
+
+
+def _may_vary(expander: "Expander", name: str) -> bool:
+    """That μ depends on β is of no concern to a derivative by θ."""
+    scope = expander.scope
+    hidden = {variable.name for variable in scope.usage.hidden.get(name, ())}
+    return not scope.variables or bool(hidden & scope.variables or scope.notation.about(name))
 
 
 def as_array(expander: "Expander", plain: Node) -> Node:

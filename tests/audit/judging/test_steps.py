@@ -36,6 +36,10 @@ n \hat p &= y \\
 \hat p &= «\frac{y}{n}¦\frac{n}{y}»
 \end{split}$$
 """,
+    "rearranged equation": r"""
+$$p = 1 - e^{-\lambda x} \\
+x = «-¦»\frac{\ln(1-p)}{\lambda}$$
+""",
     "integrals": r"""
 $$\begin{split}
 E(X) &= \int_0^\infty x \frac{b^a}{\Gamma(a)} x^{a-1} e^{-bx} \,\mathrm{d}x \\

@@ -105,6 +105,8 @@ def test_a_printed_correction_parses_back_to_itself(node):
         (r"1/2 \log x", r"\frac12 \log(x)"),
         (r"\log 2\pi", r"\log(2\pi)"),
         (r"\ln x_i \ln y_i", r"\ln(x_i) \ln(y_i)"),
+        (r"2 \operatorname{log\_rate}", r"2 \text{log\_rate}"),
+        (r"x\_i", "x_i"),
         (r"\sin^2 x", r"(\sin x)^2"),
         (r"{n \choose k}", r"\binom nk"),
         (r"\hat{\beta_0}", r"\hat\beta_0"),

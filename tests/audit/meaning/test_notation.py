@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from derive.audit.meaning.notation import read_notation
 from derive.errors import InputError
@@ -73,3 +75,25 @@ def test_a_density_is_compared_with_the_family_that_it_claims_to_be(notation):
 def test_a_mistake_is_named_with_its_remedy(notation, text, message):
     with pytest.raises(InputError, match=message):
         notation(text)
+
+
+SOUND = r"""[symbols]
+'\mu_i' = { means = 'a + b x_i', domain = "real" }
+g = { depends_on = ['a'], function = "expit" }
+[[densities]]
+symbol = 'p'
+family = "gaussian"
+parameters = { mu = '\mu_i', sigma = 's' }
+"""
+MODEL = r"$$p(y) = e^{-(y - \mu_i)^2 / s}$$ $$\partial_a g(\mu_i) = g(\mu_i) (1 - g(\mu_i))$$"
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.integers(0, len(SOUND)), st.integers(0, 6), st.text("[]{}()'\"=,.^_\\ a1\n", max_size=3))
+def test_a_damaged_file_is_refused_with_its_name_or_else_is_usable(notation, place, cut, noise):
+    try:
+        damaged = notation(SOUND[:place] + noise + SOUND[place + cut :])
+    except InputError as error:
+        assert "note.toml" in str(error)
+    else:
+        assert len(judge(MODEL, damaged).steps) == 2
