@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError, import_extra
+from derive.fit.arrays import Array, Index, Mask
 from derive.fit.kernel import Kernel
 from derive.fit.meta.guess import guess_tau2
-from derive.fit.meta.profile import BLOCK, Array, Index, Mask, MeanProfile
+from derive.fit.meta.profile import BLOCK, MeanProfile
 from derive.fit.meta.search import all_peaks, confirm, highest
 from derive.fit.parallel import is_dask, one_blas_thread
 

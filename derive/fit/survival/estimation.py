@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.kernel import Kernel
 from derive.fit.newton import maximise
 from derive.fit.parallel import Partitions

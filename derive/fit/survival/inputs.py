@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from derive.errors import InputError
 from derive.files.spelling import find_name, fold, is_number
 from derive.fit import columns
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.formula import Coding, Covariates, read_covariates
 from derive.fit.kernel import Kernel
 from derive.fit.parallel import Partitions

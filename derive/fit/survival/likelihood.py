@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 from derive.fit.kernel import Kernel
 from derive.fit.survival.basis import Basis
 from derive.fit.survival.blocks import BLOCK_ROWS, Block, block_terms, split, whole

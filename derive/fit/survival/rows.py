@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from derive.fit.assemble import Array
+from derive.fit.arrays import Array
 
 
 class Rows(NamedTuple):
