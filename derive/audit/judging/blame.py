@@ -130,7 +130,7 @@ def _may_use_a_fact(dispute: Dispute) -> bool:
     subject = trial.scope.subject
     if subject is None or Kind.ARRAY in trial.trees[0].kinds | trial.trees[1].kinds:
         return False
-    return trial.holds_for(*(derivative(tree, subject) for tree in trial.trees[:2]))
+    return trial.holds_for(derivative(trial.trees[0], subject), derivative(trial.trees[1], subject))
 
 
 def _generics(tree: Node) -> set[str]:
@@ -166,7 +166,7 @@ def _is_casual_arithmetic(trial: Trial) -> bool:
         else None
     )
     goes_on = first is not None and trial.holds_for(trial.trees[0], first)
-    return goes_on or trial.holds_for(*trial.trees[:2], tolerance=0.02)
+    return goes_on or trial.holds_for(trial.trees[0], trial.trees[1], tolerance=0.02)
 
 
 def _only_in(trial: Trial, side: int, *kinds: str) -> list[str]:

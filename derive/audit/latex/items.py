@@ -202,6 +202,9 @@ class _Nester:
             return []
         if text in commands.WRAPPERS:
             return self.unwrap(text, depth)
+        if text in (r"\text", r"\mathrm") and (name := self.snake_case()):
+            self.raw()
+            return [Item(Shape.WORD, name, token.start, self.end())]
         if text in (r"\text", r"\intertext", r"\tag", r"\eqref", r"\ref"):
             return self.words(token)
         if text in commands.ARITY:
@@ -291,8 +294,6 @@ class _Nester:
 
     def command(self, token: Token, depth: int) -> Sequence[Item]:
         self.position += token.text == r"\mathrm" and self.peek() == "*"
-        if token.text == r"\mathrm" and self.at_snake_case():
-            return [_word(self.raw(), token.start, self.end())]
         degree: tuple[Items, ...] = ()
         if token.text == r"\sqrt" and self.peek() == "[":
             self.take()
@@ -308,13 +309,14 @@ class _Nester:
             return _annotated(place, *parts)
         return [Item(Shape.ATOM, *place, parts + degree)]
 
-    def at_snake_case(self) -> bool:
-        """Whether the next argument is a name from code, such as `{log\\_rate}`."""
+    def snake_case(self) -> str:
+        r"""The next argument, if it is a name from code such as `{log\_rate}`."""
         ahead = 1
-        while self.peek(ahead).isalnum() or self.peek(ahead) == r"\_":
+        while self.peek(ahead).isalnum() or self.peek(ahead) in ("_", r"\_"):
             ahead += 1
-        inside = [self.peek(place) for place in range(1, ahead)]
-        return (self.peek(), self.peek(ahead)) == ("{", "}") and r"\_" in inside
+        name = "".join(self.peek(place).lstrip("\\") for place in range(1, ahead))
+        is_whole = (self.peek(), self.peek(ahead)) == ("{", "}")
+        return name.replace("_", r"\_") if is_whole and re.fullmatch(r"\w\w+_\w\w+", name) else ""
 
     def environment(self, token: Token, depth: int) -> Items:
         name = self.raw().replace(" ", "").rstrip("*")
@@ -344,9 +346,7 @@ def _word(text: str, start: int, end: int) -> Item:
     text = text.strip()
     if _is_letter(text) or text in commands.RELATIONS or text in (".", ","):
         return Item(Shape.ATOM, text, start, end)
-    is_name = (
-        re.fullmatch(r"[A-Za-z]([\w-]|\\_)*", text) and text.lower() not in commands.CONNECTIVES
-    )
+    is_name = re.fullmatch(r"[A-Za-z][\w-]*", text) and text.lower() not in commands.CONNECTIVES
     return Item(Shape.WORD if is_name else Shape.TEXT, text, start, end)
 
 
