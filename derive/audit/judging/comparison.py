@@ -112,9 +112,24 @@ class Comparer:
                 yield reading
 
 
+def _calls_its_variable(trial: Trial) -> bool:
+    """Whether k(a - b) is taken for an unknown function under ∂/∂k, where that term vanishes."""
+    called = {choice.subject for choice in trial.reading if choice.kind == "call"}
+    return any(
+        variable.is_letter
+        and variable.name in called
+        and any(call.name == variable.name for call in node.args[0].find(Kind.GENERIC))
+        for tree in trial.trees
+        for node in tree.find(Kind.DERIVATIVE)
+        for variable in node.args[1:]
+    )
+
+
 def _is_hollow(trial: Trial, left: Formula, right: Formula) -> bool:
     """Whether a reading makes a step true by making its derivatives vanish."""
     trees = tree_of(left), tree_of(right)
+    if _calls_its_variable(trial):
+        return True
     if not any(Kind.DERIVATIVE in tree.kinds for tree in trial.trees) or not trial.is_vacuous():
         return False
     is_unrelated = any(doubt.startswith("nothing in it") for doubt in trial.doubts)

@@ -149,6 +149,9 @@ def _total_mass(
             trial = Trial([ONE, _mass(tree, support)], scope, Choices(), meter)
             if Kind.GENERIC in trial.trees[1].kinds or (place >= likely and not failed):
                 return None
+            # The variable also hides in a defined symbol, which the integral would hold fixed.
+            if variable.name in trial.trees[1].names:
+                return None
             if trial.run() is not Status.FAILS:
                 return None
             failed += [(support, trial)] if place < likely else []

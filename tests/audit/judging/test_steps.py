@@ -26,6 +26,11 @@ $$\frac{\partial\ell}{\partial\sigma^2} = \frac{\sum (x_i-\mu)^2}{2\sigma^«4¦3
 $$\sum_i (x_i-\mu)^2 = \sum_i (x_i - \bar x + \bar x - \mu)^2
 = \sum_i (x_i-\bar x)^2 + n(\bar x«-¦+»\mu)^2$$
 """,
+    "a variable before a bracket is no function": r"""
+$$\frac{\partial}{\partial k} \left(\frac{k(u-m)^2}{2u} - \log k\right)
+= \frac{\partial}{\partial k} \left(\frac{k(u-m)^2}{«2¦4»u} + \log\frac{1}{k}\right)
+= \frac{(u-m)^2}{2u} - \frac{1}{k}$$
+""",
     "solved equation": r"""
 $$\ell(p) = y \log p + (n-y) \log(1-p)$$
 Setting the derivative to zero,

@@ -75,6 +75,8 @@ def test_a_rule_finds_its_fault_and_nothing_else(severity, rule, text):
         r"The unnormalised density is $$f(x) = 3 e^{-x^2}$$",
         r"The density is $$f(x) = \frac{1}{Z} e^{-x^4}$$",
         r"The density is $$f(x) = \frac{a m^a}{x^{a+1}}$$",
+        r"Put $$z = x/s$$ The density is $$G(x) = 1 - e^{-z}, \quad g(x) = \frac{dG}{dx}$$",
+        r"Put $$z = x/s$$ The density is $$f(x) = \frac{x}{s^2} e^{-z}$$",
     ],
 )
 def test_a_density_on_another_support_or_with_an_unknown_constant_passes(text):
