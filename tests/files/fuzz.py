@@ -15,19 +15,24 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
+from derive.audit import audit
+from derive.audit.meaning.notation import read_notation
 from derive.errors import InputError
 from derive.files.beats import read_beats
 from derive.files.table import read_table
 from derive.fit import columns
 from derive.fit.formula import check_rank, read_covariates
+from tests.conftest import ROOT
 from tests.files import forms
 from tests.files.test_beats import EXPORTS
 from tests.files.test_table import ROWS
 
 MEMORY_BYTES = 2 << 30
 SECONDS_PER_CASE = 20
+DOCUMENTS = ROOT / "documents"
 PIECES = [
     *(character.encode() for character in ",;\t \n\r\"'#.-|:\x00=é²٣−"),
+    *(b"{", b"}", b"^", b"_", b"&", b"\\\\", b"\\frac", b"\\left(", b"\\sum", b"\\partial", b"$$"),
     *(b"NA", b"inf", b"1e999", b"1,234", b"9" * 400, b"\xff\xfe", b"sep=", b"Total", b"\n\n", b"0"),
 ]
 WORDS = [
@@ -70,6 +75,11 @@ def use_formula(formula, table):
     design.coding.matrix(table)
 
 
+def displays():
+    texts = (path.read_bytes() for path in sorted(DOCUMENTS.glob("*.md")))
+    return [b"$$" + maths + b"$$" for text in texts for maths in text.split(b"$$")[1::2]]
+
+
 def run(cases, seed, folder):
     wfdb.wrann("r", "atr", np.arange(1, 40) * 300, ["N"] * 39, fs=360, write_dir=str(folder))
     exports = [each.encode() if isinstance(each, str) else each for each in EXPORTS.values()]
@@ -77,6 +87,8 @@ def run(cases, seed, folder):
         (use_table, "t.csv", [forms.saved(form, ROWS) for form in forms.FORMS]),
         (use_beats, "b.txt", exports),
         (use_beats, "r.atr", [(folder / "r.atr").read_bytes()]),
+        (read_notation, "n.toml", [path.read_bytes() for path in sorted(DOCUMENTS.glob("*.toml"))]),
+        (audit, "d.md", displays()),
     ]
     (folder / "t.csv").write_text(forms.delimited(ROWS), encoding="utf-8")
     table = read_table(folder / "t.csv")
@@ -84,7 +96,7 @@ def run(cases, seed, folder):
     for case in range(cases):
         rng = random.Random(f"{seed} {case}")
         faulthandler.dump_traceback_later(SECONDS_PER_CASE, exit=True)
-        use, name, samples = rng.choices(readers, weights=[6, 4, 1])[0]
+        use, name, samples = rng.choices(readers, weights=[6, 4, 1, 2, 2])[0]
         (folder / name).write_bytes(content := damaged(rng, rng.choice(samples)))
         formula = " ".join(rng.choices(WORDS, k=rng.randint(1, 6)))
         try:
