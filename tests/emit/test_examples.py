@@ -1,4 +1,4 @@
-"""Each example generates without a warning, imports from its folder, and recovers its parameters."""
+"""Each example generates cleanly, imports from its folder, and recovers its parameters."""
 
 import importlib
 import sys
