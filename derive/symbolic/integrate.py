@@ -119,7 +119,8 @@ def _time_limit() -> Iterator[None]:
 
     # Processor time, so that a busy machine generates the same code as an idle one.
     previous = signal.signal(signal.SIGVTALRM, stop)
-    signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS_PER_ATTEMPT)
+    # It repeats, because Python drops an exception that is raised within a finaliser.
+    signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS_PER_ATTEMPT, 1)
     try:
         yield
     finally:

@@ -150,7 +150,7 @@ def _total_mass(
             if Kind.GENERIC in trial.trees[1].kinds or (place >= likely and not failed):
                 return None
             # The variable also hides in a defined symbol, which the integral would hold fixed.
-            if variable.name in trial.trees[1].names:
+            if variable in trial.trees[1].find(Kind.SYMBOL):
                 return None
             if trial.run() is not Status.FAILS:
                 return None
