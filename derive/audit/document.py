@@ -144,6 +144,17 @@ class Document:
         start, end = self.trim(span)
         return self.position(start).line, self.position(max(start, end - 1)).line
 
+    def block_at(self, offset: int) -> Block:
+        return self.blocks[
+            max(bisect_right(self.blocks, offset, key=lambda block: block.start) - 1, 0)
+        ]
+
+    def macros_at(self, offset: int) -> dict[str, Macro]:
+        """By their commands. A page often defines its macros at the foot, so the first holds early."""
+        ordered = sorted(self.macros, key=lambda macro: macro.start)
+        held = (macro for macro in ordered if macro.start <= offset)
+        return {f"\\{macro.name}": macro for macro in (*reversed(ordered), *held)}
+
     @cached_property
     def _line_starts(self) -> list[int]:
         lengths = (len(line) + 1 for line in self.text.split("\n")[:-1])

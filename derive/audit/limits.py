@@ -6,15 +6,23 @@ They count work and never time, so that a busy machine gives the same verdicts.
 MAX_NESTING = 40  # brackets, braces and arguments inside each other
 MAX_MACRO_TOKENS = 50_000  # that the macros of one block may expand to
 MAX_MEMBER_TOKENS = 4_000  # on one side of an `=`
-MAX_EXPANDED_NODES = 20_000  # of one member, with the definitions put in
-MAX_OPERATIONS = 400_000  # to judge one step, and again to look for its correction
-MAX_READINGS = 48  # tried for one step
+MAX_EXPANDED_NODES = 6_000  # of one member, with the definitions put in
+MAX_OPERATIONS = 40_000  # to judge one step, and again to look for its correction
+MAX_READINGS = 8  # besides the one that binding chose, which are tried before a step is wrong
 MAX_TERMS = 600  # of one sum
-MAX_PROOF_TERMS = 400  # in the polynomial that SymPy must expand to zero
+MAX_TYPING_STEPS = 8_000  # in the search for the shapes of one claim
+MAX_EDITS = 600  # tried in the search for one correction
+MAX_PROOF_NODES = 50  # of a step that SymPy is asked to prove
+MAX_DERIVED_NODES = 150  # of a formula that SymPy is asked to rederive
 
 
 class Unreadable(Exception):
     """Maths that the audit cannot judge. The message says why, and what would help."""
+
+
+class OverBudget(Unreadable):
+    def __init__(self) -> None:
+        super().__init__(f"it takes more than {MAX_OPERATIONS:,} operations to check")
 
 
 # What unforeseen maths can raise deep in the arithmetic. It leaves one step or rule unread.

@@ -1,8 +1,8 @@
 """What an audit finds: a verdict on each step, and the findings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from derive.audit.document import Document, Span
 
@@ -13,9 +13,29 @@ VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
+class Patch(NamedTuple):
+    """What should stand in a span of the document's text."""
+
+    span: Span
+    text: str
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    """A likelihood or loss as it was understood. Its symbols and `loglik` are LaTeX."""
+
+    line: int
+    parameters: tuple[str, ...]
+    data: tuple[str, ...]
+    loglik: str
+
+
 @dataclass(frozen=True)
 class Step:
-    """One `=` in display maths. Its lines span the two sides."""
+    """One `=` or `∝`. Its lines span the two sides.
+
+    `assumes` lists what it needs beyond what the text states.
+    """
 
     line: int
     end_line: int
@@ -23,6 +43,8 @@ class Step:
     reason: str
     left: Span = field(repr=False)
     right: Span = field(repr=False)
+    assumes: tuple[str, ...] = ()
+    is_derivative: bool = field(default=False, repr=False)
 
     @classmethod
     def between(
@@ -50,7 +72,8 @@ class Finding:
     """A fault. Its lines span the faulty member alone.
 
     `rule` is the name by which a comment acknowledges it. `correction` is what should stand in
-    the span: LaTeX in maths, and code in a listing.
+    the span: LaTeX in maths, and code in a listing. `derived` is what SymPy derives for it.
+    `patch` is the smallest edit that makes the correction, and `is_fixable` says that it is safe.
     """
 
     line: int
@@ -61,6 +84,9 @@ class Finding:
     span: Span = field(repr=False)
     counterexample: Counterexample | None = None
     correction: str | None = None
+    derived: str | None = None
+    patch: Patch | None = field(default=None, repr=False)
+    is_fixable: bool = field(default=False, repr=False)
 
     @classmethod
     def at(
@@ -70,13 +96,9 @@ class Finding:
         severity: Severity,
         rule: str,
         message: str,
-        *,
-        counterexample: Counterexample | None = None,
-        correction: str | None = None,
+        **details: Any,
     ) -> "Finding":
-        line, end_line = document.lines(span)
-        span = document.trim(span)
-        return cls(line, end_line, severity, rule, message, span, counterexample, correction)
+        return cls(*document.lines(span), severity, rule, message, document.trim(span), **details)
 
 
 @dataclass(frozen=True)
@@ -87,6 +109,24 @@ class Report:
     steps: tuple[Step, ...]
     findings: tuple[Finding, ...]
     acknowledged: tuple[Finding, ...] = ()
+    models: tuple[ModelSummary, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        document: Document,
+        models: Iterable[ModelSummary],
+        steps: Iterable[Step],
+        findings: Iterable[Finding],
+    ) -> "Report":
+        standing: list[Finding] = []
+        acknowledged: list[Finding] = []
+        for finding in sorted(findings, key=lambda finding: finding.span):
+            is_waived = any(
+                waiver.covers(finding.span, finding.rule) for waiver in document.waivers
+            )
+            (acknowledged if is_waived else standing).append(finding)
+        return cls(document, tuple(steps), tuple(standing), tuple(acknowledged), tuple(models))
 
     @property
     def path(self) -> str:

@@ -1,5 +1,6 @@
 """The command `derive audit`."""
 
+import gc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -65,6 +66,8 @@ def command(
     from derive.audit.report.text import finding_lines, summary
     from derive.files.atomic import check_output, write_text
 
+    # An audit makes millions of small objects, and few are garbage.
+    gc.set_threshold(100_000, 20, 100)
     if notation and not notation.exists():
         raise InputError(f"{notation}: no such notation file or folder")
     failures: dict[Path, Exception] = {}

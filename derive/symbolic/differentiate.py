@@ -37,6 +37,14 @@ def differentiate(
     return Block(tuple(chain.assignments), (term, *gradient.values(), *hessian), chain.origins)
 
 
+def partial_derivative(term: Expr, where: Mapping[Symbol, Expr], by: Symbol) -> Expr:
+    """One derivative, in the term's own symbols. The slopes of `where` must be single products."""
+    chain = _ChainRule(Names(term.free_symbols))
+    for symbol, value in where.items():
+        chain.define(symbol, value)
+    return chain.derivative(term, by)
+
+
 def shortest(expression: Expr) -> Expr:
     return min(_equal_forms(expression), key=count_ops)
 

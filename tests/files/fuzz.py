@@ -16,7 +16,7 @@ import numpy as np
 import wfdb
 
 from derive.audit import audit
-from derive.audit.meaning.notation import read_notation
+from derive.audit.bind.notation import read_notation
 from derive.errors import InputError
 from derive.files.beats import read_beats
 from derive.files.table import read_table

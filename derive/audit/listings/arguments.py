@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from derive.audit.listings.expected import Slot, python_name
 
 if TYPE_CHECKING:
-    from derive.audit.judging.model import Function as Formula
+    from derive.audit.model.functions import Function as Formula
 
 _DATA = {"data", "obs", "sample", "samples", "observations"}
 _SUFFIX = re.compile(r"_(?:params?|vals?|values?|vec|arr|hat|i)$|_$")

@@ -19,14 +19,14 @@ from derive.audit.records import Counterexample, Finding
 from derive.errors import InputError
 
 if TYPE_CHECKING:
-    from derive.audit.judging.model import Model
+    from derive.audit.model.functions import Functions
 
 _MAX_READINGS = 32
 
 
 def check_listings(
     document: Document,
-    model: "Model",
+    functions: "Functions",
     table: Mapping[str, Any],
     notation_file: Path | None,
     *,
@@ -44,7 +44,9 @@ def check_listings(
         rename(twins)
         try:
             findings += (
-                _declared(program, model, declaration) if declaration else _guessed(program, model)
+                _declared(program, functions, declaration)
+                if declaration
+                else _guessed(program, functions)
             )
         except InputError as error:
             fault = Fault(0, 0, "warning", "listing-not-run", f"the code was not compared: {error}")
@@ -53,19 +55,19 @@ def check_listings(
     return list(reversed(unique.values()))
 
 
-def _declared(program: Program, model: "Model", declaration: Declaration) -> list[Finding]:
+def _declared(program: Program, functions: "Functions", declaration: Declaration) -> list[Finding]:
     line = program.line(next(program.functions()).lineno)
-    comparison = declared_comparison(declaration, model, line)
+    comparison = declared_comparison(declaration, functions, line)
     [outcome] = run_questions(program, [(comparison,)])
     return [_finding(program, fault, comparison.points) for fault in outcome.faults]
 
 
-def _guessed(program: Program, model: "Model") -> Iterator[Finding]:
+def _guessed(program: Program, functions: "Functions") -> Iterator[Finding]:
     latest = {node.name: node for node in program.statements if isinstance(node, ast.FunctionDef)}
     negate = any(map(suggests_negation, latest.values()))
     questions = {}
     for function in latest.values():
-        found = readings(function, model, program.line(function.lineno), negate)
+        found = readings(function, functions, program.line(function.lineno), negate)
         if question := tuple(islice(found, _MAX_READINGS)):
             questions[function] = question
         elif any(orders_of(function)):

@@ -11,7 +11,7 @@ from derive.audit.listings.job import Call, Comparison
 from derive.errors import InputError
 
 if TYPE_CHECKING:
-    from derive.audit.judging.model import Model
+    from derive.audit.model.functions import Functions
 
 _KEYS = ("of", "by", *ORDERS, "names")
 
@@ -49,9 +49,9 @@ def read_declaration(table: Mapping[str, Any], path: Path | None) -> Declaration
     return Declaration(of, tuple(by), calls, names)
 
 
-def declared_comparison(declaration: Declaration, model: "Model", line: int) -> Comparison:
+def declared_comparison(declaration: Declaration, functions: "Functions", line: int) -> Comparison:
     """Raises InputError if the formula cannot be evaluated."""
-    formula = model.function(declaration.of, line=line)
+    formula = functions.function(declaration.of, line=line)
     if formula is None:
         raise InputError(f"the audit has read no definition of {declaration.of}")
     if missing := [symbol for symbol in declaration.by if symbol not in formula.symbols]:

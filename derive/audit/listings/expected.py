@@ -13,7 +13,7 @@ from derive.audit.listings.job import Entry
 from derive.errors import InputError
 
 if TYPE_CHECKING:
-    from derive.audit.judging.model import Function as Formula
+    from derive.audit.model.functions import Function as Formula
 
 ORDERS = {"value": 0, "gradient": 1, "hessian": 2}
 MAX_PARAMETERS = 40

@@ -20,8 +20,8 @@ from derive.audit.listings.names import free_names
 from derive.errors import InputError
 
 if TYPE_CHECKING:
-    from derive.audit.judging.model import Function as Formula
-    from derive.audit.judging.model import Model
+    from derive.audit.model.functions import Function as Formula
+    from derive.audit.model.functions import Functions
 
 _SECOND = re.compile(r"hess|^d2|^dd[a-z]$|second_?deriv|double_?prime")
 _FIRST = re.compile(r"grad|score|jac|deriv|prime|^d[a-z]$|^d[a-z]{0,6}_?d[a-z]")
@@ -34,12 +34,12 @@ _DEVIATIONS = (r"\sigma", r"\tau", "s")
 
 
 def readings(
-    function: ast.FunctionDef, model: "Model", line: int, negate: bool
+    function: ast.FunctionDef, functions: "Functions", line: int, negate: bool
 ) -> Iterator[Comparison]:
     """The likelier readings come first. With `negate`, the code may compute minus the formula."""
     signs = (1,) if not negate else (-1, 1) if suggests_negation(function) else (1, -1)
-    names = [name for name in model.functions if _may_compute(function, name)]
-    formulas = [formula for name in names if (formula := model.function(name, line=line))]
+    names = [name for name in functions.names if _may_compute(function, name)]
+    formulas = [formula for name in names if (formula := functions.function(name, line=line))]
     for formula in sorted(formulas, key=lambda formula: (not formula.variables, -formula.line)):
         yield from _readings(function, formula, signs)
 

@@ -1,5 +1,6 @@
 """Reports as plain data, for `--json`."""
 
+from dataclasses import asdict
 from typing import Any
 
 from derive.audit.document import Document
@@ -10,6 +11,7 @@ def as_data(report: Report) -> dict[str, Any]:
     document = report.document
     return {
         "path": report.path,
+        "models": [asdict(model) for model in report.models],
         "steps": [_step(document, step) for step in report.steps],
         "findings": [_finding(document, finding) for finding in report.findings],
         "acknowledged": [_finding(document, finding) for finding in report.acknowledged],
@@ -23,6 +25,7 @@ def _step(document: Document, step: Step) -> dict[str, Any]:
         "cell": document.position(step.left.start).cell,
         "verdict": step.verdict,
         "reason": step.reason,
+        "assumes": list(step.assumes),
     }
 
 
@@ -42,4 +45,5 @@ def _finding(document: Document, finding: Finding) -> dict[str, Any]:
             "expected": example.expected,
         },
         "correction": finding.correction,
+        "derived": finding.derived,
     }

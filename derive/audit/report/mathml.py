@@ -14,8 +14,8 @@ from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
 from derive.audit.document import Macro
-from derive.audit.latex.commands import SYNONYMS
-from derive.audit.latex.tokens import tokenize
+from derive.audit.parse.commands import SYNONYMS
+from derive.audit.parse.tokens import tokenize
 from derive.audit.scan.macros import DEFINING
 
 MAX_TYPESET_TOKENS = 10_000

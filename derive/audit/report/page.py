@@ -104,6 +104,7 @@ class _Layout:
                     yield _Section("paragraph", [paragraph])
                 space = " " if re.search(r"\s", gap) else ""
                 paragraph.parts += [(space, False), (self._running(block), False)]
+                paragraph.steps += steps[index]
                 paragraph.span = Span(paragraph.span.start, block.span.end)
                 continue
             paragraph = None
@@ -156,7 +157,7 @@ class _Layout:
             if row and step.right.start < done:
                 row.steps.append(step)
                 continue
-            is_new = step.left.start >= done
+            is_new = step.right.start > step.left.start >= done
             start = step.left.start if is_new else step.right.start
             before = _CONNECTIVE.sub(
                 " ", latex(step.left.end if is_new else done, step.right.start)

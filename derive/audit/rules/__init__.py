@@ -1,62 +1,42 @@
-"""Checks beyond the steps. A rule is a module with `check(context)`, listed in `RULES`."""
+"""Checks beyond the steps. A rule is a module with `check(symbols)`, listed in `RULES`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from types import ModuleType
 
+from derive.audit.bind.symbols import Symbols
 from derive.audit.document import Span
-from derive.audit.judging.context import Context
 from derive.audit.limits import MISHAPS, describe_mishap
 from derive.audit.records import Finding, Step
 from derive.audit.rules import (
     brackets,
-    density,
-    distribution,
     foreign_variable,
     layout,
-    loose_notation,
     numbering,
     outer_product,
     spelling,
     unbound_index,
-    vanishing_slip,
 )
 
 # Where two rules find an error in the same place, the first one speaks.
-RULES = (
-    distribution,
-    layout,
-    foreign_variable,
-    vanishing_slip,
-    unbound_index,
-    outer_product,
-    loose_notation,
-    spelling,
-    brackets,
-    numbering,
-)
+RULES = (layout, foreign_variable, unbound_index, outer_product, spelling, brackets, numbering)
 
 
-def apply_rules(context: Context) -> None:
-    for rule in RULES:
-        _record(context, _findings(rule, context))
-
-
-def check_definitions(context: Context, known: int) -> None:
-    """Check the definitions past the first `known` at once, since later steps build on them."""
-    for definition in context.definitions.made[known:]:
-        _record(context, density.check_definition(context, definition))
-
-
-def _record(context: Context, findings: Iterator[Finding]) -> None:
-    for finding in findings:
-        if finding.severity != "error":
-            context.findings.append(finding)
-        elif not any(
-            (old.span, old.severity) == (finding.span, "error") for old in context.findings
+def apply_rules(
+    symbols: Symbols, steps: list[Step], findings: list[Finding]
+) -> tuple[list[Step], list[Finding]]:
+    """The findings with those of the rules added, and the steps with their errors marked."""
+    findings = list(findings)
+    for finding in (found for rule in RULES for found in _findings(rule, symbols)):
+        is_error = finding.severity == "error"
+        if not any(
+            old.span == finding.span
+            and (old.severity == "error" if is_error else old.rule == finding.rule)
+            for old in findings
         ):
-            context.findings.append(finding)
-            context.steps[:] = [_faulted(step, finding) for step in context.steps]
+            findings.append(finding)
+            steps = [_faulted(step, finding) for step in steps] if is_error else steps
+    return steps, findings
 
 
 def _faulted(step: Step, finding: Finding) -> Step:
@@ -66,10 +46,10 @@ def _faulted(step: Step, finding: Finding) -> Step:
     return step
 
 
-def _findings(rule: ModuleType, context: Context) -> Iterator[Finding]:
+def _findings(rule: ModuleType, symbols: Symbols) -> Iterator[Finding]:
     try:
-        yield from rule.check(context)
+        yield from rule.check(symbols)
     except MISHAPS as error:
         name = rule.__name__.rpartition(".")[2].replace("_", "-")
         message = f"the rule {name} stopped early: {describe_mishap(error)}"
-        yield context.finding(Span(0, 0), "note", "unread", message)
+        yield Finding.at(symbols.outline.document, Span(0, 0), "note", "unread", message)

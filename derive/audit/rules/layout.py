@@ -4,25 +4,34 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
-from derive.audit.judging.context import Context
-from derive.audit.judging.edits import quote
-from derive.audit.latex.printer import to_latex
-from derive.audit.latex.tree import Kind, Node, derivative, entries_of
+from derive.audit.bind.symbols import Symbols
+from derive.audit.parse.printer import quote, to_latex
+from derive.audit.parse.tree import Kind, Node, derivative, entries_of, symbol
 from derive.audit.records import Finding
 
 _MAX_SIDE = 10
 Cells = dict[tuple[int, int], Node]
 
 
-def check(context: Context) -> Iterator[Finding]:
-    for chain in context.outline.displays:
+def check(symbols: Symbols) -> Iterator[Finding]:
+    for chain in symbols.outline.displays:
         for member in chain.members:
-            for table in member.tree.find(Kind.MATRIX, Kind.LIST):
+            has_table = Kind.DERIVATIVE in member.tree.kinds and member.tree.find(
+                Kind.MATRIX, Kind.LIST
+            )
+            for table in member.placed.find(Kind.MATRIX, Kind.LIST) if has_table else ():
                 is_row = any(table in matrix.args for matrix in member.tree.find(Kind.MATRIX))
                 for entry, message, right in () if is_row else _faults(table):
                     correction = to_latex(right) if right else None
                     span = entry.span or member.span
-                    yield context.finding(span, "error", "layout", message, correction=correction)
+                    yield Finding.at(
+                        symbols.outline.document,
+                        span,
+                        "error",
+                        "layout",
+                        message,
+                        correction=correction,
+                    )
 
 
 def _faults(table: Node) -> Iterator[tuple[Node, str, Node | None]]:
@@ -48,7 +57,13 @@ def _derivative_in(entry: Node) -> Node | None:
     """The derivative that an entry is, under any sign and expectation."""
     while entry.kind in (Kind.NEGATE, Kind.MOMENT):
         entry = entry.args[0]
-    return entry if entry.kind is Kind.DERIVATIVE else None
+    if entry.kind is not Kind.DERIVATIVE:
+        return None
+    variables = (v.args[0] if v.kind is Kind.TRANSPOSE else v for v in entry.args[1:])
+    return entry.with_args(
+        entry.args[0],
+        *(symbol(v.name.rstrip("'"), *v.args) if v.kind is Kind.SYMBOL else v for v in variables),
+    )
 
 
 def _hessian_faults(matrix: Node) -> Iterator[tuple[Node, str, Node]]:

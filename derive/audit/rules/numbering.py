@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator
 
+from derive.audit.bind.symbols import Symbols
 from derive.audit.document import Span
-from derive.audit.judging.context import Context
 from derive.audit.records import Finding
 
 
-def check(context: Context) -> Iterator[Finding]:
+def check(symbols: Symbols) -> Iterator[Finding]:
     numbered = [
         (tag, match[1], int(match[2]))
-        for tag in context.outline.tags
+        for tag in symbols.outline.tags
         if (match := re.fullmatch(r"((?:\w+\.)*)(\d{1,6})", tag.text.strip()))
     ]
     previous = None
@@ -26,7 +26,9 @@ def check(context: Context) -> Iterator[Finding]:
                 message = f"equation ({tag.text}) follows ({chapter}{previous})"
                 if following == previous + 2:
                     message += f"; ({chapter}{previous + 1}) is meant"
-                yield context.finding(Span(tag.start, tag.end), "note", "numbering", message)
+                yield Finding.at(
+                    symbols.outline.document, Span(tag.start, tag.end), "note", "numbering", message
+                )
                 if is_ahead or (following or 0) > previous:
                     continue
         previous = number

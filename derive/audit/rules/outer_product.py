@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from derive.audit.judging.context import Context
-from derive.audit.latex.tree import Kind, Node, entries_of, factors_of, terms_of
-from derive.audit.meaning.chains import tree_of
-from derive.audit.meaning.notation import name_of
+from derive.audit.bind.names import name_of
+from derive.audit.bind.symbols import Symbols
+from derive.audit.parse.tree import Kind, Node, entries_of, factors_of, terms_of
 from derive.audit.records import Finding
 
 _MESSAGE = (
@@ -15,17 +14,19 @@ _MESSAGE = (
 )
 
 
-def check(context: Context) -> Iterator[Finding]:
+def check(symbols: Symbols) -> Iterator[Finding]:
     summed = {
         name_of(definition.head)
-        for definition in context.definitions.made
-        if any(_is_sum(term) for term in terms_of(tree_of(definition.body)))
+        for definition, *_ in symbols.definitions.made.values()
+        if any(_is_sum(term) for term in terms_of(definition.body()))
     }
-    for chain in context.outline.displays:
+    for chain in symbols.outline.displays:
         for member in chain.members:
             for column, row in pairwise(factors_of(member.tree)):
                 if _is_column(column) and _score(column) == _score(row) and _of(column) in summed:
-                    yield context.finding(member.span, "warning", "outer-product", _MESSAGE)
+                    yield Finding.at(
+                        symbols.outline.document, member.span, "warning", "outer-product", _MESSAGE
+                    )
 
 
 def _is_sum(term: Node) -> bool:

@@ -1,33 +1,23 @@
-"""One symbol spelled in two ways: its label in the other case, or left off."""
+"""One symbol whose label is spelled in two cases."""
 
 from collections.abc import Iterator
 
-from derive.audit.judging.context import Context
-from derive.audit.latex.tree import Kind
+from derive.audit.bind.names import plain
+from derive.audit.bind.symbols import Symbols
+from derive.audit.parse.tree import Kind
 from derive.audit.records import Finding
 
 
-def check(context: Context) -> Iterator[Finding]:
-    usage = context.definitions.usage
-    # A symbol without its label may be another symbol, unless a step needs the two to be one.
-    needed = {
-        choice.subject
-        for step in context.confirmed
-        for choice in step.trial.reading
-        if choice.kind == "spelling"
+def check(symbols: Symbols) -> Iterator[Finding]:
+    members = [member for chain in symbols.outline.displays for member in chain.members]
+    names = {node.name for member in members for node in member.tree.find(Kind.SYMBOL)}
+    twins = {
+        name: plain(name)
+        for name in names
+        if name != plain(name) == name.lower() and plain(name) in names
     }
-    reported: set[str] = set()
-    for chain in context.outline.displays:
-        for member in chain.members:
-            twins = {
-                node.name: usual
-                for node in member.tree.find(Kind.SYMBOL)
-                if (usual := usage.usual_spelling(node)) != node.name
-                and node.name not in reported
-                and (usual.lower() == node.name.lower() or (node.name, usual) in needed)
-            }
-            if twins:
-                reported |= twins.keys()
-                listed = "; ".join(f"{name} for {usual}" for name, usual in twins.items())
-                message = f"a symbol is spelled in two ways: {listed}"
-                yield context.finding(member.span, "warning", "spelling", message)
+    for member in members:
+        if found := [name for name in sorted(member.tree.names) if name in twins]:
+            listed = "; ".join(f"{name} for {twins.pop(name)}" for name in found)
+            message = f"a symbol is spelled in two ways: {listed}"
+            yield Finding.at(symbols.outline.document, member.span, "warning", "spelling", message)

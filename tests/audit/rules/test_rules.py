@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.audit.judging.reading import rules
-from tests.audit.judging.test_steps import SLIP
+from tests.audit.verdicts.reading import rules
+from tests.audit.verdicts.test_steps import SLIP
 
 MODEL = r"$$\ell(a, b) = \sum_{i=1}^n (y_i - a - b x_i)^2$$" + "\n"
 ROW = r"\begin{bmatrix} \partial_a \ell & \partial_b \ell \end{bmatrix}"
@@ -53,7 +53,6 @@ CASES = [
         MODEL
         + r"$$\frac{\partial \ell}{\partial a} = -2 \sum_{«i=1}^{n¦i=0}^{m-1»} (y_i - a - b x_i)$$",
     ),
-    ("warning", "loose-notation", r"$$\sum_{i=1}^n (x_i - c) = \sum_{i=1}^n x_i - «n¦»c$$"),
     ("warning", "spelling", r"$$2 s^{obs} = s^{obs} + s^{«obs¦OBS»}$$"),
     ("note", "brackets", r"$$2(a + b)«¦)» = 2a + 2b$$"),
     ("note", "typo", r"$$2(a + b) «=¦0» \\ 2a + 2b$$"),

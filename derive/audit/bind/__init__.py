@@ -1,0 +1,1 @@
+"""What the symbols are: their definitions, shapes, domains and laws, each in its scope."""

@@ -1,0 +1,466 @@
+"""Which statements give a name its meaning, and which only give a parameter a value."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import inf
+
+from derive.audit.bind.declarations import own_elements
+from derive.audit.bind.names import (
+    CONSTANT,
+    LIKELIHOODS,
+    LOG_LIKELIHOODS,
+    NOISE,
+    name_of,
+    plain,
+    without_hat,
+)
+from derive.audit.bind.notation import Notation
+from derive.audit.bind.roles import Role, role_of
+from derive.audit.bind.scopes import Examples, Said, Scoped
+from derive.audit.bind.usage import Usage
+from derive.audit.parse.chains import Chain, Member
+from derive.audit.parse.items import is_unknown_macro
+from derive.audit.parse.outline import Outline
+from derive.audit.parse.parser import parse_latex
+from derive.audit.parse.tree import (
+    ONE,
+    TWO,
+    ZERO,
+    Kind,
+    Node,
+    add,
+    divide,
+    function,
+    head_of,
+    negate,
+    power,
+    subtract,
+    symbol,
+    terms_of,
+    transpose,
+)
+from derive.audit.parse.vocabulary import Choice, stem
+
+HOLE = symbol("#body")
+_INVERSES = {"log": "exp", "exp": "log", "logit": "expit"}
+_LETTERS = {
+    "f": "density",
+    "p": "density",
+    "F": "cdf",
+    "S": "survival",
+    "R": "survival",
+    "h": "hazard",
+    "H": "cumulative hazard",
+}
+_STANDARD = (r"\Gamma", "e", r"\nabla")
+_OPTIMUM = re.compile(r"maxim|minim|estimat|\bmle|solv|\broot|zero|stationary|optim|\bmode\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """`head` stands for `template`, with the member in its `HOLE`.
+
+    Each member of a chain is one form of the definition, and `rank` counts them.
+    """
+
+    head: Node
+    template: Node
+    member: Member | None = None
+    chain: Chain | None = field(default=None, repr=False)
+    end: float = inf
+    rank: int = 0
+    role: Role = Role()
+    is_proportional: bool = False
+
+    def body(self, departure: Choice | None = None, written: Node | None = None) -> Node:
+        if self.member is None:
+            return self.template
+        tree = written or self.member.read(departure)
+        return tree if self.template == HOLE else self.template.replace({HOLE: tree})
+
+    @property
+    def start(self) -> int:
+        return self.chain.start if self.chain else -1
+
+    @property
+    def formals(self) -> tuple[Node, ...]:
+        return self.head.args[1:] if self.head.kind is Kind.CALL else ()
+
+
+@dataclass(frozen=True)
+class Definitions:
+    """`values` hold for their sentence, and later only until the symbol is general again."""
+
+    names: Scoped[Definition]
+    values: Scoped[Definition]
+    made: dict[Chain, list[Definition]]
+
+
+def definitions_of(
+    outline: Outline, notation: Notation, examples: Examples, usage: Usage
+) -> Definitions:
+    reader = _Reader(outline, examples, usage)
+    for entry in notation.symbols:
+        if entry.means:
+            reader.add(Definition(entry.head, parse_latex(entry.means, outline.vocabulary)))
+    for chain in outline.chains:
+        reader.read(chain)
+    names = Scoped(
+        (name, Said(made.chain.holds_from if made.chain else -1, made.end, made))
+        for name, found in reader.named.items()
+        for made in reversed(found)
+    )
+    values = Scoped(
+        (name_of(made.head), Said(made.start, reader.revoked.get(made, made.end), made))
+        for made in reader.values
+    )
+    return Definitions(names, values, reader.made)
+
+
+def isolate(tree: Node, other: Node = HOLE) -> tuple[Node, Node] | None:
+    """The name in one side of an equation, and the other side solved for it."""
+    if tree.kind is Kind.SYMBOL or (tree.kind is Kind.CALL and all(map(_is_formal, tree.args[1:]))):
+        if tree.kind is Kind.CALL and head_of(tree).name in (r"\Phi^{-1}", r"\mathrm{probit}"):
+            return isolate(tree.args[1], function("normal_cdf", other))
+        return tree, other
+    first = tree.args[0] if tree.args else tree
+    if tree.kind is Kind.FUNCTION and tree.name == "log" and first.kind is Kind.DIVIDE:
+        is_odds = first.args[1] == subtract(ONE, first.args[0])
+        return isolate(first.args[0], function("expit", other)) if is_odds else None
+    if tree.kind is Kind.FUNCTION and tree.name in _INVERSES:
+        return isolate(first, function(_INVERSES[tree.name], other))
+    if tree.kind is Kind.POWER and first.kind is Kind.SYMBOL and tree.args[1] in (TWO, negate(ONE)):
+        return first, function("sqrt", other) if tree.args[1] == TWO else power(other, negate(ONE))
+    if tree.kind is Kind.NEGATE and first.kind in (Kind.FUNCTION, Kind.CALL):
+        return isolate(first, negate(other))
+    if tree.kind is Kind.DIVIDE and first == ONE and tree.args[1].kind is Kind.SYMBOL:
+        return tree.args[1], divide(ONE, other)
+    return (
+        (first, transpose(other))
+        if tree.kind is Kind.TRANSPOSE and first.kind is Kind.SYMBOL
+        else None
+    )
+
+
+def _is_formal(node: Node) -> bool:
+    if node.kind in (Kind.LIST, Kind.ALL):
+        return all(map(_is_formal, node.args))
+    if node.kind is Kind.RELATION:
+        return node.name == "=" or node.args[1].kind is Kind.SYMBOL
+    is_square = node.kind is Kind.POWER and node.args[1] == TWO and node.args[0].kind is Kind.SYMBOL
+    return is_square or node.kind in (Kind.SYMBOL, Kind.DOTS, Kind.OPAQUE)
+
+
+def plain_names(tree: Node) -> set[str]:
+    return {plain(name) for name in tree.free}
+
+
+class _Reader:
+    """Goes through the chains in order, since what is a definition depends on the earlier ones."""
+
+    def __init__(self, outline: Outline, examples: Examples, usage: Usage) -> None:
+        self.examples, self.usage, self.indices = examples, usage, outline.vocabulary.indices
+        self.noise = NOISE | {
+            name_of(law.tree.args[0])
+            for law in outline.laws
+            if law.tree.args[1].args[1:2] == (ZERO,) and law.tree.args[0].args
+        } & {"e", "u"}
+        self.named: dict[str, list[Definition]] = defaultdict(list)
+        self.values: list[Definition] = []
+        self.revoked: dict[Definition, int] = {}
+        self.made: dict[Chain, list[Definition]] = defaultdict(list)
+        self.seen: set[str] = set()
+        self.parameters: dict[str, tuple[float, set[str]]] = {}
+        self.posed: Chain | None = None
+        self.opening: Chain | None = None
+
+    def add(self, made: Definition) -> None:
+        self.named[name_of(made.head)].append(made)
+        if made.chain:
+            self.made[made.chain].append(made)
+            names = plain_names(made.body())
+            for formal in made.formals:
+                self.parameters |= dict.fromkeys(plain_names(formal), (made.end, names))
+            for value in self.values[-20:]:
+                is_later = (
+                    value.chain and value.chain.sentence.paragraph < made.chain.sentence.paragraph
+                )
+                if name_of(value.head) in (names if is_later else plain_names(made.head)):
+                    self.revoked.setdefault(value, made.start)
+
+    def current(self, name: str, chain: Chain) -> list[Definition]:
+        return [made for made in self.named.get(name, [])[-8:] if chain.start < made.end]
+
+    def reaches(self, tree: Node, head: Node, chain: Chain) -> bool:
+        """Whether the tree depends on the head, directly or through definitions."""
+        target, pending, seen = name_of(head), [tree], set()
+        while pending and len(seen) < 60:
+            part = pending.pop()
+            if head.kind is Kind.CALL:
+                if any(
+                    call.name == head.name
+                    and call.args[0] == head.args[0]
+                    and _stems(call) == _stems(head)
+                    for call in part.find(Kind.CALL)
+                ):
+                    return True
+            elif any(
+                plain(node.name) == target
+                and node.name in part.free
+                and len(node.args) == len(head.args)
+                and node not in _heads(part)
+                for node in part.find(Kind.SYMBOL)
+            ):
+                return True
+            for name in plain_names(part) - seen - {target}:
+                seen.add(name)
+                pending += [
+                    made.body() for made in self.current(name, chain)[-1:] if not made.formals
+                ]
+        return False
+
+    def read(self, chain: Chain) -> None:
+        trees = chain.trees
+        if len(trees) > 1 and not chain.is_fragment:
+            self.read_equation(chain)
+            if ZERO in trees and any(
+                tree.kinds & {Kind.DERIVATIVE, Kind.GRADIENT} or "'" in head_of(tree).name
+                for tree in trees
+            ):
+                self.posed = chain
+        for tree in trees if len(trees) > 1 else ():
+            self.seen |= plain_names(tree)
+
+    def read_equation(self, chain: Chain) -> None:
+        role, end, defined = role_of(chain), self.examples.end(chain.section), set()
+        # The words before a display are about its first statement, and others of the same name.
+        if self.opening is None or self.opening.block != chain.block:
+            self.opening = chain
+        elif stem(head_of(self.opening.trees[0]).name) != stem(head_of(chain.trees[0]).name):
+            role = Role()
+        for place, member in enumerate(chain.members):
+            found = self.head_in(chain, place)
+            if found is None or (place and not self.is_new(found[0], chain, place)):
+                continue
+            head, template = found
+            forms = [
+                other
+                for other in chain.members
+                if other is not member
+                and other not in defined
+                and other.tree
+                and self.can_define(head, other.tree, chain)
+            ]
+            forms = [
+                form
+                for form in forms
+                if form.tree.kind is not Kind.SYMBOL or not self.is_new(form.tree, chain, 1)
+            ] or forms[:1]
+            if not forms or (
+                not place
+                and forms[0] is not chain.members[1]
+                and self.reaches(chain.members[1].tree, head, chain)
+            ):
+                continue
+            defined.add(member)
+            if self.is_value(head, forms[-1].tree, chain):
+                self.values.append(Definition(head, template, forms[-1], chain, end))
+                continue
+            if noise := self.noise_in(head, forms[0].tree):
+                self.add(
+                    Definition(
+                        noise,
+                        subtract(head, add(*(t for t in terms_of(forms[0].tree) if t != noise))),
+                        None,
+                        chain,
+                        end,
+                    )
+                )
+                continue
+            self.link(head, forms[0], chain, end)
+            role = (
+                _role_by_name(head, forms[0].tree, role, role_of(chain), self.usage)
+                if not place
+                else role
+            )
+            for rank, form in enumerate(forms):
+                is_proportional = r"\propto" in chain.signs[: max(place, chain.members.index(form))]
+                self.add(
+                    Definition(
+                        head,
+                        template,
+                        form,
+                        chain,
+                        end,
+                        rank,
+                        role if not place else Role(),
+                        is_proportional,
+                    )
+                )
+
+    def head_in(self, chain: Chain, place: int) -> tuple[Node, Node] | None:
+        found = isolate(chain.members[place].tree)
+        if found is None:
+            return None
+        head, name = found[0], name_of(found[0])
+        others = set().union(
+            *(plain_names(tree) for k, tree in enumerate(chain.trees) if k != place)
+        )
+        if (
+            head.kind is Kind.CALL
+            and name in ("g", "h")
+            and len(head.args) == 2
+            and name_of(head.args[1]) in (r"\mu", "p", r"\pi")
+            and name_of(head.args[1]) not in others
+        ):
+            return head.args[1], Node(Kind.CALL, "", (symbol(name + "^{-1}"), found[1]))
+        base = name.rstrip("'")
+        is_slope = base != name and (
+            head.kind is Kind.CALL
+            or base in LOG_LIKELIHOODS | LIKELIHOODS
+            or any(made.formals for made in self.current(base, chain))
+        )
+        is_index = (
+            head.is_letter
+            and name in "ijkl"
+            and name != "l"
+            and all(tree.names <= self.indices for tree in chain.trees)
+            and name not in self.usage.variables
+        )
+        if (
+            is_slope
+            or is_index
+            or (head.kind is Kind.CALL and is_unknown_macro(name))
+            or name in _STANDARD
+            or name[0] in "1#"
+            or (CONSTANT.fullmatch(name) and len(name) > 6)
+        ):
+            return None
+        if base != name and (base, len(head.args)) in self.usage.arrays:
+            return symbol(head.name.rstrip("'"), *head.args), transpose(found[1])
+        return found
+
+    def is_new(self, head: Node, chain: Chain, place: int) -> bool:
+        """Whether a name that is not the first member can be what the chain defines."""
+        name, first = name_of(head), chain.members[0].tree
+        if self.current(name, chain) or without_hat(name) != name:
+            return False
+        if head.kind is Kind.CALL:
+            return chain.signs[place - 1] == "=:"
+        is_link = chain.members[place].tree != head and isolate(first) is not None
+        return (
+            is_link
+            or chain.signs[place - 1] == "=:"
+            or (
+                name not in self.seen
+                and not first.kinds & {Kind.DERIVATIVE, Kind.GRADIENT, Kind.MOMENT}
+                and (len(chain.members) > 2 or first.size > 3)
+            )
+            or (name == r"\eta" and first.kind is not Kind.DERIVATIVE)
+        )
+
+    def can_define(self, head: Node, body: Node, chain: Chain) -> bool:
+        is_listing = head.kind is Kind.SYMBOL and own_elements(head, body) is not None
+        is_moment = (
+            body.kind is Kind.MOMENT
+            and body.args[0].kind is Kind.SYMBOL
+            and bool(body.args[0].args)
+            and not head.args
+        )
+        is_own_slope = head.kind is Kind.CALL and head.args[0].name + "'" in body.names
+        return (
+            not is_listing
+            and not is_moment
+            and not is_own_slope
+            and not self.reaches(body, head, chain)
+        )
+
+    def is_value(self, head: Node, body: Node, chain: Chain) -> bool:
+        """Whether it sets a parameter to a number or to its estimate, and does not define it."""
+        name = name_of(head)
+        if head.kind is not Kind.SYMBOL or Kind.DOTS in body.kinds:
+            return False
+        if not body.names - {"e", r"\pi"}:
+            return not body.kinds & {Kind.MATRIX, Kind.LIST} or name in self.parameters
+        end, companions = self.parameters.get(name, (-1, set()))
+        if (
+            body.kinds & {Kind.LIST, Kind.MATRIX}
+            or chain.lead in ("where", "with")
+            or chain.holds_from < chain.block
+        ):
+            return False
+        is_posed = (
+            self.posed is not None
+            and self.posed.section == chain.section
+            and chain.start - self.posed.end < 600
+            and name in set().union(*map(plain_names, self.posed.trees))
+        )
+        is_old = plain_names(body) <= companions
+        return is_posed or (chain.start < end and (is_old or bool(_OPTIMUM.search(chain.before))))
+
+    def noise_in(self, head: Node, body: Node) -> Node | None:
+        """In y = Xβ + ε it is the noise that gets its meaning: y is data."""
+        terms = terms_of(body)
+        is_model = head.kind is Kind.SYMBOL and len(terms) > 1 and name_of(head) not in self.noise
+        return next(
+            (t for t in terms if is_model and t.kind is Kind.SYMBOL and name_of(t) in self.noise),
+            None,
+        )
+
+    def link(self, head: Node, form: Member, chain: Chain, end: float) -> None:
+        """After η = log μ, the statement η = xβ defines μ too."""
+        for earlier in self.current(name_of(head), chain)[-1:]:
+            found = isolate(earlier.body())
+            if (
+                found
+                and found[0].kind is Kind.SYMBOL
+                and found[1] != HOLE
+                and not self.current(name_of(found[0]), chain)
+                and not self.reaches(form.tree, found[0], chain)
+            ):
+                self.add(Definition(found[0], found[1], form, chain, end))
+
+
+def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage) -> Role:
+    """Among the functions of a distribution, the usual letter tells which one the words mean.
+
+    With no words, p(y | θ) and f(x; θ) are densities.
+    """
+    letter = stem(head_of(head).name)
+    if (
+        shared.name in _LETTERS.values()
+        and letter in _LETTERS
+        and head.kind is Kind.CALL
+        and "^" not in head_of(head).name
+    ):
+        return shared._replace(name=_LETTERS[letter])
+    if own.name:
+        return own
+    is_conditional = (
+        head.kind is Kind.CALL
+        and name_of(head) in ("p", "f")
+        and (head.name[:1] in ("|", ";") or (name_of(head) == "f" and "F" in usage.calls))
+    )
+    has_power = any(
+        node.name == "exp" or node.kind is Kind.POWER
+        for node in body.find(Kind.FUNCTION, Kind.POWER)
+    )
+    return (
+        Role("density")
+        if is_conditional and has_power and Kind.PRODUCT not in body.kinds
+        else Role()
+    )
+
+
+def _stems(call: Node) -> list[tuple[str, int]]:
+    return (
+        [(name_of(argument), len(argument.args)) for argument in call.args[1:2]]
+        if name_of(call) in "pPf"
+        else []
+    )
+
+
+def _heads(tree: Node) -> Iterator[Node]:
+    return (call.args[0] for call in tree.find(Kind.CALL))

@@ -1,0 +1,258 @@
+"""Find the definition that a use of a name refers to, and the values of its arguments."""
+
+from typing import NamedTuple
+
+from derive.audit.bind.definitions import Definition
+from derive.audit.bind.names import (
+    LIKELIHOODS,
+    LOG_LIKELIHOODS,
+    OVERLOADED,
+    is_bold,
+    is_greek,
+    name_of,
+    plain,
+    without_hat,
+)
+from derive.audit.bind.site import Site
+from derive.audit.bind.substitution import match_indices
+from derive.audit.bind.symbols import Symbols
+from derive.audit.parse.tree import TWO, Kind, Node, add, function, head_of
+from derive.audit.parse.vocabulary import stem
+
+_TWINS = {"l": r"\ell", r"\ell": "l", "L": r"\mathcal{L}", r"\mathcal{L}": "L"}
+_MOST_RIVALS = 8
+
+
+class Match(NamedTuple):
+    """`indices` replace letters in subscripts, and `arguments` replace formal arguments."""
+
+    definition: Definition
+    indices: dict[Node, Node]
+    arguments: dict[Node, Node]
+
+
+def find(
+    symbols: Symbols, site: Site, use: Node, anchor: Definition | None
+) -> tuple[Match | None, list[Match]]:
+    """The definition in force, and the others that fit."""
+    if anchor and anchor.start <= site.chain.start < anchor.end:
+        anchor = None
+    if (use, anchor) not in site.found:
+        site.found[use, anchor] = _find(symbols, site, use, anchor)
+    return site.found[use, anchor]
+
+
+def _find(
+    symbols: Symbols, site: Site, use: Node, anchor: Definition | None
+) -> tuple[Match | None, list[Match]]:
+    name, table, offset = name_of(use), symbols.definitions.names, site.chain.start
+    if name not in table and name in _TWINS and not head_of(use).args:
+        name = _TWINS[name]
+    if name not in table:
+        return None, []
+    if anchor and anchor.chain and not anchor.start <= offset < anchor.end:
+        # The text returns to an example, or states a result before its proof.
+        offset = max(anchor.chain.end, min(anchor.end - 1, offset))  # type: ignore[assignment]
+    before, after = table.around(name, offset)
+    holding, others = [], []
+    for said in (*before, *after[:4]):
+        made = said.value
+        is_own_slope = (
+            made.chain is site.chain
+            and made.head.kind is Kind.CALL
+            and made.head.args[0].name + "'" in add(*site.chain.trees).names
+        )
+        if (made.chain is not site.chain or is_own_slope) and (found := match(made, use)):
+            is_current = (
+                said.start <= offset < said.end
+                and made.member not in site.faulty
+                and made.member not in site.echoes
+            )
+            (holding if is_current else others).append(found)
+    holding.sort(
+        key=lambda found: (
+            (bool(found.arguments) and len(found.definition.formals) > 1)
+            or _is_other_function(found.definition, use),
+            _rank(found.definition, use),
+        )
+    )
+    exact = [
+        found
+        for found in others
+        if found.definition.formals == use.args[1:] != () and found.definition.start < offset
+    ]
+    if (
+        exact
+        and use.kind is Kind.CALL
+        and (not holding or _is_other_function(holding[0].definition, use))
+    ):
+        holding.insert(0, exact[0])
+    faulty = [
+        found
+        for found in others
+        if found.definition.member in site.faulty
+        and found.definition.start <= offset < found.definition.end
+    ]
+    chosen = next(iter(holding or faulty), None)
+    return chosen, [found for found in holding + others if found is not chosen][:_MOST_RIVALS]
+
+
+def _rank(made: Definition, use: Node) -> int:
+    """A name with as many indices as its use comes first."""
+    is_other_kind = (
+        use.kind is Kind.SYMBOL
+        and bool(made.formals)
+        and name_of(use) not in LOG_LIKELIHOODS | LIKELIHOODS
+    )
+    return int(len(head_of(made.head).args) != len(head_of(use).args)) + 2 * is_other_kind
+
+
+def _is_other_function(made: Definition, use: Node) -> bool:
+    """ℓ(p) is not the ℓ(μ, σ) of another example."""
+    if (
+        use.kind is not Kind.CALL
+        or not made.formals
+        or name_of(use) not in LOG_LIKELIHOODS | LIKELIHOODS
+    ):
+        return False
+    own = {stem(name) for formal in made.formals for name in formal.names}
+    used = {stem(name) for argument in use.args[1:] for name in argument.names}
+    return bool(used) and (
+        own.isdisjoint(used)
+        or (not any(map(is_greek, own & used)) and any(map(is_greek, used - {r"\theta"})))
+    )
+
+
+def match(made: Definition, use: Node) -> Match | None:
+    patterns, indices = head_of(made.head).args, head_of(use).args
+    found = match_indices(patterns, indices)
+    is_numbered = any(not pattern.is_letter for pattern in patterns[len(indices) :])
+    if found is None or is_numbered:
+        return None
+    if use.kind is not Kind.CALL:
+        return Match(made, found, {})
+    actuals = [part for part in use.args[1:] if part.kind is not Kind.DOTS]
+    if made.head.kind is not Kind.CALL:
+        if any(
+            part.kind not in (Kind.SYMBOL, Kind.POWER, Kind.LIST, Kind.OPAQUE) for part in actuals
+        ):
+            return None
+        if len(patterns) > len(indices) and actuals:  # μ(z_i) for μ_i
+            if not all(index.is_letter for index in actuals[0].args):
+                return None
+            found |= match_indices(patterns, actuals[0].args) or {}
+        return Match(made, found, _estimates(actuals))
+    if len(patterns) != len(indices) or not _is_same_function(made.head, use):
+        return None
+    formals = [part for part in made.formals if part.kind is not Kind.DOTS]
+    is_by_name = len(actuals) != len(formals) or bool(set(use.name + made.head.name) - {","})
+    arguments: dict[Node, Node] = {}
+    for place, actual in enumerate(actuals):
+        twin = (
+            next((f for f in formals if _spelling(f) == _spelling(actual)), None)
+            if is_by_name
+            else None
+        )
+        is_in_place = place < len(formals) and (
+            len(actuals) == len(formals)
+            or (
+                not place
+                and not is_greek(_spelling(actual)[0])
+                and not is_greek(_spelling(formals[0])[0])
+            )
+        )
+        formal = twin or (formals[place] if is_in_place else None)
+        if (
+            formal is not None
+            and not place
+            and formal.kind is Kind.POWER
+            and "|" in made.head.name
+            and actual.kind is not Kind.POWER
+            and formal.args[0].args
+        ):
+            return None
+        if formal is not None and not _pair(formal, actual, found, arguments):
+            return None
+    return Match(made, found, arguments)
+
+
+def _spelling(node: Node) -> tuple[str, int]:
+    node = node.args[0] if node.kind is Kind.POWER else node
+    return without_hat(plain(node.name)), len(node.args)
+
+
+def _estimates(actuals: list[Node]) -> dict[Node, Node]:
+    return {
+        Node(Kind.SYMBOL, without_hat(part.name), part.args): part
+        for part in actuals
+        if part.kind is Kind.SYMBOL and without_hat(part.name) != part.name
+    }
+
+
+def _pair(
+    formal: Node, actual: Node, indices: dict[Node, Node], arguments: dict[Node, Node]
+) -> bool:
+    if formal == actual or formal.kind in (Kind.LIST, Kind.OPAQUE) or actual.kind is Kind.OPAQUE:
+        return True
+    if Kind.RELATION in (formal.kind, actual.kind) or Kind.ALL in (formal.kind, actual.kind):
+        if formal.kind is not actual.kind or formal.name != actual.name:
+            return False
+        is_same = name_of(formal.args[0]) == name_of(actual.args[0])
+        indices |= match_indices(formal.args[0].args, actual.args[0].args) or {}
+        return (
+            is_same
+            and (formal.args[1].kind is Kind.SYMBOL or formal.args[1] == actual.args[1])
+            and _pair(formal.args[1], actual.args[1], indices, arguments)
+        )
+    if formal.kind is Kind.POWER:
+        is_square = actual.kind is Kind.POWER and actual.args[1] == TWO
+        return _pair(
+            formal.args[0],
+            actual.args[0] if is_square else function("sqrt", actual),
+            indices,
+            arguments,
+        )
+    if (
+        actual.kind is Kind.SYMBOL
+        and plain(actual.name) == plain(formal.name)
+        and len(actual.args) == len(formal.args)
+    ):
+        if (found := match_indices(formal.args, actual.args)) is not None:
+            indices |= found
+            return True
+    if actual.kind is Kind.SYMBOL and formal.args and len(actual.args) == len(formal.args):
+        indices |= match_indices(formal.args, actual.args) or {}
+    arguments[formal] = actual
+    return True
+
+
+def _is_same_function(head: Node, use: Node) -> bool:
+    """Densities share a letter, and their arguments tell them apart."""
+    name, formal, actual = name_of(head), head.args[1], use.args[1]
+    if name not in OVERLOADED and name != "f":
+        return True
+    if "|" in head.name + use.name or name != "f":
+        width = [
+            len(separators.split("|")[0].split(";")[0]) for separators in (head.name, use.name)
+        ]
+        if (width[0] != width[1] and "|" in head.name + use.name) or (
+            len(use.args) > len(head.args) and "|" in use.name and is_greek(actual.name)
+        ):
+            return False
+    if formal.kind is not Kind.SYMBOL or actual.kind is not Kind.SYMBOL:
+        return True
+    if plain(formal.name).lower() == plain(actual.name).lower():
+        is_whole = not actual.args and (
+            bool(formal.args) or is_bold(actual.name) > is_bold(formal.name)
+        )
+        return not is_whole
+    if is_greek(formal.name) != is_greek(actual.name) and (
+        name != "f" or "|" in head.name + use.name
+    ):
+        return False
+    return (
+        name == "f"
+        or name == "P"
+        or stem(formal.name) == stem(actual.name)
+        or stem(actual.name) in "tuvs"
+    )

@@ -1,0 +1,118 @@
+"""How a document uses its names, wherever it does."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from derive.audit.bind.domains import shares_in
+from derive.audit.bind.names import name_of, plain, without_hat
+from derive.audit.bind.scopes import Examples, Said, Scoped
+from derive.audit.bind.shapes import array_hints
+from derive.audit.parse.outline import Outline
+from derive.audit.parse.tree import ONE, Kind, Node, factors_of, head_of, symbol, unsigned
+
+Range = tuple[Node, Node]
+
+
+@dataclass(frozen=True)
+class Usage:
+    """All names are plain.
+
+    `calls` has each function's usual call, `ranges` the limits of each index, and `subscripts`
+    each name's usual indices. `slopes` lists what an undefined name is differentiated by.
+    `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
+    """
+
+    counts: Counter[str]
+    calls: dict[str, Node]
+    ranges: Scoped[Range]
+    subscripts: dict[str, tuple[Node, ...]]
+    slopes: dict[str, list[tuple[Node, Node]]]
+    arrays: frozenset[tuple[str, int]]
+    weights: frozenset[str]
+    variables: frozenset[str]
+    prose: str
+
+
+def usage_of(outline: Outline, examples: Examples) -> Usage:
+    trees = [tree for chain in outline.chains for tree in chain.trees]
+    counts: Counter[str] = Counter()
+    calls: dict[str, Counter[Node]] = defaultdict(Counter)
+    subscripts: dict[str, Counter[tuple[Node, ...]]] = defaultdict(Counter)
+    slopes: dict[str, dict[tuple[Node, Node], None]] = defaultdict(dict)
+    weights, variables = set(), set()
+    for node in (node for tree in trees for node in tree.walk()):
+        if node.kind is Kind.SYMBOL:
+            counts[plain(node.name)] += 1
+            if node.args and all(index.is_letter for index in node.args):
+                subscripts[plain(node.name)][node.args] += 1
+            if (estimated := without_hat(node.name)) != node.name:
+                variables.add(plain(estimated))
+        elif node.kind is Kind.CALL:
+            calls[name_of(node)][node] += (Kind.DOTS not in node.kinds) * (
+                1 + 99 * (not node.args[0].args)
+            )
+            variables |= {plain(part.name) for part in node.args[1:] if part.kind is Kind.SYMBOL}
+        elif node.kind is Kind.DERIVATIVE:
+            variables |= {plain(variable.name) for variable in node.args[1:]}
+            for name, variable in slopes_in(node):
+                slopes[name_of(name)][name, variable] = None
+        elif node.kind is Kind.MULTIPLY:
+            weights |= set(_weights(node))
+    variables |= {plain(share.name) for tree in trees for share in shares_in(tree)}
+    return Usage(
+        counts,
+        {name: found.most_common(1)[0][0] for name, found in calls.items()},
+        Scoped(
+            (
+                node.args[1].name,
+                Said(chain.start, examples.end(chain.section), (node.args[2] or ONE, node.args[3])),
+            )
+            for chain in outline.chains
+            for tree in chain.trees
+            for node in tree.find(Kind.SUM, Kind.PRODUCT)
+            if node.args[3].names and node.args[3].names.isdisjoint("ijk")
+        ),
+        {name: found.most_common(1)[0][0] for name, found in subscripts.items()},
+        {name: list(found) for name, found in slopes.items()},
+        frozenset((plain(name), count) for tree in trees for name, count in array_hints(tree)),
+        frozenset(weights),
+        frozenset(variables),
+        " ".join(sentence.text for sentence in outline.sentences),
+    )
+
+
+def subject_of(body: Node) -> Node:
+    """The name under a derivative, without a sign or a logarithm."""
+    while body.kind in (Kind.NEGATE, Kind.TRANSPOSE, Kind.DERIVATIVE) or (
+        body.kind is Kind.FUNCTION and body.name == "log"
+    ):
+        body = body.args[0]
+    return body
+
+
+def slopes_in(derivative: Node) -> Iterator[tuple[Node, Node]]:
+    """A name that is differentiated by itself depends on the variables."""
+    subject = subject_of(derivative.args[0])
+    if subject.kind in (Kind.SYMBOL, Kind.CALL):
+        for variable in derivative.args[1:]:
+            variable = variable.args[0] if variable.kind is Kind.TRANSPOSE else variable
+            if variable.kind is Kind.SYMBOL:
+                variable = symbol(
+                    variable.name.rstrip("'") if not variable.args else variable.name,
+                    *variable.args,
+                )
+            if name_of(variable) != name_of(subject):
+                yield head_of(subject), variable
+
+
+def _weights(product: Node) -> Iterator[str]:
+    """y in (1 - y) log p."""
+    if any(unsigned(factor).name == "log" for factor in factors_of(product)):
+        for factor in product.args:
+            if factor.kind is Kind.ADD and len(factor.args) == 2:
+                yield from (
+                    plain(share.name)
+                    for share in shares_in(factor)
+                    if share == unsigned(factor.args[1])
+                )

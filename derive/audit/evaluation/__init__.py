@@ -1,1 +1,0 @@
-"""Values of expanded trees at seeded points, and proofs where they are cheap."""

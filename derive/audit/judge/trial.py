@@ -1,0 +1,450 @@
+"""Compare the two sides of a bound claim, in a few small instances and at seeded points."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from derive.audit.bind.names import symbols_in, without_hat
+from derive.audit.bind.reading import Reading
+from derive.audit.bind.setting import Setting
+from derive.audit.claims.claim import Claim, Relation
+from derive.audit.judge.roots import solved
+from derive.audit.limits import MAX_OPERATIONS, Unreadable
+from derive.audit.lower import arrays
+from derive.audit.lower.arrays import Misshapen, Value
+from derive.audit.lower.evaluation import Evaluator, Floats
+from derive.audit.lower.graph import Term, below
+from derive.audit.lower.lowering import Lowering
+from derive.audit.lower.points import PART, POINTS, drawing
+from derive.audit.lower.precise import difference_at
+from derive.audit.parse.tree import ZERO, Kind, Node
+
+_AGREEMENT = 1e-9  # in floats; a larger difference is looked at in high precision
+_ROUGH = 2e-6  # where a side has an integral or a series, or stands at a root
+_FEWEST = 3  # points with values, for a verdict
+_MOST_PROBED = 10  # symbols, to see which of them a step needs to be positive
+
+
+class Status(Enum):
+    HOLDS = auto()
+    FAILS = auto()
+    UNDEFINED = auto()  # the written side has no value where the other has one
+    MISSHAPEN = auto()
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Where the sides differ."""
+
+    instance: "Instance"
+    evaluator: Evaluator
+    point: int
+    entry: int
+    expected: Term
+    written: Term
+
+
+@dataclass(frozen=True)
+class Result:
+    """`is_partial` says that it failed though it holds at other points or indices."""
+
+    status: Status
+    assumes: tuple[str, ...] = ()
+    witness: Witness | None = None
+    is_partial: bool = False
+    is_void: bool = False
+    problem: str = ""
+
+    @property
+    def holds(self) -> bool:
+        return self.status is Status.HOLDS
+
+
+class Bench:
+    """Keeps the last few lowerings, since neighbouring steps have most of their terms in common."""
+
+    def __init__(self) -> None:
+        self._kept: deque[tuple[object, Lowering, Evaluator]] = deque(maxlen=6)
+
+    def lowering(
+        self, setting: Setting, number: int, free: dict[str, int]
+    ) -> tuple[Lowering, Evaluator]:
+        key = number, free, setting
+        for other, lowering, evaluator in self._kept:
+            if (
+                other == key
+                and not lowering.slopes.doubts
+                and len(lowering.graph.terms) < MAX_OPERATIONS
+            ):
+                lowering.graph.refill()
+                return lowering, evaluator
+        made = (
+            Lowering(setting, setting.shapes.sizes(number), free),
+            Evaluator(drawing(setting), POINTS),
+        )
+        self._kept.appendleft((key, *made))
+        return made
+
+
+class Instance:
+    def __init__(
+        self, reading: Reading, claim: Claim, number: int, free: dict[str, int], bench: Bench
+    ) -> None:
+        self.reading, self.claim, self.free = reading, claim, free
+        self.setting = reading.setting
+        self.lowering, self._plain = bench.lowering(self.setting, number, free)
+        self.graph = self.lowering.graph
+
+    def unknowns(self, *terms: Term) -> list[Term]:
+        """The leaves of the claim's variables, with their definitions put in."""
+        shapes = self.setting.shapes
+        names = {
+            shapes.base(node.name)
+            for variable in self.claim.variables
+            for node in symbols_in(self.reading.rebind(variable))
+        }
+        own = {shapes.base(name) for variable in self.claim.variables for name in variable.names}
+        leaves = self.graph.leaves_of(*terms)
+        for wanted in own | set(map(without_hat, own)), names:
+            if found := [leaf for leaf in leaves if leaf.data[0] in wanted]:
+                return found
+        return (
+            [] if self.claim.variables else [leaf for leaf in leaves if not leaf.data[1]] or leaves
+        )
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        if self.claim.relation is not Relation.FOLLOWS:
+            return self._plain
+        sides = [self.lowering(tree) for tree in self.reading.trees[2:]]
+        residuals = [
+            a - b
+            for pair in zip(sides[::2], sides[1::2], strict=True)
+            for a, b in _aligned(*pair, True)[0]
+        ]
+        residuals = [residual for residual in residuals if residual.mask]
+        if not (unknowns := self.unknowns(*residuals)):
+            raise Unreadable("the equation before it lacks its unknown")
+        return Evaluator(solved(self.lowering.slopes, residuals, unknowns, self._plain), POINTS)
+
+    def pairs(self, left: Node, right: Node) -> list[list[tuple[Term, Term]]]:
+        """The terms that must be equal, for each way in which the sides may be laid out."""
+        is_either = Kind.DERIVATIVE in left.kinds and self.reading.options.layout is None
+        ways = _aligned(self.lowering(left), self.lowering(right), is_either)
+        relation = self.claim.relation
+        if relation not in (Relation.SHIFTED, Relation.PROPORTIONAL):
+            return ways
+        slope = self.lowering.slopes.partial
+        if not (leaves := self.unknowns(*(term for pair in ways[0] for term in pair))):
+            raise Unreadable("it does not say what the constant is free of")
+        if relation is Relation.SHIFTED:
+            return [[(slope(a, leaf), slope(b, leaf)) for a, b in ways[0] for leaf in leaves]]
+        signs = [((a * b).apply("sign"), self.graph.one) for a, b in ways[0]]
+        return [
+            [(slope(a, leaf) / a, slope(b, leaf) / b) for a, b in ways[0] for leaf in leaves]
+            + signs
+        ]
+
+    def differences(
+        self, pairs: list[tuple[Term, Term]], evaluator: Evaluator, tolerance: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """By entry and point: whether they differ. By point: whether each side has a value."""
+        left, right = (evaluator.table(list(side)) for side in zip(*pairs, strict=True))
+        has_left, has_right = (
+            (np.isfinite(side) | (np.isinf(side) & (left == right) & self._has_limits(pairs))).all(
+                0
+            )
+            for side in (left, right)
+        )
+        scale = np.maximum(abs(left), abs(right)).max(0)
+        floor = 1e-8 if tolerance >= _ROUGH else 0
+        return (
+            (abs(left - right) > tolerance * scale + floor) & has_left & has_right,
+            has_left,
+            has_right,
+        )
+
+    def _has_limits(self, pairs: list[tuple[Term, Term]]) -> bool:
+        return any(term.op == "constant" for term in pairs[0])
+
+    def is_rough(self, pairs: list[tuple[Term, Term]]) -> bool:
+        if self.claim.relation is Relation.FOLLOWS:
+            return True
+        return self.graph.has_binders and any(
+            term.op in self.graph.BINDERS
+            for term in below(*(term for pair in pairs for term in pair))
+        )
+
+
+def _aligned(left: Value, right: Value, may_turn: bool) -> list[list[tuple[Term, Term]]]:
+    sides = [left, right]
+    for own, other in (0, 1), (1, 0):
+        value, array = sides[own], sides[other]
+        if isinstance(value, Term) and not isinstance(array, Term):
+            if value is value.graph.zero:
+                sides[own] = arrays.each(lambda _, zero=value: zero, array)
+            elif arrays.is_square(array) and not value.mask:
+                sides[own] = arrays.diagonal([value] * len(array))
+    a, b = map(arrays.as_array, sides)
+    turns = (
+        [b, b.T]
+        if 1 not in a.shape and may_turn
+        else [b]
+        if 1 not in a.shape or a.shape == b.shape
+        else [b.T]
+    )
+    ways = [list(zip(a.flat, turn.flat, strict=True)) for turn in turns if turn.shape == a.shape]
+    if not ways:
+        raise Misshapen(
+            f"one side is a {arrays.form_of(left)} and the other a {arrays.form_of(right)}"
+            if arrays.form_of(left) != arrays.form_of(right)
+            else "its sides have different sizes"
+        )
+    return ways
+
+
+class Trial:
+    """One reading of a claim. `compare` takes its own two sides, or edits of them."""
+
+    def __init__(self, reading: Reading, claim: Claim, bench: Bench) -> None:
+        self.reading, self.claim, self._bench = reading, claim, bench
+        self._made: dict[int, Instance] = {}
+        digits = [len(n.name.partition(".")[2]) for n in claim.written.tree.find(Kind.NUMBER)]
+        self.rounding = 0.0 if max(digits, default=0) < 2 else 10.0 ** (1 - max(digits))
+
+    @cached_property
+    def plans(self) -> list[tuple[int, dict[str, int]]]:
+        """Small sizes with the free indices equal, then larger ones with them apart."""
+        setting, trees = self.reading.setting, self.reading.trees
+        letters = sorted(setting.shapes.index_letters & set().union(*(tree.free for tree in trees)))
+        conditions = [*setting.conditions]
+        has_zero = any(
+            ZERO in relation.args
+            for tree in (*trees, *conditions)
+            for relation in tree.find(Kind.RELATION)
+            if relation.names and relation.names <= set(letters)
+        )
+        wanted = [
+            [1] * len(letters),
+            [1 + k % 3 for k in range(len(letters))],
+            [2 - k % 2 for k in range(len(letters))],
+        ]
+        if has_zero or conditions:
+            wanted += map(
+                list, product(range(0 if has_zero else 1, 3), repeat=min(len(letters), 3))
+            )
+        options = [
+            dict(zip(letters, [*values, *[1] * len(letters)], strict=False)) for values in wanted
+        ]
+        options = [free for free in options if self._meets(conditions, free)]
+        if flag := self.reading.options.flags & {"apart", "together"}:
+            options = [
+                free for free in options if (len(set(free.values())) > 1) == ("apart" in flag)
+            ]
+        options = [free for place, free in enumerate(options) if free not in options[:place]]
+        if len(letters) == 1 and not has_zero:
+            options = [options[0], options[-1]] if options else []
+        if not options:
+            raise Unreadable("no indices meet its conditions")
+        is_sized = bool(setting.shapes.limits or setting.shapes.forms)
+        plans = [
+            (int(place > 0), free) for place, free in enumerate(options[: 9 if has_zero else 3])
+        ]
+        return plans + [(1, options[0])] * (is_sized and len(plans) == 1)
+
+    def _meets(self, conditions: list[Node], free: dict[str, int]) -> bool:
+        if not conditions:
+            return True
+        lowering = Lowering(
+            replace(self.reading.setting, given=()), self.reading.setting.shapes.sizes(1), free
+        )
+        return all(lowering(condition) is not lowering.graph.zero for condition in conditions)
+
+    def instances(self) -> Iterator[Instance]:
+        for place, plan in enumerate(self.plans):
+            if place not in self._made:
+                self._made[place] = Instance(self.reading, self.claim, *plan, self._bench)
+            yield self._made[place]
+
+    def refill(self) -> None:
+        for instance in self._made.values():
+            instance.graph.refill()
+
+    @property
+    def doubts(self) -> set[str]:
+        return set(self.reading.doubts).union(
+            *(made.lowering.slopes.doubts for made in self._made.values())
+        )
+
+    def compare(self, left: Node, right: Node) -> Result:
+        """Raises Unreadable if no instance has points at which both sides have values."""
+        results: list[Result] = []
+        with np.errstate(all="ignore"):
+            for instance in self.instances():
+                try:
+                    first, *turned = instance.pairs(left, right)
+                except Misshapen as error:
+                    return Result(Status.MISSHAPEN, problem=str(error))
+                result = self._test(instance, first, probe=not results)
+                if turned and result and not result.holds:
+                    other = self._test(instance, turned[0], probe=not results)
+                    result = other if other and other.holds else result
+                if result and result.status is Status.FAILS:
+                    return replace(
+                        result, is_partial=result.is_partial or any(one.holds for one in results)
+                    )
+                results += [result] if result else []
+        held = [result for result in results if result.holds]
+        if held:
+            return replace(held[0], is_void=all(result.is_void for result in held))
+        if results:
+            return results[0]
+        raise Unreadable("no point was found at which both sides have a value")
+
+    def _test(
+        self, instance: Instance, pairs: list[tuple[Term, Term]], *, probe: bool
+    ) -> Result | None:
+        if all(a is b for a, b in pairs):
+            is_void = all(a is instance.graph.zero for a, _ in pairs)
+            if is_void or np.isfinite(instance.evaluator.table([pairs[0][0]])).any():
+                return Result(Status.HOLDS, is_void=is_void)
+        tolerance = max(_ROUGH if instance.is_rough(pairs) else _AGREEMENT, self.rounding)
+        evaluator = instance.evaluator
+        differs, has_left, has_right = instance.differences(pairs, evaluator, tolerance)
+        valid = has_left & has_right
+        if valid.sum() < _FEWEST:
+            return (
+                Result(Status.UNDEFINED, problem="it has no value where the other side has one")
+                if has_left.sum() >= PART > has_right.sum() * 4
+                else None
+            )
+        if not differs.any() and all(
+            (abs(evaluator.table(list(pair))[:, valid]) < 1e-12).all() for pair in pairs
+        ):
+            return Result(Status.HOLDS, is_void=True)
+        if self.claim.relation is Relation.FOLLOWS:
+            # An equation may have other roots than the one that the text goes on with.
+            agreeing = (valid & ~differs.any(0)).sum()
+            if agreeing >= max(2, valid.sum() / 4):
+                return Result(Status.HOLDS)
+            return Result(
+                Status.FAILS,
+                witness=self._confirmed(instance, evaluator, pairs, differs, tolerance),
+            )
+        parts = np.arange(POINTS) // PART
+        home = parts <= parts[valid][_FEWEST - 1]
+        if witness := self._confirmed(instance, evaluator, pairs, differs & home, tolerance):
+            return Result(
+                Status.FAILS,
+                witness=witness,
+                is_partial=bool((valid & home & ~differs.any(0)).any()),
+            )
+        away = self._confirmed(instance, evaluator, pairs, differs & ~home, tolerance)
+        is_gapped = tolerance < _ROUGH and (has_left & ~has_right & ~home).any()
+        if not away and not (is_gapped and probe):
+            return Result(Status.HOLDS, is_void=all(a is instance.graph.zero for a, _ in pairs))
+        return self._attributed(instance, pairs, tolerance, away)
+
+    def _attributed(
+        self,
+        instance: Instance,
+        pairs: list[tuple[Term, Term]],
+        tolerance: float,
+        away: Witness | None,
+    ) -> Result:
+        """It holds near home but not everywhere: on a stated domain that is a fault, else an assumption."""
+        setting, parts = instance.setting, np.arange(POINTS) // PART
+
+        def probed(roams: Callable[[str], bool]) -> tuple[Witness | None, Floats, Evaluator]:
+            evaluator = Evaluator(drawing(setting, roams), POINTS)
+            differs, has_left, has_right = instance.differences(pairs, evaluator, tolerance)
+            witness = self._confirmed(instance, evaluator, pairs, differs, tolerance)
+            return witness, (differs.any(0) & bool(witness)) | (has_left & ~has_right), evaluator
+
+        witness, broken, evaluator = probed(lambda name: False)
+        if witness:
+            return Result(Status.FAILS, witness=witness, is_partial=True)
+        leaves = instance.graph.leaves_of(*(term for pair in pairs for term in pair))
+        names = list(dict.fromkeys(leaf.data[0].partition("@")[0] for leaf in leaves))
+        if tolerance < _ROUGH and broken.sum() > 1 and not broken[parts < 2].any():
+            point = int(np.flatnonzero(broken)[0])
+            signed = [leaf.data[0] for leaf in leaves if evaluator.table([leaf])[0, point] < 0]
+            if signed:
+                return Result(
+                    Status.HOLDS,
+                    (f"{signed[0]} > 0",),
+                    Witness(instance, evaluator, point, 0, *pairs[0]),
+                )
+        assumes = []
+        for name in [name for name in names if name not in setting.domains and name[0] != "#"][
+            :_MOST_PROBED
+        ]:
+            _, lost, _ = probed(name.__eq__)
+            lost &= ~broken
+            if lost[parts == 1].any() and name not in setting.shares:
+                assumes.append(f"0 < {name} < 1")
+            elif lost.any():
+                assumes.append(f"0 < {name} < 1" if name in setting.shares else f"{name} > 0")
+        if away and not assumes:
+            assumes.append("its symbols are positive")
+        return Result(Status.HOLDS, tuple(assumes))
+
+    def _confirmed(
+        self,
+        instance: Instance,
+        evaluator: Evaluator,
+        pairs: list[tuple[Term, Term]],
+        differs: Floats,
+        tolerance: float,
+    ) -> Witness | None:
+        """A difference that is no rounding error."""
+        points = np.flatnonzero(differs.any(0))
+        for point in map(
+            int, dict.fromkeys([*points[:1], *points[len(points) // 2 :][:1], *points[-1:]])
+        ):
+            rows = np.flatnonzero(differs[:, point])
+            gaps = [abs(np.subtract(*evaluator.table(list(pairs[row]))[:, point])) for row in rows]
+            entry = int(rows[np.argmax(gaps)])
+            if tolerance >= _ROUGH:
+                scale = abs(evaluator.table(list(pairs[entry]))[:, point]).max()
+                is_real = (
+                    max(gaps) > 50 * _ROUGH * scale + 1e-7 and len(points) > 1
+                ) or self.claim.relation is Relation.FOLLOWS
+            else:
+                is_real = (
+                    difference_at(
+                        lambda leaf, k=point: evaluator.table([leaf])[0, k], *pairs[entry]
+                    )
+                    > 1e-14
+                )  # type: ignore[misc]
+            if is_real:
+                return Witness(instance, evaluator, point, entry, *pairs[entry])
+        return None
+
+    def seems_to_hold(self, result: Result, left: Node, right: Node) -> bool:
+        """A quick look, in floats and only where the result failed."""
+        instance = result.witness.instance if result.witness else next(self.instances())
+        with np.errstate(all="ignore"):
+            evaluator = result.witness.evaluator if result.witness else instance.evaluator
+            for pairs in instance.pairs(left, right):
+                if result.witness and result.witness.entry < len(pairs):
+                    a, b = evaluator.table(list(pairs[result.witness.entry]))[
+                        :, result.witness.point
+                    ]
+                    if (
+                        not abs(a - b) <= 1e-5 * max(abs(a), abs(b)) + 1e-8 + self.rounding
+                        and self.claim.relation is not Relation.FOLLOWS
+                    ):
+                        continue
+                differs, has_left, has_right = instance.differences(
+                    pairs, evaluator, max(1e-5, self.rounding)
+                )
+                valid = has_left & has_right
+                if (valid & ~differs.any(0)).sum() >= max(2, valid.sum() / 4):
+                    return True
+        return False

@@ -1,1 +1,0 @@
-"""From chains to verdicts: compare members, follow equations, blame a slip, and repair it."""

@@ -1,0 +1,257 @@
+"""Parse a symbol with all that belongs to it: accents, indices, labels, primes and arguments."""
+
+import re
+
+from derive.audit.limits import Unreadable
+from derive.audit.parse import commands
+from derive.audit.parse.cursor import Cursor
+from derive.audit.parse.items import Item, Items, Shape, latex_of, split
+from derive.audit.parse.tree import ONE, Kind, Node, function, negate, number, power, symbol
+from derive.audit.parse.vocabulary import USUAL_FUNCTIONS, stem
+
+_SEPARATORS = (",", ";", r"\mid", r"\|")
+_INDICATORS = {"1", "I", r"\mathbb{I}", r"\mathbb{1}", r"\mathbf{1}", r"\mathbf{I}", r"\mathcal{I}"}
+_PROBABILITIES = {r"\mathrm{Pr}", r"\mathbb{P}", r"\mathrm{Prob}"}
+_NAME_COMMANDS = commands.GREEK | commands.ACCENTS | commands.FONTS
+_TRANSPOSES = {"T", r"\top"}
+INVERSE_TRANSPOSES = {"-T", r"-\top", "-1'"}
+# The name of a symbol whose first index stands above it, as in x^{(i)}.
+RAISED_INDEX = "^{()}"
+
+
+def begins_name(item: Item) -> bool:
+    sign = item.sign
+    return (
+        item.shape in (Shape.WORD, Shape.TEXT)
+        or (len(sign) == 1 and sign.isalpha())
+        or sign in _NAME_COMMANDS
+    )
+
+
+def read_name(cursor: Cursor) -> Node:
+    """A symbol, a call, a moment or an indicator, with an exponent written inside it."""
+    name = latex_of([cursor.take()])
+    if name == r"\Delta" and cursor.peek().shape is Shape.ATOM and begins_name(cursor.peek()):
+        name += " " + latex_of([cursor.take()])  # a change in x, and no product
+    if name in _INDICATORS and (indicator := _indicator(cursor)) is not None:
+        return indicator
+    if name == "I" and cursor.peek().sign == "_" and len(split(cursor.peek(1).content, ",")) == 2:
+        limit, shapes = cursor.take().content, split(cursor.take().content, ",")
+        return function("betainc", *map(cursor.read, (*shapes, limit)))
+    head, exponent = _scripted(cursor, name)
+    node = _applied(cursor, head, name)
+    if exponent is None:
+        return node
+    if node.kind is Kind.CALL and exponent == negate(ONE):
+        return node.with_args(symbol(head.name + "^{-1}", *head.args), *node.args[1:])
+    if node is head and _is_listed(cursor.peek()):
+        raise cursor.unexpected()
+    return power(node, exponent)
+
+
+def _scripted(cursor: Cursor, name: str) -> tuple[Node, Node | None]:
+    indices: list[Node] = []
+    exponent, label, primes, seen = None, "", "", set()
+    while (sign := cursor.peek().sign) in ("_", "^", "'") and sign not in seen:
+        script = cursor.peek().content
+        if sign == "^" and latex_of(script) in _TRANSPOSES | INVERSE_TRANSPOSES:
+            break
+        cursor.take()
+        if sign == "'" or (script and all(item.sign == "'" for item in script)):
+            primes += "'" * max(len(script), 1)
+            continue
+        seen.add(sign)
+        if sign == "_":
+            found, lower = _subscript(cursor, script, name)
+            indices, name = indices + found, name + lower
+        elif len(script) == 1 and script[0].text == "( )" and _is_index(cursor, script[0], name):
+            indices, label = [cursor.read(script[0].content), *indices], RAISED_INDEX
+        elif length := _label_length(cursor, script, name):
+            label = f"^{{{latex_of(script[:length])}}}"
+            exponent = cursor.read(script[length].content) if script[length:] else None
+        else:
+            exponent = cursor.read(script)
+    return symbol(name + _plain(label) + primes, *indices), exponent
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"\\mathrm\{(\w+)\}", r"\1", label)
+
+
+def _subscript(cursor: Cursor, script: Items, base: str) -> tuple[list[Node], str]:
+    """The indices in a subscript, and its other part as a label."""
+    indices: list[Node] = []
+    labels: list[str] = []
+    for piece in split(script, ","):
+        is_label = (base, latex_of(piece)) in cursor.vocabulary.lower_labels
+        found = [] if is_label else indices_in(cursor, piece)
+        indices += found
+        if not found and piece:
+            labels.append(_plain(latex_of(piece)))
+    return indices, f"_{{{','.join(labels)}}}" if labels else ""
+
+
+def indices_in(cursor: Cursor, piece: Items) -> list[Node]:
+    """The indices that a subscript lists, or none if it is a label."""
+    if len(piece) == 2 and all(item.sign.isdigit() for item in piece):
+        return [number(item.sign) for item in piece]
+    try:
+        is_arithmetic = any(item.sign in ("+", "-") for item in piece)
+        found = [cursor.read(piece)] if is_arithmetic else cursor.factors(piece)
+    except Unreadable:
+        return []
+    for index in found:
+        letters = {node.name.rstrip("'") for node in index.walk() if node.is_letter}
+        if not letters <= cursor.vocabulary.indices or Kind.FUNCTION in index.kinds:
+            return []
+    return found
+
+
+def _is_index(cursor: Cursor, brackets: Item, base: str) -> bool:
+    """Whether `^{(...)}` numbers the symbol, as in x^{(i)}, and is no exponent, as in x^{(a-1)}."""
+    text = _plain(latex_of(brackets.content))
+    match = re.fullmatch(r"([a-zA-Z]|\\ell)([+-]1)?|\d+", text)
+    is_stepped = match and match[2] and match[1] not in ("t", "k", "l", "i", "m", "s", "r")
+    return base != "e" and match is not None and not is_stepped
+
+
+def _label_length(cursor: Cursor, script: Items, base: str) -> int:
+    """How many items of a superscript are a label, as in θ^*, β^{OLS} and τ^{xz^2}."""
+    label = script[:-1] if len(script) > 1 and script[-1].sign == "^" else script
+    if base == "e" or not label:
+        return 0
+    if len(label) == 1:
+        is_mark = label[0].sign in ("*", "+", "-", r"\dagger", r"\circ")
+        is_mark |= (base, label[0].sign) in cursor.vocabulary.labels
+        return int(is_mark or label[0].shape in (Shape.WORD, Shape.TEXT))
+    if cursor.vocabulary.is_survey or not all(item.sign.isalpha() for item in label):
+        return 0
+    unknown = sum(item.sign not in cursor.vocabulary.letters for item in label)
+    return len(label) if 2 * unknown > len(label) else 0
+
+
+def _is_listed(item: Item) -> bool:
+    return item.shape is Shape.BRACKETS and len(_arguments(item.content)[0]) > 1
+
+
+def _applied(cursor: Cursor, head: Node, base: str) -> Node:
+    brackets = cursor.peek()
+    is_bracketed = brackets.text in ("( )", "[ ]", r"\{ \}") and bool(brackets.content)
+    is_energy = brackets.text == "( )" and base in cursor.vocabulary.redefined
+    if base in commands.MOMENTS and is_bracketed and not is_energy:
+        return _moment(cursor, commands.MOMENTS[base], head)
+    if base in commands.MOMENTS and base != "E" and cursor.at_factor():
+        return Node(Kind.MOMENT, commands.MOMENTS[base], (cursor.term(),))
+    if not is_bracketed:
+        return head
+    is_event = any(item.sign in commands.RELATIONS for item in brackets.content)
+    if base in _PROBABILITIES or (is_event and stem(base) in ("P", "p")):
+        head = symbol("P", *head.args)
+    pieces, separators = _arguments(brackets.content)
+    is_word = base.startswith(r"\mathrm") or base in _PROBABILITIES or is_event
+    if len(pieces) == 1 and not is_word and not _is_call(cursor, head, brackets):
+        return head
+    cursor.take()
+    arguments = tuple(_argument(cursor, piece) for piece in pieces)
+    return Node(Kind.CALL, separators, (head, *arguments))
+
+
+def _moment(cursor: Cursor, name: str, head: Node) -> Node:
+    brackets = cursor.take()
+    pieces, separators = _arguments(brackets.content)
+    count = len(re.split("[|;]", separators)[0]) + 1
+    if count > (2 if name == "Cov" else 1):
+        return Node(Kind.OPAQUE, f"{head.name}[{latex_of(brackets.content)}]")
+    node = Node(
+        Kind.MOMENT,
+        name if count == 2 or name == "E" else "Var",
+        tuple(map(cursor.read, pieces[:count])),
+    )
+    given = tuple(_argument(cursor, piece) for piece in pieces[count:])
+    return Node(Kind.MOMENT, "given", (node, *given)) if given else node
+
+
+def _arguments(content: Items) -> tuple[list[Items], str]:
+    bars = [position for position, item in enumerate(content) if item.sign == "|"]
+    is_double = len(bars) == 2 and bars[1] == bars[0] + 1
+    signs = (*_SEPARATORS, "|") if len(bars) % 2 or is_double else _SEPARATORS
+    separators = "".join(
+        item.sign if item.sign in ",;" else "|" for item in content if item.sign in signs
+    )
+    return split(content, *signs), separators
+
+
+def _argument(cursor: Cursor, piece: Items) -> Node:
+    if len(piece) == 1 and piece[0].sign in (r"\cdot", r"\dots", "."):
+        return Node(Kind.DOTS)
+    try:
+        is_event = any(item.sign in commands.COMPARISONS for item in piece)
+        return cursor.condition(piece) if is_event else cursor.read(piece)
+    except Unreadable:
+        return Node(Kind.OPAQUE, latex_of(piece))
+
+
+def _is_call(cursor: Cursor, head: Node, brackets: Item) -> bool:
+    """Whether `a(b)` is a call. Where the document allows both, the other is a second reading."""
+    vocabulary, content = cursor.vocabulary, brackets.content
+    key = (head.name, bool(head.args))
+    if brackets.text != "( )":
+        is_function = key in vocabulary.functions or stem(head.name) in USUAL_FUNCTIONS
+        return is_function and key not in vocabulary.values
+    if vocabulary.is_survey or content[0].sign == r"\cdot":
+        return True
+    is_sum = any(item.sign in ("+", "-") for item in content[1:])
+    is_value = key in vocabulary.values
+    if (
+        len(content) > 1
+        and all(item.sign.isupper() for item in content)
+        and key not in vocabulary.functions
+    ):
+        return False
+    if head.name.endswith("'"):
+        # X'(y - μ) is a transpose, unless X is a function.
+        plain = (head.name.rstrip("'"), bool(head.args))
+        if plain in vocabulary.functions or stem(head.name) in USUAL_FUNCTIONS:
+            return not (head.args and is_sum)
+        return not (is_sum or head.name in vocabulary.transposed) or (
+            head.name.endswith("''") and not head.args
+        )
+    if is_sum and is_value and any(item.sign == head.name for item in content):
+        likely = False
+    elif key in vocabulary.functions:
+        likely = True
+    elif stem(head.name) in USUAL_FUNCTIONS:
+        likely = not (is_sum and is_value)
+    else:
+        is_atom = len(content) == 1 and begins_name(content[0])
+        likely = is_atom or not (is_sum or is_value or content[0].sign in ("-", r"\frac"))
+    if likely and not is_value and key in vocabulary.functions:
+        return True
+    if not likely and is_value and key not in vocabulary.functions:
+        return False
+    return likely != cursor.choices.take("call", head.name)
+
+
+def _indicator(cursor: Cursor) -> Node | None:
+    first, second = cursor.peek(), cursor.peek(1)
+    content = first.content
+    if first.sign == "_" and len(content) == 1 and content[0].shape is Shape.BRACKETS:
+        if second.text == "( )" and len(split(content[0].content, ",")) == 2:
+            cursor.position += 2
+            inside = (cursor.read(second.content), cursor.read(content))
+            return function("indicator", Node(Kind.RELATION, r"\in", inside))
+        content = content[0].content
+    is_held = first.sign == "_" or first.shape is Shape.BRACKETS
+    if not is_held or not any(item.sign in commands.COMPARISONS for item in content):
+        return None
+    cursor.take()
+    return function("indicator", cursor.condition(content))
+
+
+def read_number(cursor: Cursor) -> Node:
+    digits = ""
+    while (sign := cursor.peek().sign).isdecimal() or (sign == "." and "." not in digits):
+        digits += cursor.take().sign
+    if not digits.isascii() or not digits.strip(".") or len(digits) > 60:
+        raise Unreadable(f"{digits[:20]} is not read as a number")
+    return number(digits.rstrip("."))

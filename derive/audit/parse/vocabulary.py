@@ -1,0 +1,179 @@
+"""How a document uses its letters. It settles whether `a(b)` is a call, and `x_t` an element."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from derive.audit.parse.commands import words
+from derive.audit.parse.tree import Kind, Node
+
+USUAL_INDICES = frozenset("ijklmnt")
+_POSSIBLE_INDICES = frozenset([*"abcdghpqrsuvJKMNT", r"\ell"])
+USUAL_FUNCTIONS = frozenset(
+    words(r"f g F G \ell \mathcal{L} \Phi \phi \varphi \psi \Psi \Gamma o O \mathcal{O}")
+)
+
+
+class Choice(NamedTuple):
+    """A departure from the first reading of something doubtful: of what kind, and of what."""
+
+    kind: str
+    subject: object = None
+
+
+@dataclass
+class Choices:
+    """The departures that one reading takes, and all those that it came across."""
+
+    taken: frozenset[Choice] = frozenset()
+    offered: dict[Choice, None] = field(default_factory=dict)
+    has_bare_sums: bool = False
+    # With this, nodes get no spans, and a formula that stands twice is parsed once.
+    parsed: dict[str, Node] | None = None
+
+    def take(self, kind: str, subject: object = None) -> bool:
+        choice = Choice(kind, subject)
+        self.offered[choice] = None
+        return choice in self.taken
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """`functions` and `values` hold (name, whether it has indices). A name may be in both.
+
+    `labels` and `lower_labels` hold (name, script) where the script is no exponent and no index.
+    `has_bare_sums` says that the author sums several terms without brackets.
+    """
+
+    functions: frozenset[tuple[str, bool]] = frozenset()
+    values: frozenset[tuple[str, bool]] = frozenset()
+    indices: frozenset[str] = USUAL_INDICES
+    letters: frozenset[str] = frozenset()
+    labels: frozenset[tuple[str, str]] = frozenset()
+    lower_labels: frozenset[tuple[str, str]] = frozenset()
+    transposed: frozenset[str] = frozenset()
+    redefined: frozenset[str] = frozenset()
+    defined: frozenset[str] = frozenset()
+    has_bare_sums: bool = False
+    is_survey: bool = False
+    parsed: dict[str, Node] = field(default_factory=dict, repr=False, compare=False)
+
+
+def surveying() -> Vocabulary:
+    """The first pass takes every `a(b)` for a call, only to see how the letters are used."""
+    return Vocabulary(indices=USUAL_INDICES | _POSSIBLE_INDICES, is_survey=True)
+
+
+def survey(
+    members: Iterable[Node],
+    equations: Iterable[list[Node]],
+    declared: set[str],
+    mentioned: set[str],
+    has_bare_sums: bool,
+) -> Vocabulary:
+    """The vocabulary of trees that were parsed while `surveying`."""
+    usage = _Usage()
+    for member in members:
+        usage.visit(member)
+    functions = usage.listed | (usage.plainly_called - usage.values)
+    functions |= {(name, False) for name in declared}
+    labels, lower_labels, redefined = set(), set(), set()
+    defined = {name for name, _ in usage.plainly_called | usage.listed}
+    for side, right, *_ in equations:
+        defined.add(side.name)
+        # E(w) = Σ (t - w x)² names an error function, and is no expectation.
+        if side.kind is Kind.MOMENT and stem(side.args[0].name) in ("w", r"\theta", r"\beta"):
+            redefined |= {"E"} if right.kinds & {Kind.SUM} else set()
+        # In ℓ(α, x_m), with no sum over m anywhere, x_m is no element of x.
+        for argument in side.args[1:] if side.kind is Kind.CALL else ():
+            letter = argument.args[0].name if argument.kind is Kind.SYMBOL and argument.args else ""
+            if letter in ("m", "t") and letter not in usage.indices:
+                lower_labels.add((argument.name, letter))
+        # In ℓ^c = ..., a letter that is never a number by itself is a label.
+        if (
+            side.kind is Kind.POWER
+            and side.args[1].is_letter
+            and (side.args[1].name not in usage.standalone or side.args[0].name == r"\ell")
+        ):
+            labels.add((side.args[0].name, side.args[1].name))
+        if side.kind is Kind.CALL and side.args[1].kind is Kind.SYMBOL:
+            functions.add(_key(side.args[0]))
+    # A letter is an index if it stands where a known index does: q, given θ_j and θ_q.
+    indices = USUAL_INDICES | usage.indices
+    indices = indices.union(*(used for used in usage.subscripts.values() if used & indices))
+    return Vocabulary(
+        frozenset(functions),
+        frozenset(usage.values),
+        indices,
+        frozenset(usage.letters | usage.standalone | mentioned),
+        frozenset(labels),
+        frozenset(lower_labels),
+        frozenset(usage.transposed),
+        frozenset(redefined),
+        frozenset(defined),
+        has_bare_sums,
+    )
+
+
+@lru_cache(maxsize=4096)
+def stem(name: str) -> str:
+    r"""A name without its accent, labels and primes: `\beta` for `\hat{\beta}_{OLS}`."""
+    name = re.split(r"(?<!\\)[_^']", name)[0]
+    while plain := re.fullmatch(r"\\(?:hat|tilde|bar|mathbf|vec|underline)\{(.*)\}", name):
+        name = plain[1]
+    return name
+
+
+def _key(head: Node) -> tuple[str, bool]:
+    return head.name, bool(head.args)
+
+
+class _Usage:
+    def __init__(self) -> None:
+        self.listed: set[tuple[str, bool]] = set()
+        self.plainly_called: set[tuple[str, bool]] = set()
+        self.values: set[tuple[str, bool]] = set()
+        self.indices: set[str] = set()
+        self.letters: set[str] = set()
+        self.transposed: set[str] = set()
+        self._seen: set[Node] = set()
+        self.standalone: set[str] = set()
+        self.subscripts: dict[str, set[str]] = {}
+
+    def visit(self, node: Node) -> None:
+        if node in self._seen:
+            return
+        self._seen.add(node)
+        children = node.args
+        if node.kind is Kind.SYMBOL:
+            self.values.add(_key(node))
+            self.standalone.add(node.name)
+            for index in node.args:
+                letters = {part.name for part in index.walk() if part.is_letter}
+                self.subscripts.setdefault(node.name, set()).update(letters)
+            return
+        if node.kind is Kind.CALL:
+            head, children = node.args[0], node.args[1:]
+            if len(children) > 1:
+                self.listed.add(_key(head))
+            elif children[0].kind is Kind.SYMBOL and children[0].name != head.name:
+                self.plainly_called.add(_key(head))
+        elif node.kind in (Kind.SUM, Kind.PRODUCT):
+            self.indices |= node.args[1].names | node.args[3].names
+        elif node.kind is Kind.MULTIPLY:
+            self.transposed |= {
+                left.name
+                for left, right in pairwise(children)
+                if left.kind is right.kind is Kind.SYMBOL and re.fullmatch(r"[^']+'", left.name)
+            }
+        elif [part.kind for part in children] == [Kind.SYMBOL, Kind.MULTIPLY]:
+            may_be_label = node.kind is Kind.POWER and children[0].name != "e"
+            children = children[:1] if may_be_label else children
+        elif node.kind is Kind.POWER and children[0].kind is Kind.SYMBOL and children[1].is_letter:
+            self.letters.add(children[1].name)
+            children = children if children[0].name == "e" else children[:1]
+        for child in children:
+            self.visit(child)

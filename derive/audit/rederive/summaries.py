@@ -1,0 +1,34 @@
+"""The models as a report shows them."""
+
+from collections.abc import Sequence
+
+from derive.audit.bind.shapes import Shapes
+from derive.audit.bind.symbols import Symbols
+from derive.audit.model.models import Model, distinct
+from derive.audit.parse.printer import to_latex
+from derive.audit.parse.tree import Kind, Node, unsigned
+from derive.audit.records import ModelSummary
+from derive.audit.rederive.expected import rederive
+
+
+def summaries_of(symbols: Symbols, models: Sequence[Model]) -> list[ModelSummary]:
+    return [
+        ModelSummary(
+            symbols.outline.document.position(model.start).line,
+            tuple(map(to_latex, model.parameters)),
+            tuple(map(to_latex, model.data)),
+            to_latex(_tidied(model)),
+        )
+        for model in distinct(models)
+    ]
+
+
+def _tidied(model: Model) -> Node:
+    """The author's own formula stays as it is. That of a named law is SymPy's."""
+    tree = model.expanded
+    if tree.kind is Kind.NEGATE and tree.args[0].kind is Kind.NEGATE:
+        tree = unsigned(tree.args[0])
+    is_named = (
+        model.law is not None and model.law.source is None and Kind.TRANSPOSE not in tree.kinds
+    )
+    return (rederive(tree, Shapes({}, {})) if is_named else None) or tree

@@ -1,0 +1,1 @@
+"""From trials to verdicts and findings: what a failure shows, and which line is to blame."""

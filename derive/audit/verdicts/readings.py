@@ -1,0 +1,274 @@
+"""The other readings of a failed claim. None of them can make it right but by a stated assumption."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+from derive.audit.bind.names import index_letters, name_of, plain, symbols_in
+from derive.audit.bind.randomness import independence
+from derive.audit.bind.reading import Reading, distant
+from derive.audit.bind.site import Options
+from derive.audit.bind.usage import subject_of
+from derive.audit.claims.claim import Claim
+from derive.audit.parse.chains import Member, encloses
+from derive.audit.parse.tree import Kind, head_of, terms_of, unsigned
+from derive.audit.verdicts.outcome import Past
+
+_TABLES = frozenset([*"aAbBcCHKQSVw", r"\sigma", r"\Sigma", r"\rho", r"\omega"])
+_DOUBTS = {
+    "reach": "an operator without brackets may reach further, or less far",
+    "call": "{} before a bracket may be a function or a factor",
+    "long sum": "a sum without brackets may take in the terms after it",
+    "pairs": "the sum may run over one index or over pairs",
+    "mixed number": "a number before a fraction may be added to it",
+}
+
+
+class Effect(Enum):
+    """What it means if the claim holds under the reading."""
+
+    ASSUMED = auto()  # right, on an assumption that the text leaves open
+    CARRIED = auto()  # wrong only because an earlier line is
+    MENDED = auto()  # right, once an earlier slip is mended
+    DOUBTED = auto()  # unread, since two readings disagree
+
+
+class Other(NamedTuple):
+    effect: Effect
+    options: Options
+    description: str
+    member: Member | None = None
+
+
+def _flagged(options: Options, flag: str) -> Options:
+    return replace(options, flags=options.flags | {flag})
+
+
+def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other]:
+    options = reading.options
+    yield from _assumptions(reading, claim)
+    used = {made.member for made in reading.used}
+    if mended := tuple(pair for pair in past.mended if pair[0] in used):
+        yield Other(Effect.MENDED, replace(options, mended=mended), "", mended[-1][0])
+    names = {name_of(made.head) for made in reading.used} | {
+        plain(name) for tree in reading.trees for name in tree.names
+    }
+    slips = [slip for slip in past.slips if name_of(subject_of(slip[0].tree.args[0])) in names]
+    if Kind.DERIVATIVE in reading.trees[0].kinds:
+        for slip in slips[:-3:-1]:
+            yield Other(Effect.CARRIED, replace(options, given=(*options.given, slip)), "", slip[1])
+    members = [side for side in (claim.written, claim.expected) if isinstance(side, Member)]
+    for choice in dict.fromkeys(
+        doubt
+        for member in (*members, *filter(None, (made.member for made in reading.used)))
+        for doubt in member.doubts
+    ):
+        description = _DOUBTS.get(choice.kind, _DOUBTS["reach"]).format(choice.subject)
+        yield Other(Effect.DOUBTED, replace(options, departure=choice), description)
+    yield from _other_definitions(reading, claim)
+    yield from _doubts(reading)
+
+
+def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
+    options, setting, expander = reading.options, reading.setting, reading.expansion.expander
+    symbols, chain = expander.symbols, expander.site.chain
+    inner = [node.args[0] for tree in reading.trees[:2] for node in tree.find(Kind.TRANSPOSE)]
+    inner = [node.args[0] if node.kind is Kind.POWER else node for node in inner]
+    turned = {
+        setting.shapes.base(head_of(unsigned(term)).name)
+        for node in inner
+        for term in terms_of(node)
+    }
+    general = {
+        name
+        for name in setting.square
+        if "general" in symbols.declarations.properties.holding(name, chain.start)
+    }
+    has_form = any(form in ("column", "row") for form in setting.shapes.forms.values()) or any(
+        node.name in ("det", "abs", "tr")
+        for tree in reading.trees
+        for node in tree.find(Kind.FUNCTION)
+    )
+    if (open_ := sorted(setting.square - setting.symmetric - general)) and has_form:
+        # An author who writes Aᵀ, or calls A only square, does not take it to be symmetric.
+        likely = [
+            name
+            for name in open_
+            if name not in turned
+            and "square" not in symbols.declarations.properties.holding(name, chain.start)
+        ]
+        for effect, names in (
+            (Effect.ASSUMED, likely),
+            (
+                Effect.DOUBTED,
+                open_ * (open_ != likely and "symmetr" in symbols.usage.prose and not general),
+            ),
+        ):
+            if names:
+                flags = options.flags | {f"symmetric {name}" for name in names}
+                yield Other(
+                    effect, replace(options, flags=flags), f"{', '.join(names)} is symmetric"
+                )
+    tables = {
+        plain(node.name)
+        for tree in reading.trees[:2]
+        for node in symbols_in(tree)
+        if len(node.args) == 2 and plain(node.name) in _TABLES
+    }
+    if tables := tables - setting.symmetric:
+        is_told = re.search("s[iy]m?m[eé]tr", symbols.usage.prose)
+        yield Other(
+            Effect.ASSUMED if is_told else Effect.DOUBTED,
+            replace(options, flags=options.flags | {f"symmetric {name}" for name in tables}),
+            f"{', '.join(sorted(tables))} is symmetric",
+        )
+    names = {plain(name) for name in reading.trees[0].names | reading.trees[1].names}
+    if weights := sorted(names & symbols.usage.weights - setting.domains.keys()):
+        yield Other(Effect.ASSUMED, _flagged(options, "binary"), f"{', '.join(weights)} is 0 or 1")
+    if Kind.SUM in reading.trees[0].kinds | reading.trees[1].kinds and not names.isdisjoint(
+        ("y", "t", "p", "q", r"\pi")
+    ):
+        is_labels = (
+            any(node.name == "exp" for node in reading.trees[0].find(Kind.FUNCTION))
+            and Kind.DERIVATIVE in reading.trees[0].kinds
+        )
+        yield Other(
+            Effect.ASSUMED if is_labels else Effect.DOUBTED,
+            _flagged(options, "simplex"),
+            "the weights of the classes sum to 1",
+        )
+    letters = sorted(setting.shapes.index_letters & (reading.trees[0].free | reading.trees[1].free))
+    if len(letters) > 1 and not setting.conditions:
+        if _has_diagonal_case(reading, claim):
+            yield Other(Effect.ASSUMED, _flagged(options, "apart"), " ≠ ".join(letters[-2:]))
+        yield Other(Effect.DOUBTED, _flagged(options, "together"), "its indices are equal")
+
+
+def _has_diagonal_case(reading: Reading, claim: Claim) -> bool:
+    """Whether the text nearby sets the indices apart, or treats equal ones by themselves."""
+    outline, chain = (
+        reading.expansion.expander.symbols.outline,
+        reading.expansion.expander.site.chain,
+    )
+    if re.search(
+        r"\\neq?\b|≠|off-diagonal",
+        outline.document.text[max(chain.start - 600, 0) : chain.end + 400],
+    ):
+        return True
+    own = chain.trees[0]
+    return own.kind is Kind.DERIVATIVE and any(
+        other.trees[0].kind is Kind.DERIVATIVE
+        and other.trees[0].args[0].names & own.args[0].names
+        and len(other.trees[0].args) == len(own.args)
+        and {v.name for v in other.trees[0].args[1:]} == {v.name for v in own.args[1:]}
+        and len(index_letters(other.trees[0])) < len(index_letters(own))
+        for other in outline.chains_near(chain, 3)
+    )
+
+
+def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
+    options, expander = reading.options, reading.expansion.expander
+    document, start = expander.symbols.outline.document, expander.site.chain.start
+    picked = dict(options.picks)
+    used = {name_of(made.head): made for made in reading.used}
+    for name, rivals in expander.rivals.items():
+        for made in rivals[:3]:
+            is_near = (
+                made.start <= start < made.end
+                or name not in used
+                or (made.chain and made.chain.section == expander.site.chain.section)
+            )
+            is_near = is_near or (
+                made.start < start
+                and not any(
+                    one.chain and encloses(one.chain.section, expander.site.chain.section)
+                    for one in [used[name]]
+                )
+            )
+            if (
+                made is picked.get(name)
+                or not made.member
+                or not is_near
+                or (name in used and made.body() == used[name].body())
+            ):
+                continue
+            pick = replace(options, picks=(*options.picks, (name, made)))
+            if made.member in expander.site.faulty:
+                yield Other(Effect.CARRIED, pick, "", made.member)
+            else:
+                line = document.lines(made.member.span)[0]
+                is_form = name in used and made.chain is used[name].chain
+                yield Other(
+                    Effect.ASSUMED if is_form or name not in used else Effect.DOUBTED,
+                    pick,
+                    f"{name} is as line {line} has it",
+                )
+    for made in distant(reading.expansion)[:2]:
+        name = name_of(made.head)
+        yield Other(
+            Effect.DOUBTED,
+            replace(options, picks=(*options.picks, (name, None))),
+            f"{name} is not what an earlier section defines",
+        )
+    # What holds for any function holds for the one that is defined.
+    shown = {name_of(call) for call in claim.written.tree.find(Kind.CALL)}
+    if arbitrary := tuple(
+        (name, None) for name, made in used.items() if made.formals and name in shown
+    ):
+        yield Other(Effect.ASSUMED, replace(options, picks=(*options.picks, *arbitrary)), "")
+
+
+def _doubts(reading: Reading) -> Iterator[Other]:
+    options, setting, expansion = reading.options, reading.setting, reading.expansion
+    symbols, chain = expansion.expander.symbols, expansion.expander.site.chain
+    if reading.unbound:
+        yield Other(
+            Effect.DOUBTED,
+            _flagged(options, "summed"),
+            f"a sum over {', '.join(sorted(reading.unbound))} is meant",
+        )
+    if len({node.args[2:4] for tree in reading.trees[:2] for node in tree.find(Kind.SUM)}) > 1:
+        yield Other(
+            Effect.DOUBTED,
+            _flagged(options, "same rows"),
+            "its sums run over the same rows, though their limits differ",
+        )
+    if any(len(law.readings) > 1 and not law.source for law in expansion.laws):
+        for variant in 1, 2:
+            yield Other(
+                Effect.DOUBTED,
+                replace(options, law=variant),
+                "the law has another parameterisation",
+            )
+    if (
+        len(expansion.variables)
+        and not setting.independent
+        and independence(symbols, chain) is None
+        and re.search("independen|uncorrelated|i.?i.?d", symbols.usage.prose)
+    ):
+        yield Other(
+            Effect.DOUBTED, _flagged(options, "independent"), "the variables are independent"
+        )
+    variables = [
+        v
+        for tree in reading.trees[:2]
+        for node in tree.find(Kind.DERIVATIVE)
+        for v in node.args[1:]
+    ]
+    if any(v.kind not in (Kind.SYMBOL, Kind.TRANSPOSE) for v in variables) and len(variables) > 1:
+        yield Other(
+            Effect.DOUBTED,
+            _flagged(options, "holds fixed"),
+            "a partial derivative holds other things fixed",
+        )
+    if (
+        sum(Kind.DERIVATIVE in tree.kinds for tree in reading.trees[:2]) == 2
+        and setting.shapes.forms
+    ):
+        yield Other(
+            Effect.ASSUMED,
+            replace(options, layout=not setting.shapes.numerator),
+            "the other layout of derivatives",
+        )
