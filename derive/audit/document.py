@@ -150,7 +150,7 @@ class Document:
         ]
 
     def macros_at(self, offset: int) -> dict[str, Macro]:
-        """By their commands. A page often defines its macros at the foot, so the first holds early."""
+        """By their commands. The first one holds early, since pages often define at the foot."""
         ordered = sorted(self.macros, key=lambda macro: macro.start)
         held = (macro for macro in ordered if macro.start <= offset)
         return {f"\\{macro.name}": macro for macro in (*reversed(ordered), *held)}

@@ -1,4 +1,4 @@
-"""The stages of an audit, in order. Each takes the records of the earlier ones, and gives its own."""
+"""The stages of an audit, in order. Each takes the earlier ones' records, and gives its own."""
 
 from pathlib import Path
 

@@ -17,8 +17,14 @@ from derive.audit.parse.outline import Outline
 from derive.audit.parse.tree import Kind, Node, entries_of, head_of
 
 _NAMES = r"⟨\d+⟩(?:\s*(?:,|and|, and)\s*⟨\d+⟩)*"
-_FILLER = r"(?:(?!\b(?:of|and|with|where|for|to|in|by|from|on|if|that|than|between)\b)[a-z-]+,?\s+|⟨\d+⟩[\s-]*)"
-_VERB = r"(?:\s*,)?\s+(?:(?:may|can|must) )?(?:is|are|be|denotes?|represents?|takes?|remains?|an?|the)\b"
+_FILLER = (
+    r"(?:(?!\b(?:of|and|with|where|for|to|in|by|from|on|if|that|than"
+    r"|between)\b)[a-z-]+,?\s+|⟨\d+⟩[\s-]*)"
+)
+_VERB = (
+    r"(?:\s*,)?\s+(?:(?:may|can|must) )?(?:is|are|be|denotes?|represents?|takes?|remains?"
+    r"|an?|the)\b"
+)
 # "the symmetric matrix $A$", and "$A$ is an $n × n$ symmetric matrix".
 _BEFORE = re.compile(
     rf"(?P<words>{_FILLER}{{0,4}}?(?:(?!of |and )[a-z-]+\s+){{1,3}})(?P<names>{_NAMES})"
@@ -34,7 +40,9 @@ _FORMS = {
 }
 _PROPERTIES = {
     "general": r"(not|non|necessarily)[ -]?symmetric|asymmetric|arbitrary|general|\bany\b",
-    "symmetric": r"(?<!not )(?<!non-)(?<!ily )\bsymmetric|covariance|definite|precision|correlation",
+    "symmetric": (
+        r"(?<!not )(?<!non-)(?<!ily )\bsymmetric|covariance|definite|precision|correlation"
+    ),
     "diagonal": r"(?<!block )(?<!block-)\bdiagonal",
     "one-hot": r"one[ -]hot|one-of-|sums? to (one|1)",
     "constant": r"\b(constants?|fixed|known|non-?random)\b",
@@ -138,7 +146,8 @@ def _in_words(sentence: Sentence) -> Iterator[Fact]:
         for match in pattern.finditer(sentence.text):
             words = match["words"].strip()
             if pattern is _BEFORE and not re.search(
-                r"(vectors?|matri(x|ces)|scalars?|constants?|variables?|indicators?|labels?|numbers?|real|positive)$",
+                r"(vectors?|matri(x|ces)|scalars?|constants?|variables?|indicators?|labels?|numbers?"
+                r"|real|positive)$",
                 words,
             ):
                 continue

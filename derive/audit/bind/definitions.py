@@ -71,7 +71,7 @@ class Definition:
     chain: Chain | None = field(default=None, repr=False)
     end: float = inf
     rank: int = 0
-    role: Role = Role()
+    role: Role = field(default_factory=Role)
     is_proportional: bool = False
 
     def body(self, departure: Choice | None = None, written: Node | None = None) -> Node:
@@ -195,7 +195,8 @@ class _Reader:
 
     def reaches(self, tree: Node, head: Node, chain: Chain) -> bool:
         """Whether the tree depends on the head, directly or through definitions."""
-        target, pending, seen = name_of(head), [tree], set()
+        target, pending = name_of(head), [tree]
+        seen: set[str] = set()
         while pending and len(seen) < 60:
             part = pending.pop()
             if head.kind is Kind.CALL:

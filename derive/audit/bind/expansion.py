@@ -214,10 +214,10 @@ class Expander:
             return result
         if name.endswith("'") and (result := self._primed(node, scope)):
             return result
-        if result := standard_symbol(node, self.symbols, among_arrays=self.among_arrays):
-            return self.expand(result, scope) if result.kind is Kind.DIVIDE else result
-        if result := self._subscripted(node, scope):
-            return result
+        if known := standard_symbol(node, self.symbols, among_arrays=self.among_arrays):
+            return self.expand(known, scope) if known.kind is Kind.DIVIDE else known
+        if entry := self._subscripted(node, scope):
+            return entry
         call = self._calls.get((name, len(node.args)))
         if (
             call
@@ -231,7 +231,7 @@ class Expander:
         return Node(Kind.GENERIC, "", (node, *needs)) if needs else node
 
     def _stands_for_call(self, node: Node, made: Definition) -> bool:
-        """A function's bare name is its value, unless the letter is also a number, as p often is."""
+        """A function's bare name is its value, unless the letter is a number too, as p may be."""
         name = plain(node.name)
         is_differentiated = any(name_of(head) == name for head, _ in self._slopes)
         return name not in made.body().free and (
@@ -327,7 +327,7 @@ class Expander:
         return body
 
     def _primed(self, node: Node, scope: _Scope) -> Node:
-        """A prime is a derivative of a function, a transpose of an array, or else part of a name."""
+        """A prime is a function's derivative, an array's transpose, or else part of a name."""
         base = symbol(node.name.rstrip("'"), *node.args)
         order, name = len(node.name) - len(base.name), plain(base.name)
         found = self.lookup(base, scope)

@@ -1,6 +1,6 @@
 """Reconcile loose notation between the two sides of a claim, by their symbols alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, field
 
 from derive.audit.bind.names import index_letters, other_case, plain, symbols_in
@@ -58,11 +58,11 @@ class Harmony:
 
 
 def aliases_of(
-    left: list[Node], right: list[Node], usage: Usage
+    both: list[list[Node]], usage: Usage
 ) -> tuple[dict[str, str], list[tuple[str, str]]]:
-    """Spellings of one thing: X and its rows x_i, Y_i and its value y_i, a label that is left off."""
-    sides = [{plain(node.name): node for node in side} for side in (left, right)]
-    indexed = {plain(node.name) for node in left + right if node.args}
+    """Spellings of one thing: X and its rows x_i, Y_i and its value y_i, a dropped label."""
+    sides = [{plain(node.name): node for node in side} for side in both]
+    indexed = {plain(node.name) for side in both for node in side if node.args}
     everything, lone = sides[0].keys() | sides[1].keys(), sides[0].keys() ^ sides[1].keys()
     aliases, remarks = {}, []
     for name in sorted(everything):
@@ -134,9 +134,9 @@ def harmonise(
                 ("loose-notation", f"{index} runs over {both}; they are read as the same rows")
             )
     trees = [harmony.apply(left), harmony.apply(right)]
-    for own, other in trees, trees[::-1]:
-        for letter in index_letters(own) & own.free - other.free - (shapes.limits or {}).keys():
-            if _sum_chain_rule(own, letter, (ONE, ONE)) != own:
+    for tree, rest in trees, trees[::-1]:
+        for letter in index_letters(tree) & tree.free - rest.free - (shapes.limits or {}).keys():
+            if _sum_chain_rule(tree, letter, (ONE, ONE)) != tree:
                 harmony.summed.add(letter)
                 harmony.remarks.append(
                     (
@@ -188,7 +188,7 @@ def _sum_chain_rule(node: Node, letter: str, ends: Range) -> Node:
     return node
 
 
-def summing(letters: set[str], range_of: Callable[[str], Range]) -> Callable[[Node], Node]:
+def summing(letters: Set[str], range_of: Callable[[str], Range]) -> Callable[[Node], Node]:
     """Sum a whole side over the indices that nothing binds."""
 
     def summed(tree: Node) -> Node:

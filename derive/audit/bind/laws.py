@@ -33,7 +33,8 @@ _WORDS = {
 }
 _LAW_NAMES = sorted({law.name for law in table.LAWS} | {"gaussian"}, key=len, reverse=True)
 _NAMED = re.compile(
-    rf"(?<![\w-])(?<!truncated )(?<!inflated )(?<!generali.ed )(?<!shifted )({'|'.join(_LAW_NAMES)})(?:ly)?\b(?! function| family| process)"
+    r"(?<![\w-])(?<!truncated )(?<!inflated )(?<!generali.ed )(?<!shifted )"
+    rf"({'|'.join(_LAW_NAMES)})(?:ly)?\b(?! function| family| process)"
 )
 _PARAMETER = re.compile(
     rf"\b({'|'.join(_WORDS.values())}|parameter)(?: parameter)?s? (?:of success )?⟨(\d+)⟩"
@@ -471,7 +472,9 @@ def _moments(chain: Chain) -> Iterator[Distribution]:
     ]
     if found and values and not chain.is_fragment and found[1].name not in values[-1].names:
         name, subject = found
-        variable = Variable(
-            _letters(subject), **{"mean" if name == "E" else "variance": values[-1]}
-        )  # type: ignore[arg-type]
+        variable = (
+            Variable(_letters(subject), mean=values[-1])
+            if name == "E"
+            else Variable(_letters(subject), variance=values[-1])
+        )
         yield Distribution(subject, (variable,), chain.end)

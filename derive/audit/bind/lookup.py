@@ -54,7 +54,8 @@ def _find(
         # The text returns to an example, or states a result before its proof.
         offset = max(anchor.chain.end, min(anchor.end - 1, offset))  # type: ignore[assignment]
     before, after = table.around(name, offset)
-    holding, others = [], []
+    holding: list[Match] = []
+    others: list[Match] = []
     for said in (*before, *after[:4]):
         made = said.value
         is_own_slope = (
@@ -216,10 +217,10 @@ def _pair(
         actual.kind is Kind.SYMBOL
         and plain(actual.name) == plain(formal.name)
         and len(actual.args) == len(formal.args)
+        and (found := match_indices(formal.args, actual.args)) is not None
     ):
-        if (found := match_indices(formal.args, actual.args)) is not None:
-            indices |= found
-            return True
+        indices |= found
+        return True
     if actual.kind is Kind.SYMBOL and formal.args and len(actual.args) == len(formal.args):
         indices |= match_indices(formal.args, actual.args) or {}
     arguments[formal] = actual

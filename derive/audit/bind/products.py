@@ -1,6 +1,7 @@
 """In which order, and by which operation, the arrays of a product multiply."""
 
 from functools import lru_cache
+from itertools import pairwise
 
 Plan = tuple[tuple[str, int], ...]
 
@@ -23,7 +24,7 @@ def plan_product(forms: tuple[str, ...], entrywise: bool) -> Plan | None:
     """
     if len(forms) < 2:
         return ()
-    pairs = list(zip(forms, forms[1:], strict=False))
+    pairs = list(pairwise(forms))
     for place, pair in enumerate(pairs):
         before = forms[place - 1] if place else ""
         if (

@@ -13,7 +13,8 @@ from derive.audit.parse.chains import Chain
 from derive.audit.parse.tree import Kind, Node, symbol
 
 _DEPENDENCE = re.compile(
-    r"(?P<no>(?:not|necessarily|n't)(?: be)? (?:independent|uncorrelated)|(?<!un)correlated|(?<!in)dependent\b(?! on| variable is))"
+    r"(?P<no>(?:not|necessarily|n't)(?: be)? (?:independent|uncorrelated)|(?<!un)correlated"
+    r"|(?<!in)dependent\b(?! on| variable is))"
     r"|independen(?:t(?:ly)?\b(?! of ⟨| variable)|ce)|uncorrelated|\bi\.?i\.?d|random sample"
 )
 _REACH = 6000  # characters

@@ -48,7 +48,7 @@ class Expansion:
 
     @cached_property
     def pair(self) -> list[Node]:
-        """What is known and what is claimed: the two sides, or else the premises and the equation."""
+        """What is known and what is claimed: the two sides, or the premises and the equation."""
         return [add(*self.trees[2:]), add(*self.trees[:2])] if self.trees[2:] else self.trees
 
     @cached_property
@@ -70,7 +70,7 @@ class Expansion:
 
     @cached_property
     def names(self) -> list[set[str]]:
-        aliases = aliases_of(*self.sides, self.expander.usage)[0]
+        aliases = aliases_of(self.sides, self.expander.usage)[0]
         letters = set().union(*map(index_letters, self.trees))
         letters |= {
             name
@@ -226,7 +226,7 @@ def _values(symbols: Symbols, site: Site, names: set[str]) -> Iterator[Definitio
 
 
 def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expansion:
-    """Start from the definitions in force, and take another where the sides then share more names."""
+    """Start from the definitions in force; take another if the sides then share more names."""
     best = _expand(symbols, site, formulas, Options())
     best = _without_distant(symbols, site, formulas, best)
     tried: set[object] = set()
@@ -251,7 +251,7 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
                 best = other
         if best is current:
             break
-    # A value holds in its own sentence. Later it holds only where one side has done without the name.
+    # A value holds in its own sentence, and later only where one side does without the name.
     lone = best.names[0] ^ best.names[1]
     values = tuple(
         value
@@ -291,7 +291,7 @@ def _without_distant(
 
 
 def distant(expansion: Expansion) -> list[Definition]:
-    """The definitions in use that are neither near the claim, nor near the one that it starts from."""
+    """The definitions in use that are near neither the claim nor the one that it starts from."""
     used, chain = (
         [made for made in expansion.expander.used if made.chain],
         expansion.expander.site.chain,
@@ -332,7 +332,7 @@ def settle(expansion: Expansion) -> Reading:
     """Give the expanded formulas their shapes, domains and laws."""
     symbols, site = expansion.expander.symbols, expansion.expander.site
     options, expander, offset = expansion.options, expansion.expander, site.chain.start
-    aliases, remarks = aliases_of(*expansion.sides, symbols.usage)
+    aliases, remarks = aliases_of(expansion.sides, symbols.usage)
     given = [
         Given(expander(tree_of(left)), expander(tree_of(right))) for left, right in options.given
     ]
@@ -365,8 +365,9 @@ def settle(expansion: Expansion) -> Reading:
         return infer_shapes(groups, priors, priors.sizes, aliases, options.layout)
 
     shapes = typed(expansion.trees)
+    known, claimed = expansion.pair
     harmony = harmonise(
-        *expansion.pair, shapes, expander.range_of, same_rows="same rows" in options.flags
+        known, claimed, shapes, expander.range_of, same_rows="same rows" in options.flags
     )
     simplex = _simplex(symbols, offset, expansion)
     left, right = map(harmony.apply, expansion.trees[:2])
@@ -385,7 +386,8 @@ def settle(expansion: Expansion) -> Reading:
     setting = _setting(symbols, site, expansion, trees, shapes, tuple(given))
     doubts = set(expander.doubts)
     doubts |= {
-        f"it takes {name_of(made.head)} from line {symbols.outline.document.lines(made.member.span)[0]}"
+        f"it takes {name_of(made.head)} from line "
+        f"{symbols.outline.document.lines(made.member.span)[0]}"
         for _, made in options.picks
         if made
         and made.member

@@ -8,8 +8,16 @@ from derive.audit.parse.tree import Node
 
 # Where two cues overlap, the one listed first counts.
 _CUES = {
-    "loss": r"negative log[ -]*(?:partial )?likelihood|\bloss\b|\bcost\b|objective|\brisk\b(?! set)|sum of squares|minimi[sz]es?\b|deviance|cross[ -]entropy",
-    "estimator": r"maximum[ -]likelihood(?: estimat\w+)?|\bmles?\b|\bml estimat\w+|least[ -]squares estimat\w+|m(?:ax|in)imi[sz]er|vanishes (?:at|when)|m(?:ax|in)imi[sz]ed (?:at|by)|(?:maximum|minimum) (?:is |occurs |lies )?(?:attained )?at",
+    "loss": (
+        r"negative log[ -]*(?:partial )?likelihood|\bloss\b|\bcost\b|objective|\brisk\b(?! set)"
+        r"|sum of squares|minimi[sz]es?\b|deviance|cross[ -]entropy"
+    ),
+    "estimator": (
+        r"maximum[ -]likelihood(?: estimat\w+)?|\bmles?\b|\bml estimat\w+"
+        r"|least[ -]squares estimat\w+|m(?:ax|in)imi[sz]er|vanishes (?:at|when)"
+        r"|m(?:ax|in)imi[sz]ed (?:at|by)|(?:maximum|minimum) (?:is |occurs "
+        r"|lies )?(?:attained )?at"
+    ),
     "log-likelihood": r"log[ -]*(?:partial )?likelihood|logarithm of the likelihood",
     "likelihood": r"likelihood(?! ratio| equation)",
     "log-density": r"log[ -](?:density|pdf|pmf|mass)",
@@ -23,12 +31,17 @@ _CUES = {
     "hazard": r"hazard(?! ratio)|failure rate",
     "survival": r"surviv(?:al|or) (?:function|probability)|reliability function",
     "quantile": r"quantile|inverse (?:cdf|distribution function)",
-    "cdf": r"(?<!probability )distribution function|\bcdf\b|c\.d\.f|cumulative (?:distribution|density)",
+    "cdf": (
+        r"(?<!probability )distribution function|\bcdf\b|c\.d\.f"
+        r"|cumulative (?:distribution|density)"
+    ),
     "posterior": r"posterior(?! (?:mean|mode|variance|precision))(?: density)?",
     "prior": r"\bprior(?: density)?",
     "density": r"densit(?:y|ies)|\bpdf\b|\bpmf\b|p\.[dm]\.f|mass function|probability function",
     "mgf": r"moment[ -]generating function|\bmgf\b",
-    "mean": r"(?<!sample )(?<!posterior )\bmean\b(?! squared?| function)|expected value|expectation",
+    "mean": (
+        r"(?<!sample )(?<!posterior )\bmean\b(?! squared?| function)|expected value|expectation"
+    ),
     "variance": r"(?<!sample )(?<!asymptotic )(?<!posterior )\bvariance\b(?! function)",
     "median": r"\bmedian\b",
     "mode": r"\bmode\b",
@@ -36,7 +49,9 @@ _CUES = {
 _ANY = re.compile("|".join(f"({cue})" for cue in _CUES.values()))
 _ROLES = list(_CUES)
 _OBJECT = re.compile(
-    r"\b(?<!component )(?<!components )(?<!entry )(?<!entries )(?<!element )(?<!block )(?:of|from|for|in|into|to|under|using|with respect to|differentiating|integrating|maximi[sz]ing|minimi[sz]ing|setting|taking)"
+    r"\b(?<!component )(?<!components )(?<!entry )(?<!entries )(?<!element )(?<!block )"
+    r"(?:of|from|for|in|into|to|under|using|with respect to|differentiating|integrating"
+    r"|maximi[sz]ing|minimi[sz]ing|setting|taking)"
     r" (?:the|a|an|its|this|that|these|each|our)? ?(?:[a-z'-]+ ){0,2}$"
 )
 _NAMES_SYMBOL = re.compile(r"\s*(?:function|parameter|vector|matrix)?\s*⟨\d+⟩")

@@ -191,8 +191,8 @@ class Shapes:
             if form == "matrix" and self.base(name) not in self.square
         }
         values: dict[Axis, int] = {
-            root: axis[1] for axis, root in classes.items() if axis[0] == "fixed"
-        }  # type: ignore[misc]
+            root: int(str(axis[1])) for axis, root in classes.items() if axis[0] == "fixed"
+        }
         starts = {self._class(("size", name)): 0 for name, shift in limits.items() if shift > 0}
 
         def size(axis: Axis) -> int:
@@ -222,7 +222,7 @@ def infer_shapes(
     aliases: Mapping[str, str],
     layout: bool | None = None,
 ) -> Shapes:
-    """The trees of each group have one shape. `prior` is told whether the claim hints at an array."""
+    """The trees of each group have one shape. `prior` is told if the claim hints at arrays."""
     trees = [tree for group in groups for tree in group]
     hints = {key for tree in trees for key in array_hints(tree)}
     hinted = {(plain(name), count) for name, count in hints}
@@ -435,7 +435,7 @@ class _Checker:
     def _function(self, node: Node) -> Extent:
         name, extents = node.name, [self.extent(argument) for argument in node.args]
         if name == "identity":
-            return (("size", node.args[0].name),) * 2 if node.args else _IDENTITY  # type: ignore[return-value]
+            return (("size", node.args[0].name),) * 2 if node.args else _IDENTITY
         form = _form(extents[0]) if extents else "scalar"
         if name in ("det", "tr") or (name == "abs" and form == "matrix"):
             self.unify(*extents[0])
@@ -448,7 +448,7 @@ class _Checker:
         elif name == "multinormal":
             self.cost += MISFIT * (form == "scalar")
             axis = self.agree(extents[:2], node.args[:2])
-            self.agree([(axis[0] or axis[1],) * 2, extents[2]], [node, node.args[2]], is_sum=True)  # type: ignore[list-item]
+            self.agree([(axis[0] or axis[1],) * 2, extents[2]], [node, node.args[2]], is_sum=True)
         elif name in ("hadamard", "softmax"):
             return self.agree(extents, node.args)
         else:
@@ -562,9 +562,9 @@ class _Checker:
                     self.unify(axis, ("index", index.name))
         indexed = {axis for pair in self.equal for axis in pair if axis[0] == "index"}
         for node in series:
-            if (axis := ("index", node.args[1].name)) in indexed:
-                indexed.remove(axis)
-                self.unify(axis, _axis_of(node))
+            if (running := ("index", node.args[1].name)) in indexed:
+                indexed.remove(running)
+                self.unify(running, _axis_of(node))
         for a, b in sorted(self.equal, key=lambda pair: pair[0][0] == "either"):
             if a[0] != "either":
                 parents[root(a)] = root(b)

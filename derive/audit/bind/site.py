@@ -22,8 +22,9 @@ class Site:
     """`implied` gives names that the text leaves to the model, such as ℓ for a named law.
 
     `anchor` is the definition whose example the claim is about. A definition in a `faulty` member
-    is passed over, and so is one of the `echoes` of an earlier one. While `solving`, an estimate is the unknown and not its formula. `supports`
-    tells, by its offset, on which of its readings a density has proved to be one: -1 for none.
+    is passed over, and so is one of the `echoes` of an earlier one. While `solving`, an estimate
+    is the unknown and not its formula. `supports` tells, by its offset, on which of its readings
+    a density has proved to be one: -1 for none.
     """
 
     chain: Chain

@@ -46,7 +46,7 @@ _FUNCTIONS = (*LIFETIME_ROLES, "density", "log-density")
 
 
 def _law_for(symbols: Symbols, chain: Chain, made: Definition) -> Distribution | None:
-    """The latest law in force whose parameters the formula has, unless the formula is its source."""
+    """The latest law in force whose parameters the formula has, but not one that it states."""
     own = plain_names(made.body())
     said = symbols.distributions_before(chain.end if made.role.name == "density" else chain.start)
     laws = [
@@ -233,11 +233,12 @@ def posterior_claim(
         for other in symbols.definitions.names.holding(name_of(made.head), made.start - 1)
         if other.formals == (value,)
     ]
-    if not priors and not (law and law.readings[0].has_law):
+    readings = law.readings if law and law.readings[0].has_law else ()
+    if not priors and not readings:
         return None
     densities = priors[:1] or [
-        substitute(variable.density, {Variable.VALUE: value}) for variable in law.readings
-    ]  # type: ignore[union-attr]
+        substitute(variable.density, {Variable.VALUE: value}) for variable in readings
+    ]
     first, *others = (
         Claim(
             multiply(prior, function("exp", loglik)),

@@ -61,17 +61,21 @@ _BY_NAME = {
     r"\mathcal{J}": "information",
 }
 _ONE_ROW = re.compile(
-    r"\b(one|single|each|per|unit|an individual)[ -](observation|row|data point|trial|sample|draw|subject)|contribution"
+    r"\b(one|single|each|per|unit|an individual)[ -](observation|row|data point|trial"
+    r"|sample|draw|subject)|contribution"
 )
 _OTHER_ESTIMATOR = re.compile(
-    r"unbiased|moment|correct|shrink|bayes|posterior|adjust|robust|restricted|reml|prior|predict|fitted"
+    r"unbiased|moment|correct|shrink|bayes|posterior|adjust|robust|restricted|reml|prior"
+    r"|predict|fitted"
 )
 _REFERENCE = re.compile(
-    r"(example \d+)|([a-z-]{3,}) (?=model|example|case|log-lik|likelihood)|(?:back|return\w*) to (?:the )?([a-z-]{4,})"
+    r"(example \d+)|([a-z-]{3,}) (?=model|example|case|log-lik|likelihood)"
+    r"|(?:back|return\w*) to (?:the )?([a-z-]{4,})"
 )
 _COMMON = frozenset(
     words(
-        "the and for this that its our same each one log random whole full first second observed expected with negative maximum general following"
+        "the and for this that its our same each one log random whole full first second"
+        " observed expected with negative maximum general following"
     )
 )
 
@@ -239,7 +243,8 @@ def likelihood_claim(
         return Claim(
             expected,
             written,
-            f"the {'negative log-' if is_negative else '' if is_product else 'log-'}likelihood of {_name(model, symbols)}",
+            f"the {'negative log-' if is_negative else '' if is_product else 'log-'}likelihood "
+            f"of {_name(model, symbols)}",
             standing=Standing.NAMED if made.role.words else Standing.IMPLIED,
             variables=model.parameters,
             rule="model",
@@ -390,7 +395,7 @@ def _has_law(symbols: Symbols, model: Model, chain: Chain) -> bool:
 
 
 def _variables(model: Model, head: Node, role: Role, order: int) -> list[Node]:
-    """By what it differentiates: as the subscript, the words or the arguments say, or else by all."""
+    """By what it differentiates: as the subscript, words or arguments say, or else by all."""
     named = {name_of(bare(parameter)): parameter for parameter in model.parameters}
     own, letters = head_of(head), lower_label(head_of(head).name)[1]
     chosen = [named[key] for letter in letters if (key := letter.removesuffix("^{2}")) in named]

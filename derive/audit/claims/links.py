@@ -31,7 +31,8 @@ from derive.audit.parse.tree import (
 
 _FREE_OF = re.compile(r"(?:depend|free|independent|involv|contain)[^⟨]{0,30}((?:⟨\d+⟩[^⟨]{0,8})+)")
 _UP_TO = re.compile(
-    r"up to (?:an? )?(?:additive |irrelevant )?constant|(?:dropping|ignoring|omitting|apart from|discarding)[a-z ,]{0,30}(?:constant|terms)"
+    r"up to (?:an? )?(?:additive |irrelevant )?constant"
+    r"|(?:dropping|ignoring|omitting|apart from|discarding)[a-z ,]{0,30}(?:constant|terms)"
 )
 
 
@@ -92,7 +93,7 @@ def has_constant(tree: Node, other: Node = EMPTY) -> bool:
 
 
 def _for_variables(claim: Claim, chain: Chain) -> Claim:
-    """In what it varies: as the words say, or the function's arguments, or else all that remains."""
+    """In what it varies: as the words or the function's arguments say, or else all the rest."""
     head = unsigned(chain.trees[0])
     head = head.args[0] if head.kind is Kind.FUNCTION and head.args else head
     if said := _FREE_OF.search(chain.after) or _FREE_OF.search(chain.before):

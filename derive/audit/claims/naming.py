@@ -30,7 +30,7 @@ _OPERATORS = frozenset({Kind.DERIVATIVE, Kind.GRADIENT, Kind.MOMENT})
 def role_claims(
     symbols: Symbols, models: Sequence[Model], made: Definition, supports: Mapping[int, int]
 ) -> Iterator[Claim | None]:
-    """The strongest first. `supports` tells on which of its readings a density has proved to be one."""
+    """The strongest first. `supports` tells on which reading a density has proved to be one."""
     chain, written = made.chain, made.member
     assert chain is not None
     if written is None or not written.tree:
@@ -38,10 +38,8 @@ def role_claims(
     yield family_claim(symbols, made, written)
     yield _inverse_claim(symbols, made, written)
     model = model_for(models, chain)
-    if made.role.name == "posterior":
-        yield model and posterior_claim(
-            symbols, model, loglik_for(model, written.tree, chain), made, written
-        )
+    if model and made.role.name == "posterior":
+        yield posterior_claim(symbols, model, loglik_for(model, written.tree, chain), made, written)
     elif kind_of(made):
         yield likelihood_claim(models, made, written, symbols)
     elif (

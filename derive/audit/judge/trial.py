@@ -357,7 +357,7 @@ class Trial:
         tolerance: float,
         away: Witness | None,
     ) -> Result:
-        """It holds near home but not everywhere: on a stated domain that is a fault, else an assumption."""
+        """It holds only near home: a fault on a stated domain, and else an assumption."""
         setting, parts = instance.setting, np.arange(POINTS) // PART
 
         def probed(roams: Callable[[str], bool]) -> tuple[Witness | None, Floats, Evaluator]:
@@ -416,12 +416,7 @@ class Trial:
                     max(gaps) > 50 * _ROUGH * scale + 1e-7 and len(points) > 1
                 ) or self.claim.relation is Relation.FOLLOWS
             else:
-                is_real = (
-                    difference_at(
-                        lambda leaf, k=point: evaluator.table([leaf])[0, k], *pairs[entry]
-                    )
-                    > 1e-14
-                )  # type: ignore[misc]
+                is_real = difference_at(evaluator.at(point), *pairs[entry]) > 1e-14
             if is_real:
                 return Witness(instance, evaluator, point, entry, *pairs[entry])
         return None

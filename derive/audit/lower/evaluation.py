@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -112,9 +113,7 @@ class Evaluator:
         ends = (
             [lower, *np.sort(np.broadcast_arrays(*ends), axis=0), upper] if ends else [lower, upper]
         )
-        return sum(
-            self._quadrature(body, variable, a, b) for a, b in zip(ends, ends[1:], strict=False)
-        )
+        return sum(self._quadrature(body, variable, a, b) for a, b in pairwise(ends))
 
     def _quadrature(self, body: Term, variable: Term, lower: Floats, upper: Floats) -> Floats:
         """The double-exponential rule (Takahasi and Mori, 1974)."""
@@ -138,12 +137,11 @@ class Evaluator:
         if self._depth:
             raise Unreadable("a limit inside an integral is not read")
         parts[0].graph.spend(2000)
-        return np.array(
-            [
-                limit_at(lambda leaf, k=k: self.table([leaf])[0, k], *parts)
-                for k in range(self.count)
-            ]  # type: ignore[misc]
-        )
+        return np.array([limit_at(self.at(k), *parts) for k in range(self.count)])
+
+    def at(self, point: int) -> Callable[[Term], float]:
+        """The values of terms at one of the points."""
+        return lambda term: self.table([term])[0, point]
 
 
 def _without_tails(terms: Floats) -> tuple[Floats, tuple[Floats, Floats]]:

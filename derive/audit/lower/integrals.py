@@ -11,7 +11,8 @@ _WEIGHTS = (Fraction(7, 10), Fraction(9, 20), Fraction(11, 10))
 
 def definite(slopes: Slopes, body: Term, variable: Term, lower: Term, upper: Term) -> Term:
     """The integral, with the places of the integrand's kinks after its limits."""
-    graph, kinks = body.graph, {}
+    graph = body.graph
+    kinks: dict[Term, None] = {}
     for part in sorted(below(body), key=lambda term: term.serial):
         if part.op in ("abs", "sign", "<", "<=") and part.mask & variable.mask:
             gap = part.args[0] - part.args[-1] if len(part.args) == 2 else part.args[0]
@@ -22,7 +23,7 @@ def definite(slopes: Slopes, body: Term, variable: Term, lower: Term, upper: Ter
 
 
 def average(body: Term, variables: Sequence[Term]) -> Term:
-    """An integral over an unstated region, as a weighted sum: it is linear, and no more is known."""
+    """An integral over an unstated region, as a weighted sum: all we know is its linearity."""
     graph = body.graph
     return graph.total(
         graph.substitute(body, {leaf: outcome(leaf, place) for leaf in variables}) * weight

@@ -147,7 +147,9 @@ class Functions:
             made = next(
                 (made for made in reversed(named) if made in earlier), next(iter(named), None)
             )
-            return made and Function(
+            if made is None:
+                return None
+            return Function(
                 self._symbols, made, earlier[-1].chain.end if earlier and earlier[-1].chain else 0
             )
         except MISHAPS:

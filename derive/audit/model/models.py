@@ -98,7 +98,7 @@ def distinct(models: Sequence[Model]) -> list[Model]:
     return kept
 
 
-def _sources(symbols: Symbols) -> Iterator[tuple]:  # type: ignore[type-arg]
+def _sources(symbols: Symbols) -> Iterator[tuple]:
     for made in symbols.definitions.made.values():
         if made[0].member and kind_of(made[0]):
             yield _from_definition, made[0]

@@ -70,7 +70,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Sentence:
-    """`text` is in lower case. `mentions[k]` holds what formula k is about: `a`, `b` in `a, b > 0`."""
+    """`text` is in lower case. `mentions[k]` is what formula k is about: a, b in `a, b > 0`."""
 
     start: int
     section: Section

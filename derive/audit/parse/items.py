@@ -244,7 +244,7 @@ class _Nester:
         return self.letters(token) if _is_letter(text) else [Item(Shape.ATOM, *token)]
 
     def equation_follows(self) -> bool:
-        """Whether a short left side and `=` come next, so that wide spaces set two statements apart."""
+        """Whether a short left side and `=` come next, so that wide spaces part two statements."""
         ahead = [
             token.text
             for token in self.tokens[self.position : self.position + 30]

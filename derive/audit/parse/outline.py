@@ -85,7 +85,9 @@ def outline_of(document: Document, functions: set[str]) -> Outline:
     passages, refused = gather(document)
     formulas = [formula for passage in passages for formula in passage.formulas]
     vocabulary = _survey(formulas, functions)
-    sentences, chains, remarks = [], [], []
+    sentences: list[Sentence] = []
+    chains: list[Chain] = []
+    remarks: list[Remark] = []
     for passage in passages:
         mentions = tuple(_mentions(formula, vocabulary) for formula in passage.formulas)
         sentence = Sentence(

@@ -11,7 +11,7 @@ _HIGHEST_POWER = 6
 
 
 def proves(left: Node, right: Node, shapes: Shapes) -> bool:
-    """Logarithms and roots are split as for positive values, so the points must have agreed first."""
+    """Logarithms and roots are split as for positive values, so the points must agree first."""
     if left.size + right.size > MAX_PROOF_NODES or shapes.forms:
         return left == right
     if any(

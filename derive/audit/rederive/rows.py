@@ -1,4 +1,4 @@
-"""A bound tree as SymPy expressions: one row term under each sum, differentiated as generation does."""
+"""A bound tree in SymPy: one row term under each sum, differentiated as generation does."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,7 @@
 """The slips that people make, each as a small change of one part of a tree that would undo it.
 
-Those in `TELLING` are evidence of a slip. No unstated fact makes two formulas differ by just a sign,
-a constant or an exponent, as it could by a term that is zero or a factor that is one.
+Those in `TELLING` are evidence of a slip. No unstated fact makes two formulas differ by just a
+sign, a constant or an exponent, as it could by a term that is zero or a factor that is one.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,7 @@
 """An edit of a tree as an edit of the author's text, with all else left as it was typed."""
 
 import re
-from os.path import commonprefix
+from itertools import takewhile
 
 from derive.audit.document import Span
 from derive.audit.parse.printer import to_latex
@@ -136,10 +136,14 @@ def _respelled(node: Node) -> Node:
     return Node(Kind.SYMBOL, f"{node.name}_{index}") if is_short else node
 
 
+def _common_start(one: list[str], other: list[str]) -> list[str]:
+    return [a for a, _ in takewhile(lambda pair: pair[0] == pair[1], zip(one, other, strict=False))]
+
+
 def _trimmed(span: Span, old: str, new: str) -> Patch:
     """Without what the two have in common at their ends."""
     before, after = _TOKEN.findall(old), _TOKEN.findall(new)
-    head = commonprefix([before, after])  # type: ignore[type-var]
-    tail = commonprefix([before[len(head) :][::-1], after[len(head) :][::-1]])  # type: ignore[type-var]
+    head = _common_start(before, after)
+    tail = _common_start(before[len(head) :][::-1], after[len(head) :][::-1])
     start, end = sum(map(len, head)), sum(map(len, tail))
     return Patch(Span(span.start + start, span.end - end), new[start : len(new) - end])

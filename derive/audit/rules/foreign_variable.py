@@ -30,7 +30,10 @@ def check(symbols: Symbols) -> Iterator[Finding]:
             ]
             # If most entries are foreign, the function depends on them in a way told in words.
             for entry, variable in foreign if 2 * len(foreign) <= len(entries) - 1 else ():
-                message = f"this differentiates by {quote(variable)}, on which {quote(entry.args[0])} does not depend"
+                message = (
+                    f"this differentiates by {quote(variable)}, "
+                    f"on which {quote(entry.args[0])} does not depend"
+                )
                 yield Finding.at(
                     symbols.outline.document,
                     entry.span or member.span,

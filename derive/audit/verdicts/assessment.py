@@ -25,6 +25,7 @@ from derive.audit.repair import edits
 from derive.audit.repair.edits import Change, Edit
 from derive.audit.repair.search import (
     Repair,
+    Search,
     other_kinds,
     search_expected,
     search_written,
@@ -55,7 +56,9 @@ class Assessor:
         written = (
             claim.written
             if claim.frame == HOLE
-            else claim.frame.replace({HOLE: tree_of(claim.written, options and options.departure)})
+            else claim.frame.replace(
+                {HOLE: tree_of(claim.written, options.departure if options else None)}
+            )
         )
         if claim.written.problem:
             raise Unreadable(claim.written.problem)
@@ -241,11 +244,11 @@ class Assessor:
             return replace(unread, reason=unread_scale)
         for variant in claim.variants:
             if self.holds(variant):
+                is_clause = " is " in variant.assumes or " varies" in variant.assumes
                 return replace(
                     unread,
-                    reason=f"it has two readings: it is not {claim.against}, but it holds if {variant.assumes}"
-                    if " is " in variant.assumes or " varies" in variant.assumes
-                    else f"it has two readings: it is not {claim.against}, but it holds with {variant.assumes}",
+                    reason=f"it has two readings: it is not {claim.against}, but it holds "
+                    f"{'if' if is_clause else 'with'} {variant.assumes}",
                     result=None,
                 )
         assumed: list[tuple[Trial, Result]] = []
@@ -286,11 +289,12 @@ class Assessor:
                 ) + list(found[0].reading.remarks) * ("same rows" in other.options.flags)
                 return replace(
                     unread,
-                    reason=f"it has two readings: it fails as written, and holds if {other.description}",
+                    reason="it has two readings: it fails as written, "
+                    f"and holds if {other.description}",
                     result=None,
                     remarks=tuple(remarks),
                 )
-        # A small edit leaves the names as they are, so it cannot mend sides whose names differ much.
+        # A small edit leaves the names as they are, so it cannot mend sides with unlike names.
         is_calculus = (
             bool(reading.trees[0].kinds & {Kind.DERIVATIVE, Kind.MOMENT, Kind.INTEGRAL})
             or claim.relation is not Relation.EQUAL
@@ -315,7 +319,7 @@ class Assessor:
         return Outcome("wrong", trial=trial, result=result, culprit=claim.written, repair=repair)
 
     def _foreign_variable(self, trial: Trial, result: Result) -> Outcome | None:
-        """A derivative by a symbol that stands nowhere else, which is right for one of the model's."""
+        """A derivative by a symbol that stands nowhere else, and right for one of the model's."""
         claim, expansion = trial.claim, trial.reading.expansion
         left = claim.expected
         if (
@@ -343,7 +347,9 @@ class Assessor:
                 )
 
         repair = search_expected(trial, result, left).find([variables])
-        return repair and Outcome(
+        if repair is None:
+            return None
+        return Outcome(
             "wrong",
             trial=trial,
             result=result,
@@ -423,7 +429,7 @@ class Assessor:
             )
             return not is_scaled and not is_copy
 
-        def first(search: Callable[[], object]) -> Repair | None:
+        def first(search: Callable[[], Search]) -> Repair | None:
             found = search()
             if is_doubtful and trial.reading.expansion.strangers and trial.doubts:
                 return None
@@ -434,7 +440,7 @@ class Assessor:
                 if is_doubtful
                 else telling_kinds(found),
                 admits,
-            )  # type: ignore[attr-defined,no-any-return,arg-type]
+            )
 
         repair = first(lambda: search_written(trial, result))
         if (
@@ -601,16 +607,25 @@ def derived(trial: Trial) -> Node | None:
 
 
 def _lone(names: set[str]) -> str:
-    return f"only one side has {', '.join(sorted(names)[:4])}; if the text defines it, give it `means` in the notation"
+    return (
+        f"only one side has {', '.join(sorted(names)[:4])}; "
+        "if the text defines it, give it `means` in the notation"
+    )
 
 
 def _gap(trial: Trial) -> str:
     """Which names keep the sides from being compared, and what would help."""
     expansion = trial.reading.expansion
     if is_open(trial):
-        return f"{name_of(subject_of(trial.reading.trees[0]))} is not defined, so its derivative cannot be checked"
+        return (
+            f"{name_of(subject_of(trial.reading.trees[0]))} is not defined, "
+            "so its derivative cannot be checked"
+        )
     if expansion.missing:
-        return f"nothing says how it depends on {quote(expansion.missing[0])}; say so by `means` or `depends_on` in the notation"
+        return (
+            f"nothing says how it depends on {quote(expansion.missing[0])}; "
+            "say so by `means` or `depends_on` in the notation"
+        )
     lone = (
         expansion.strangers
         or expansion.lost_functions

@@ -11,7 +11,8 @@ from derive.audit.parse.tree import ZERO, Kind, Node, head_of, symbol
 
 _REACH = 2500  # characters, after which an equation is no longer being solved
 _SOLVING = re.compile(
-    r"set(ting)?\b.*\b(zero|⟨\d+⟩|0)|equat(e|ing)|solv|\broot|first[ -]order|stationar|vanish|normal equation"
+    r"set(ting)?\b.*\b(zero|⟨\d+⟩|0)|equat(e|ing)|solv|\broot|first[ -]order|stationar"
+    r"|vanish|normal equation"
 )
 
 
@@ -64,7 +65,7 @@ def unknowns_of(chain: Chain) -> frozenset[str]:
 
 
 def is_set_to_zero(chain: Chain) -> bool:
-    """A first derivative that equals 0 is an equation. So is anything after "setting ... to zero"."""
+    """A first derivative that equals 0 is an equation, as is all after "setting ... to zero"."""
     orders = [
         len(node.args) - 1 if node.kind is Kind.DERIVATIVE else int(node.name)
         for tree in chain.trees

@@ -129,9 +129,9 @@ def _counterexample(witness: Witness, is_written: bool) -> Counterexample:
     instance = witness.instance
     point = {
         name: str(size)
-        for name, size in (instance.lowering.sizes.symbols | instance.free).items()
+        for name, size in {**instance.lowering.sizes.symbols, **instance.free}.items()
         if name[0] != "#"
-    }  # type: ignore[operator]
+    }
     rows: dict[str, list[Term]] = {}
     for leaf in sorted(
         instance.graph.leaves_of(witness.expected, witness.written), key=lambda leaf: leaf.data[1]

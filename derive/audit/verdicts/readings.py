@@ -1,4 +1,4 @@
-"""The other readings of a failed claim. None of them can make it right but by a stated assumption."""
+"""The other readings of a failed claim. None can make it right but by a stated assumption."""
 
 import re
 from collections.abc import Iterator
@@ -124,10 +124,10 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
             replace(options, flags=options.flags | {f"symmetric {name}" for name in tables}),
             f"{', '.join(sorted(tables))} is symmetric",
         )
-    names = {plain(name) for name in reading.trees[0].names | reading.trees[1].names}
-    if weights := sorted(names & symbols.usage.weights - setting.domains.keys()):
+    shown = {plain(name) for name in reading.trees[0].names | reading.trees[1].names}
+    if weights := sorted(shown & symbols.usage.weights - setting.domains.keys()):
         yield Other(Effect.ASSUMED, _flagged(options, "binary"), f"{', '.join(weights)} is 0 or 1")
-    if Kind.SUM in reading.trees[0].kinds | reading.trees[1].kinds and not names.isdisjoint(
+    if Kind.SUM in reading.trees[0].kinds | reading.trees[1].kinds and not shown.isdisjoint(
         ("y", "t", "p", "q", r"\pi")
     ):
         is_labels = (

@@ -117,6 +117,6 @@ def _vanishing_slip(link: Link, trial: Trial) -> Outcome | None:
         )
     except MISHAPS:
         return None
-    return repair and Outcome(
-        "wrong", trial=trial, result=result, culprit=link.right, repair=repair
-    )
+    if repair is None:
+        return None
+    return Outcome("wrong", trial=trial, result=result, culprit=link.right, repair=repair)

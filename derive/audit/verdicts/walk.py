@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from derive.audit.bind.definitions import HOLE, Definition, isolate, plain_names
 from derive.audit.bind.laws import moment_in
@@ -46,7 +46,7 @@ _REMEMBERED = 12
 
 @dataclass(frozen=True)
 class Link:
-    """One sign with its outcome. `left` is the right member itself if an earlier one was compared."""
+    """One sign with its outcome. `left` is `right` if an earlier member was compared."""
 
     left: Member
     right: Member
@@ -57,7 +57,7 @@ class Link:
 class Memory:
     """What the chains so far leave for the next."""
 
-    past: Past = Past()
+    past: Past = field(default_factory=Past)
     posed: tuple[Posed, ...] = ()
     faulty: frozenset[Member] = frozenset()
     echoes: frozenset[Member] = frozenset()
@@ -244,9 +244,9 @@ class ChainJudge:
         ):
             return None
         repair = search_expected(*found, left).find(edits.SLIGHT)
-        return repair and Outcome(
-            "wrong", trial=found[0], result=found[1], culprit=left, repair=repair
-        )
+        if repair is None:
+            return None
+        return Outcome("wrong", trial=found[0], result=found[1], culprit=left, repair=repair)
 
     def _following(self, left: Member, right: Member) -> Outcome | None:
         """An equation that is derived from an earlier one."""
@@ -308,7 +308,7 @@ class ChainJudge:
         return None if is_known else _DEFINITION
 
     def _naming(self, right: Member) -> Outcome:
-        """A name's first appearance is a definition, unless a model or an earlier line says more."""
+        """A name's first appearance defines it, unless a model or an earlier line says more."""
         made = next((one for one in self.made if one.member is right), None)
         if made is None:
             return _DEFINITION
