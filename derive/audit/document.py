@@ -75,14 +75,20 @@ class Listing(Block):
 class Macro(NamedTuple):
     r"""An author's command: `\newcommand{\name}[arity][default]{body}`, however it was spelled.
 
-    `name` has no backslash. It holds from the offset `start` on.
+    `name` has no backslash. It holds from the offset `start` on. `defaults` has an entry for each
+    argument up to the last optional one. `command` is the one that defined it, such as "let".
     """
 
     name: str
     body: str
     arity: int = 0
-    default: str | None = None
+    defaults: tuple[str | None, ...] = ()
     start: int = 0
+    command: str = ""
+
+    @property
+    def default(self) -> str | None:
+        return self.defaults[0] if self.defaults else None
 
 
 class Waiver(NamedTuple):

@@ -1,6 +1,7 @@
 """A document while it is being scanned: what every format's scanner adds its blocks to."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from derive.audit.document import (
@@ -16,7 +17,7 @@ from derive.audit.document import (
     Prose,
     Span,
 )
-from derive.audit.scan.macros import blank, take_macros
+from derive.audit.scan.macros import blank, settled, take_macros, without_stars
 from derive.audit.scan.waivers import resolve_waivers
 
 _PARAGRAPH = re.compile(r"\S.*(?:\n[^\S\n]*\S.*)*")
@@ -66,12 +67,19 @@ class Draft:
         self._flaws.append(Flaw(Span(start, end), message))
 
     def finish(self, origins: tuple[Position, ...] = ()) -> Document:
-        blocks = tuple(sorted(self._blocks, key=lambda block: block.start))
+        macros = settled(self.macros)
+        paired = {macro.name for macro in macros if "PairedDelimiter" in macro.command}
+        blocks = tuple(
+            replace(block, text=without_stars(block.text, paired))
+            if paired and isinstance(block, Display | Inline)
+            else block
+            for block in sorted(self._blocks, key=lambda block: block.start)
+        )
         return Document(
             path=self.path,
             text=self.text,
             blocks=blocks,
-            macros=tuple(sorted(self.macros, key=lambda macro: macro.start)),
+            macros=macros,
             waivers=resolve_waivers(self.text, self._comments, sorted(self._extents), blocks),
             flaws=tuple(self._flaws),
             origins=origins,

@@ -1,14 +1,16 @@
-"""Read an author's macro definitions, in the spellings of LaTeX, TeX, MathJax and MyST."""
+"""Read an author's macro definitions, in the spellings of LaTeX and TeX."""
 
 import re
+from collections.abc import Container, Iterable
 
 from derive.audit.document import Macro
 
 MAX_MACRO_CHARACTERS = 2_000
 
 DEFINING = (
-    r"\\(?:(?:re)?newcommand|providecommand|DeclareRobustCommand|(?:New|Renew)DocumentCommand"
-    r"|DeclareMathOperator|DeclarePairedDelimiter|[gex]?def|let)(?![A-Za-z@])"
+    r"\\(?:(?:(?:re)?new|provide)commandx?|DeclareRobustCommand"
+    r"|(?:New|Renew|Declare|Provide)DocumentCommand"
+    r"|DeclareMathOperator|DeclarePairedDelimiterX?|[gex]?def|let)(?![A-Za-z@])"
 )
 _DEFINITION = re.compile(
     rf"(?P<command>{DEFINING})\*?\s*"
@@ -21,14 +23,12 @@ _EQUALS = re.compile(r"\s*=?")
 _OPENING = re.compile(r"\s*\{")
 _BRACE = re.compile(r"\\.|[{}]", re.DOTALL)
 _VISIBLE = re.compile(r"[^\n]")
+_COMMAND = re.compile(r"\\([A-Za-z@]+)")
+_STARRED = re.compile(r"\\([A-Za-z]+) ?\*")
+_SIGNATURE = re.compile(r"m|O\{((?:[^{}]|\{[^{}]*\})*)\}")
+_KEYED = re.compile(r"(\d)\s*=((?:[^,{}]|\{[^{}]*\})*)")
 
-# `RR: "{\\bf R}"`, `bold: ["{\\bf #1}", 1]` and `'\dd': '\mathrm{d}'`.
-_SETTING = re.compile(
-    r"""(?<![\w\\])["']?\\{0,2}(?P<name>[A-Za-z]+)["']?[ ]*:[ ]*\[?[ ]*
-    (?P<quote>["'])(?P<body>(?:\\.|[^\\\n]){1,500}?)(?P=quote)""",
-    re.VERBOSE,
-)
-_SETTINGS = re.compile(r"""\b(?:[Mm]acros|math)["']?[ ]*:[ ]*(?:(?P<brace>\{)|$)""", re.MULTILINE)
+_Arguments = list[str | None]  # Each one's default, or None where it must be given.
 
 
 def blank(text: str) -> str:
@@ -56,11 +56,15 @@ def read_macro(text: str, position: int, offset: int = 0) -> tuple[Macro, int] |
     """The definition at `position`, and where it ends. `offset` is that of `text`."""
     if not (head := _DEFINITION.match(text, position)):
         return None
+    name, command = head["braced"] or head["bare"], head["command"][1:]
     try:
-        body, arity, default, end = _read_meaning(head["command"][1:], text, head.end())
+        body, arguments, end = _read_meaning(command, text, head.end())
     except ValueError:
         return None
-    return Macro(head["braced"] or head["bare"], body, arity, default, offset + position), end
+    arity = len(arguments)
+    while arguments and arguments[-1] is None:
+        arguments.pop()
+    return Macro(name, body, arity, tuple(arguments), offset + position, command), end
 
 
 def take_macros(text: str, offset: int) -> tuple[str, list[Macro]]:
@@ -75,57 +79,69 @@ def take_macros(text: str, offset: int) -> tuple[str, list[Macro]]:
     return "".join([*pieces, text[done:]]), macros
 
 
-def configured_macros(text: str, offset: int) -> list[Macro]:
-    """The macros that a MathJax or KaTeX configuration or MyST's front matter sets."""
-    macros, done = [], 0
-    for table in _SETTINGS.finditer(text):
-        if table.start() < done:
+def settled(macros: Iterable[Macro]) -> tuple[Macro, ...]:
+    r"""The definitions that take effect, in order, with `\let` and `\providecommand` as in TeX."""
+    held: dict[str, Macro] = {}
+    kept = []
+    for macro in sorted(macros, key=lambda macro: macro.start):
+        if macro.command == "providecommand" and macro.name in held:
             continue
-        entries = _table_text(text, table)
-        done = table.end() + len(entries)
-        for entry in _SETTING.finditer(entries):
-            body = entry["body"]
-            if table["brace"] or entry["quote"] == '"':
-                body = body.replace("\\\\", "\\")
-            arity = max(map(int, re.findall(r"#(\d)", body)), default=0)
-            macros.append(Macro(entry["name"], body, arity, None, offset))
-    return macros
+        if macro.command == "let" and (original := held.get(macro.body[1:])):
+            macro = original._replace(name=macro.name, start=macro.start)
+        # A built-in that is redefined through its saved self changes only in its looks.
+        used = (held[name] for name in _COMMAND.findall(macro.body) if name in held)
+        if not any(alias.command == "let" and alias.body[1:] == macro.name for alias in used):
+            held[macro.name] = macro
+            kept.append(macro)
+    return tuple(kept)
 
 
-def _table_text(text: str, table: re.Match[str]) -> str:
-    if table["brace"]:
-        try:
-            return read_group(text, table.start("brace"), limit=len(text))[0]
-        except ValueError:
-            return text[table.end() :]
-    indent = table.start() - text.rfind("\n", 0, table.start()) - 1
-    nested = re.compile(rf"(?:\n[ ]{{{indent + 1}}}.*)*").match(text, table.end())
-    return nested[0] if nested else ""
+def without_stars(text: str, paired: Container[str]) -> str:
+    r"""The star of a paired delimiter, as in `\abs*{x}`, only sets its size."""
+    return _STARRED.sub(lambda use: use[0][:-1] + " " if use[1] in paired else use[0], text)
 
 
-def _read_meaning(command: str, text: str, position: int) -> tuple[str, int, str | None, int]:
-    """The body, the arity, the first argument's default and the end of a definition."""
-    arity, default = 0, None
+def _read_meaning(command: str, text: str, position: int) -> tuple[str, _Arguments, int]:
+    """The body, the arguments and the end of a definition."""
     if command == "DeclareMathOperator":
         name, end = read_group(text, position)
-        return rf"\operatorname{{{name}}}", 0, None, end
-    if command == "DeclarePairedDelimiter":
-        left, position = read_group(text, position)
-        right, end = read_group(text, position)
-        return rf"\left{left} #1 \right{right} ", 1, None, end
+        return rf"\operatorname{{{name}}}", [], end
+    if command.startswith("DeclarePairedDelimiter"):
+        return _read_delimiter(command, text, position)
+    arguments, position = _read_arguments(command, text, position)
+    body, end = read_group(text, position)
+    return body, arguments, end
+
+
+def _read_delimiter(command: str, text: str, position: int) -> tuple[str, _Arguments, int]:
+    r"""Its first argument is an optional size, as in `\abs[\big]{x}`."""
+    arguments, position = _read_arguments(command, text, position)
+    left, position = read_group(text, position)
+    right, end = read_group(text, position)
+    inside = "#1"
+    if command.endswith("X"):
+        inside, end = read_group(text, end)
+    inside = re.sub(r"#([1-8])", lambda slot: f"#{int(slot[1]) + 1}", inside)
+    inside = inside.replace(r"\delimsize", " ")
+    return rf"\left{left} {inside} \right{right} ", ["", *(arguments or [None])], end
+
+
+def _read_arguments(command: str, text: str, position: int) -> tuple[_Arguments, int]:
     if command == "let":
         equals = _EQUALS.match(text, position)
-        position = equals.end() if equals else position
-    elif command.endswith("def"):
+        return [], equals.end() if equals else position
+    if command.endswith("def"):
         if not (parameters := _PARAMETERS.match(text, position)):
             raise ValueError("delimited parameters")
-        arity, position = parameters[0].count("#"), parameters.end()
-    elif command.endswith("DocumentCommand"):
+        return [None] * parameters[0].count("#"), parameters.end()
+    if command.endswith("DocumentCommand"):
         signature, position = read_group(text, position)
-        if signature.replace("m", "").strip():
-            raise ValueError("optional parameters")
-        arity = signature.count("m")
-    elif counted := _ARITY.match(text, position):
-        arity, default, position = int(counted[1]), counted[2], counted.end()
-    body, end = read_group(text, position)
-    return body, arity, default, end
+        if _SIGNATURE.sub("", signature).strip():
+            raise ValueError("parameters that the body must test for")
+        return [argument[1] for argument in _SIGNATURE.finditer(signature)], position
+    if not (counted := _ARITY.match(text, position)):
+        return [], position
+    defaults = {"1": counted[2]}
+    if command.endswith("commandx"):
+        defaults = {key[1]: key[2].strip() for key in _KEYED.finditer(counted[2] or "")}
+    return [defaults.get(str(place + 1)) for place in range(int(counted[1]))], counted.end()

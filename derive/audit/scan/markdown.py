@@ -4,9 +4,10 @@ import re
 
 from derive.audit.scan.delimiters import Handler, Sweep, reads_as_prose
 from derive.audit.scan.draft import Draft
-from derive.audit.scan.includes import included_macros
-from derive.audit.scan.macros import blank, configured_macros, take_macros
+from derive.audit.scan.includes import included_macros, project_macros
+from derive.audit.scan.macros import blank
 from derive.audit.scan.rst import scan_rst
+from derive.audit.scan.settings import configured_macros, page_macros, yaml_macros
 
 _FRONT_MATTER = re.compile(r"---[ \t]*\n(?=[\w#-])((?:.*\n)*?)(?:---|\.\.\.)[ \t]*$", re.MULTILINE)
 _FENCE = (
@@ -25,16 +26,18 @@ _ENGINES = {
 _ESCAPES = {r"\_": "_", r"\*": "*", "&lt;": "<", "&gt;": ">", "&amp;": "&", "<br>": "", "<br/>": ""}
 _ESCAPE = re.compile(r"(?:(?<=\\left)|(?<=\\right))\\\\[{}]|\\\\|\\[_*]|&(?:lt|gt|amp);|<br/?>")
 _BEFORE_PARAGRAPH = re.compile(r"(?:\A\s*|\n[ \t]*\n[ \t]*)\Z")
+_STATES = re.compile(r"[=\n]|\\(?:propto|equiv|coloneqq|triangleq|sim|frac|sum|prod|int)(?![a-z])")
+_WORDS_BEFORE = re.compile(r"[^\W\d][ ,(]+\Z")
+_WORDS_AFTER = re.compile(r"[ ,.)]+[^\W\d]")
 _AFTER_PARAGRAPH = re.compile(r"[ \t.,]*(?:\n[ \t]*\n|\s*\Z)")
 
 
 def scan_markdown(draft: Draft, start: int, end: int) -> None:
     text = draft.text
     if start == 0:
-        draft.macros += included_macros(draft.path, text)
+        draft.macros += project_macros(draft.path) + included_macros(draft.path, text)
     if front := _FRONT_MATTER.match(text, start, end):
-        draft.macros += take_macros(front[1].replace("\\\\", "\\"), start)[1]
-        draft.macros += configured_macros(front[1], start)
+        draft.macros += yaml_macros(front[1], start)
         start = front.end()
     _Markdown(draft, start, end).run()
 
@@ -53,6 +56,7 @@ class _Markdown(Sweep):
             (r"<!--", lambda match: self._comment(match, "-->")),
             (r"\{%-? *comment *-?%\}", lambda match: self._comment(match, r"endcomment *-?%\}")),
             (r"\{% *highlight +(?P<language>\w+)[^%\n]*%\}", self._highlight),
+            (r"\{%-? *(?P<liquid>math|m|latex|katex)\b[^%\n]*%\}", self._liquid_maths),
             (r"<(?P<tag>script|style|pre|code)\b[^<>]*>", self._element),
             (r"\$`", lambda match: self._quoted_maths(match, r"`\$|\n[ \t]*\n")),
             (r"\{math\}`", lambda match: self._quoted_maths(match, r"`|\n[ \t]*\n")),
@@ -89,6 +93,19 @@ class _Markdown(Sweep):
         ):
             return self.add_display(opener, closer)
         return super().add_inline(opener, closer)
+
+    def add_display(
+        self, opener: re.Match[str], closer: re.Match[str], environment: str = ""
+    ) -> int:
+        """Kramdown has `$$` for inline maths too: a mere mention within a sentence is that."""
+        before = self.text[max(opener.start() - 20, self.start) : opener.start()]
+        if (
+            opener[0] == "$$"
+            and not _STATES.search(self.text, opener.end(), closer.start())
+            and (_WORDS_BEFORE.search(before) or _WORDS_AFTER.match(self.text, closer.end()))
+        ):
+            return super().add_inline(opener, closer)
+        return super().add_display(opener, closer, environment)
 
     def _unquoted(self, start: int, end: int, opened_at: int | None = None) -> str:
         """The text without the marks of the block quote in which it was opened."""
@@ -131,6 +148,8 @@ class _Markdown(Sweep):
         elif name == "eval-rst":
             scan_rst(self.draft, start, end)
         else:
+            if opener["info"].strip() == "{=html}":
+                self.draft.macros += page_macros(body, start)
             self.draft.listing(start, body, info["argument"] if name in _CODE_DIRECTIVES else name)
 
     def _atx(self, match: re.Match[str]) -> int:
@@ -158,6 +177,14 @@ class _Markdown(Sweep):
         self.draft.listing(opener.end(), code, opener["language"])
         self.draft.extent(opener.start(), closer.end())
         return closer.end()
+
+    def _liquid_maths(self, opener: re.Match[str]) -> int:
+        tag = opener["liquid"]
+        if not (closer := self.find(rf"\{{%-? *(?:end{tag}|em) *-?%\}}", opener.end())):
+            return self.unclosed(opener)
+        if tag == "m" or (tag == "katex" and "display" not in opener[0]):
+            return self.add_inline(opener, closer)
+        return self.add_display(opener, closer)
 
     def _element(self, opener: re.Match[str]) -> int | None:
         if not (closer := self.find(f"</{opener['tag']}>", opener.end())):

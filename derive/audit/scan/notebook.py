@@ -10,6 +10,7 @@ from typing import Any
 
 from derive.audit.document import Document, Position
 from derive.audit.scan.draft import Draft
+from derive.audit.scan.includes import project_macros
 from derive.audit.scan.markdown import scan_markdown
 from derive.errors import InputError
 
@@ -38,6 +39,7 @@ def scan_notebook(path: Path, source: str, *, max_characters: int) -> Document:
     if length > max_characters:
         raise InputError(f"{path}: its cells exceed {max_characters:,} characters. Split it")
     draft = Draft(path, "\n".join(lines))
+    draft.macros += project_macros(path)
     for kind, start, end in cells:
         if kind != "code" or draft.text.startswith(("%%latex", "%%markdown"), start):
             scan_markdown(draft, start, end)

@@ -4,8 +4,8 @@ import re
 
 from derive.audit.scan.delimiters import Handler, Sweep
 from derive.audit.scan.draft import Draft
-from derive.audit.scan.includes import included_macros
-from derive.audit.scan.macros import configured_macros, take_macros
+from derive.audit.scan.includes import included_macros, project_macros
+from derive.audit.scan.settings import page_macros
 
 _MARK = r"""[=\-~^"'`#*+_]"""
 _HEADING = rf"^(?P<over>{_MARK}{{3,}}\n *)?(?P<title>\S.*)\n(?P<mark>{_MARK})(?P=mark){{2,}} *$"
@@ -19,7 +19,7 @@ _DEFAULT_ROLE = re.compile(r"^\.\. default-role:: *math", re.MULTILINE)
 
 def scan_rst(draft: Draft, start: int, end: int) -> None:
     if start == 0:
-        draft.macros += included_macros(draft.path, draft.text)
+        draft.macros += project_macros(draft.path) + included_macros(draft.path, draft.text)
     _Rst(draft, start, end).run()
 
 
@@ -72,7 +72,7 @@ class _Rst(Sweep):
         start = options.end() if options else end
         body = self.text[start:end]
         if name == "raw":
-            self.draft.macros += take_macros(body, start)[1] + configured_macros(body, start)
+            self.draft.macros += page_macros(body, start)
             return end
         if name != "math":
             self.draft.listing(start, body, argument.strip())

@@ -52,7 +52,7 @@ def test_kinds_of_macro():
     assert macros(text, "a.tex") == {
         "tr": (r"\operatorname{tr}", 0),
         "eps": (r"\epsilon", 0),
-        "p": (r"\left( #1 \right) ", 1),
+        "p": (r"\left( #2 \right) ", 2),
     }
     [macro] = scan_text(r"\newcommand{\pd}[2][x]{#1#2}", "a.tex").macros
     assert (macro.arity, macro.default) == (2, "x")
