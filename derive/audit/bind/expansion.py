@@ -134,17 +134,15 @@ class Expander:
         ):
             return found[0], found[1]
         # The j of x_j runs over what the i of x_i does.
-        usual = (
-            self.usage.subscripts.get(plain(node.name), ())
-            for tree in self._written
-            for node in tree.find(Kind.SYMBOL)
-            if node.args == (symbol(letter),)
-        )
+        written = [node for tree in self._written for node in tree.find(Kind.SYMBOL)]
+        names = [node.name for node in written if node.args == (symbol(letter),)]
+        usual = [self.usage.subscripts.get(plain(name), ()) for name in names]
+        usual += [node.args for node in written if node.name in names]
         if twin := next(
             (
                 indices[0].name
                 for indices in usual
-                if len(indices) == 1 and indices[0].name < letter
+                if len(indices) == 1 and indices[0].is_letter and indices[0].name < letter
             ),
             None,
         ):
@@ -155,14 +153,17 @@ class Expander:
 
     def _has_arrays(self, tree: Node) -> bool:
         shapes, start = self.symbols.declarations.shapes, self.site.chain.start
+        arguments = [part for call in tree.find(Kind.CALL) for part in call.args[1:]]
+        symbols = tree.find(Kind.SYMBOL)
         return bool(tree.kinds & _ARRAYS or array_hints(tree)) or any(
-            is_bold(node.name)
+            # A vector that is only passed to a function takes no part in the arithmetic.
+            (is_bold(node.name) and symbols.count(node) > arguments.count(node))
             or (is_capital(node.name) and (plain(node.name), len(node.args)) in self.usage.arrays)
             or any(
                 shape.form == "matrix" and shape.indices == len(node.args)
                 for shape in shapes.holding(plain(node.name), start)
             )
-            for node in tree.find(Kind.SYMBOL)
+            for node in symbols
         )
 
     # Names

@@ -113,6 +113,8 @@ def kind_of(made: Definition) -> str:
     is_logged = made.template.name == "exp"
     is_function = made.head.kind is Kind.CALL or name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES
     role = made.role.name if is_function and made.role.name in _OBJECTIVES else ""
+    if name == r"\ell" and made.formals and not role:
+        role = "log-likelihood"  # whatever else the sentence announces
     if not role and (
         name not in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES
         or (made.role.words and made.role.name not in ("log-density", "density", "estimator"))

@@ -55,6 +55,8 @@ def right_members(text, name, judgement):
                 for step in judgement.steps
                 if start <= step.right.start < end
                 and step.verdict in ("proved", "checked")
+                # A slip in the model's own density changes what every other line should be.
+                and "density" not in step.reason
                 and not MAY_VANISH.search(text[step.right.start : step.right.end])
             ]
             if members:

@@ -105,7 +105,10 @@ class Inquiry:
     def run(self) -> None:
         self.session.squeezed.clear()
         self.values = self._evaluate()
-        self.outcome.confirmed = bool((~self._wrong(self.values) & (self.expected != 0)).any())
+        # An entry may agree at one point by chance.
+        names = np.array([f"{call.expression} {entry.name}" for call, _, entry in self.cells])
+        wrong = set(names[self._wrong(self.values)])
+        self.outcome.confirmed = not wrong.issuperset(names[self.expected != 0])
         self._blame_all()
         for definition, body, index, excerpt in list(_excerpts(self.session)):
             original, body[index] = body[index], excerpt
