@@ -1,5 +1,6 @@
 """Gather the commands, and turn whatever stops one into a message and an exit status."""
 
+import gc
 import io
 import os
 import signal
@@ -77,6 +78,8 @@ def main() -> int:
     except OSError:
         # Python flushes once more on leaving, and would print the same error as a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    # Python would otherwise look through every object for garbage, just before it all goes.
+    gc.freeze()
     return status
 
 

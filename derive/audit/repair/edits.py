@@ -421,7 +421,8 @@ def parts(atoms: Sequence[Node]) -> Changes:
         if node.kind in (Kind.LIST, Kind.MATRIX) and parent is not None:
             return
         is_bottom = parent is not None and parent.kind is Kind.DIVIDE and node is parent.args[1]
-        for atom in atoms if _is_term(parent) or is_bottom else ():
+        is_row = parent is not None and parent.kind is Kind.SUM
+        for atom in atoms if _is_term(parent) or is_bottom or is_row else ():
             inner = unsigned(node)
             product = (
                 multiply(*factors_of(inner), atom)

@@ -121,11 +121,8 @@ def atoms_of(trial: Trial) -> list[Node]:
     claim, reading = trial.claim, trial.reading
     written = [side.tree for side in (claim.written, claim.expected) if isinstance(side, Member)]
     trees = written + [made.body() for made in reading.used[-3:]] + reading.trees[:1]
-    heads = {
-        call.args[0]
-        for tree in trees
-        for call in tree.find(Kind.CALL, Kind.GENERIC, Kind.DERIVATIVE)
-    }
+    heads = {call.args[0] for tree in trees for call in tree.find(Kind.CALL, Kind.GENERIC)}
+    heads |= {tree.args[0] for tree in trees if tree.kind is Kind.DERIVATIVE}
     letters = set().union(*map(index_letters, trees)) - (reading.setting.shapes.limits or {}).keys()
     found = [
         node
@@ -193,8 +190,8 @@ def other_kinds(search: Search, derived: Node | None) -> Iterator[Changes]:
     sizes = [symbol(name) for name in trial.reading.setting.shapes.limits or () if name[0] != "#"]
     atoms = list(dict.fromkeys([*sizes, *atoms]))
     yield edits.covariances
-    yield edits.letters(lambda node: node == ONE or node.kind is Kind.SYMBOL, atoms)
     yield edits.parts([*(function("sign", node) for node in barred[:2]), *atoms])
+    yield edits.letters(lambda node: node == ONE or node.kind is Kind.SYMBOL, atoms)
     expected = trial.claim.expected
     known = [
         *(terms_of(expected.tree) if isinstance(expected, Member) else ()),
