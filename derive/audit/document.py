@@ -155,6 +155,18 @@ class Document:
             max(bisect_right(self.blocks, offset, key=lambda block: block.start) - 1, 0)
         ]
 
+    def is_verbatim(self, span: Span) -> bool:
+        r"""Whether the span lies in one block, clear of comments and of escapes such as `\_`."""
+        if not self.blocks:
+            return False
+        block = self.block_at(span.start)
+        if not block.start <= span.start <= span.end <= block.span.end:
+            return False
+        # The character before it may be the first half of an escape.
+        start = max(span.start - 1, block.start)
+        scanned = block.text[start - block.start : span.end - block.start]
+        return scanned == self.text[start : span.end]
+
     def macros_at(self, offset: int) -> dict[str, Macro]:
         """By their commands. The first one holds early, since pages often define at the foot."""
         ordered = sorted(self.macros, key=lambda macro: macro.start)

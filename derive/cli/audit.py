@@ -1,17 +1,38 @@
 """The command `derive audit`."""
 
 import gc
-from collections.abc import Iterator
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from derive.cli.common import Json, echo, note, print_json, report_error
+from derive.cli.common import Json, note, print_json, report_error
 from derive.errors import InputError
 
 if TYPE_CHECKING:
+    from derive.audit.fix.rounds import Fix, Revision
     from derive.audit.records import Report
+
+
+class Format(StrEnum):
+    AUTO = "auto"
+    FULL = "full"
+    CONCISE = "concise"
+    GITHUB = "github"
+
+
+class _Result(NamedTuple):
+    """The audit of a file as it now stands, and the fixes that were written to it."""
+
+    report: "Report"
+    fixes: "tuple[Fix, ...]" = ()
 
 
 def command(
@@ -20,7 +41,7 @@ def command(
         typer.Argument(
             metavar="FILE...",
             help="Markdown, text, LaTeX, R Markdown, Quarto, Sweave, reStructuredText, MyST or "
-            "notebook files, or folders of them.",
+            "notebook files, or folders of them. NAME.toml stands for the document NAME beside it.",
             readable=False,  # The reader has the better message.
         ),
     ],
@@ -42,6 +63,22 @@ def command(
             "This runs the document's code with your rights.",
         ),
     ] = False,
+    fix: Annotated[
+        bool,
+        typer.Option("--fix", help="Apply the safe corrections in place, and report what remains."),
+    ] = False,
+    diff: Annotated[
+        bool,
+        typer.Option("--diff", help="Print the safe corrections as a diff, and change no file."),
+    ] = False,
+    form: Annotated[
+        Format,
+        typer.Option(
+            "--format",
+            help="full shows each finding in its source, concise gives it one line, and github "
+            "an annotation. auto is full on a terminal, and otherwise concise.",
+        ),
+    ] = Format.AUTO,
     html: Annotated[
         Path | None,
         typer.Option("--html", metavar="OUT", help="Also write the report as one offline page."),
@@ -56,38 +93,44 @@ def command(
 ) -> None:
     """Check each step of a derivation, and name the faulty line.
 
-    Exit status: 0 no error found; 1 an error found; 2 a file could not be read.
+    Exit status: 0 no error found, or none left by --fix; 1 an error found; 2 a file could not be
+    read or written.
 
     \b
     Example:
       derive audit documents/survival-newton.md --exit-zero
     """
     from derive.audit.report.data import as_data
-    from derive.audit.report.text import finding_lines, summary
     from derive.files.atomic import check_output, write_text
 
     # An audit makes millions of small objects, and few are garbage.
     gc.set_threshold(100_000, 20, 100)
+    if json + diff + (form is not Format.AUTO) > 1:
+        raise InputError("--json, --diff and --format each choose the output. Give one of them.")
     if notation and not notation.exists():
         raise InputError(f"{notation}: no such notation file or folder")
     failures: dict[Path, Exception] = {}
     documents = _documents(files, failures)
     if html:
         check_output(html, *documents, *([notation] if notation else []))
-    reports = []
-    for report in _audit_each(documents, notation, run_code, failures):
-        reports.append(report)
-        if not json:
-            for line in finding_lines(report, unread=unread):
-                echo(line)
-            echo(f"{report.path}: {summary([report])}")
-    if json and reports:
+    results: list[_Result] = []
+    for document in documents:
+        with _noting(document, failures):
+            if diff:
+                results.append(_diffed(_revision(document, notation, run_code)))
+            elif fix:
+                results.append(_saved(_revision(document, notation, run_code), failures))
+            else:
+                results.append(_audited(document, notation, run_code))
+            if not (json or diff):
+                _print_report(results[-1], form, unread=unread)
+    reports = [result.report for result in results]
+    if json and (results or not failures):
         unreadable = [{"path": path, "message": str(error)} for path, error in failures.items()]
-        print_json({"documents": list(map(as_data, reports)), "unreadable": unreadable})
-    elif len(reports) > 1:
-        echo(f"In all, {summary(reports)}")
-    if not (json or unread) and any(report.verdicts["unread"] for report in reports):
-        note("unread steps are not known to be right. --unread says what each one needs.")
+        documents_data = [as_data(*result) for result in results]
+        print_json({"documents": documents_data, "unreadable": unreadable})
+    elif not (json or diff):
+        _print_totals(results, unread=unread)
     if html and reports:
         from derive.audit.report.page import render_page
 
@@ -103,28 +146,102 @@ def command(
 
 def _documents(files: list[Path], failures: dict[Path, Exception]) -> list[Path]:
     from derive.audit.paths import find_documents
+    from derive.audit.report.inert import inert
 
     documents = []
     for file in files:
-        try:
-            documents += find_documents(file)
-        except InputError as error:
-            failures[file] = error
-            report_error(str(error))
+        with _noting(file, failures):
+            if not (found := find_documents(file)):
+                note(inert(f"{file}: skipped, since it is no document's notation file."))
+            documents += found
     return list(dict.fromkeys(documents))
 
 
-def _audit_each(
-    documents: list[Path], notation: Path | None, run_code: bool, failures: dict[Path, Exception]
-) -> Iterator["Report"]:
+@contextmanager
+def _noting(file: Path, failures: dict[Path, Exception]) -> Iterator[None]:
     """One file that cannot be read does not cost the others their reports."""
+    from derive.audit.report.inert import inert
+
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except Exception as error:  # A fault of derive's own is raised again at the end.
+        failures[file] = error
+        report_error(inert(str(error) if isinstance(error, InputError) else f"{file}: not audited"))
+
+
+def _audited(document: Path, notation: Path | None, run_code: bool) -> _Result:
     from derive.audit import audit
 
-    for document in documents:
-        try:
-            yield audit(document, notation=notation, run_code=run_code)
-        except Exception as error:  # A fault of derive's own is raised again at the end.
-            failures[document] = error
-            report_error(
-                str(error) if isinstance(error, InputError) else f"{document}: not audited"
-            )
+    return _Result(audit(document, notation=notation, run_code=run_code))
+
+
+def _revision(document: Path, notation: Path | None, run_code: bool) -> "Revision":
+    from derive.audit.driver import audit_document
+    from derive.audit.fix.rounds import revise
+    from derive.audit.paths import find_notation
+
+    notation_file = find_notation(document, notation)
+    return revise(document, partial(audit_document, notation_file=notation_file, run_code=run_code))
+
+
+def _saved(revision: "Revision", failures: dict[Path, Exception]) -> _Result:
+    """A file that cannot be written is reported as it stands."""
+    with _noting(revision.before.document.path, failures):
+        revision.save()
+        return _Result(revision.after, revision.fixes)
+    return _Result(revision.before)
+
+
+def _diffed(revision: "Revision") -> _Result:
+    from derive.audit.report.diff import diff_lines
+    from derive.audit.report.inert import inert
+    from derive.audit.report.summary import count
+
+    _print(diff_lines(revision))
+    if revision.fixes or revision.before.errors:
+        made, left = len(revision.fixes), len(revision.after.errors)
+        outcome = f"would make {count(made, 'correction')} and leave {count(left, 'error')}"
+        note(inert(f"{revision.before.path}: not changed. --fix without --diff {outcome}."))
+    return _Result(revision.before)
+
+
+def _print_report(result: _Result, form: Format, *, unread: bool) -> None:
+    from derive.audit.report import text
+    from derive.audit.report.github import annotation_lines
+    from derive.audit.report.inert import inert
+    from derive.audit.report.summary import summary
+    from derive.audit.report.terminal import Terminal
+
+    report, is_terminal = result.report, sys.stdout.isatty()
+    understood, findings = text.understood_lines, text.finding_lines
+    if form is Format.GITHUB:
+        findings = annotation_lines
+    elif form is Format.FULL or (form is Format.AUTO and is_terminal):
+        is_plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+        width = max(shutil.get_terminal_size((100, 24)).columns, 40)
+        terminal = Terminal(width, has_colour=is_terminal and not is_plain)
+        understood, findings = terminal.understood_lines, terminal.finding_lines
+    _print(understood(report))
+    _print(text.fixed_line(fix.document, fix.finding) for fix in result.fixes)
+    _print(findings(report, unread=unread))
+    print(inert(f"{report.path}: {summary([report], len(result.fixes))}"))
+
+
+def _print_totals(results: list[_Result], *, unread: bool) -> None:
+    from derive.audit.report.summary import fixable, summary
+
+    reports = [result.report for result in results]
+    if len(reports) > 1:
+        print(f"In all, {summary(reports, sum(len(result.fixes) for result in results))}")
+    if any(map(fixable, reports)):
+        note("--fix applies the fixable corrections, and --diff shows them first.")
+    if not unread and any(report.verdicts["unread"] for report in reports):
+        note("unread steps are not known to be right. --unread says what each one needs.")
+
+
+def _print(lines: Iterable[str]) -> None:
+    """The reports have made their lines inert, so that the only escapes are their own colours."""
+    for line in lines:
+        print(line)

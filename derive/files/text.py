@@ -3,6 +3,7 @@
 import codecs
 import re
 import sys
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
@@ -28,6 +29,8 @@ _ESCAPED_AS_WESTERN = {0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _SAMPLE = 65_536
+_MIXED = "UTF-8 with stray cp1252 characters"
+_LINE_END = re.compile(r"\r{0,3}\n|\r")
 
 
 def source_name(path: Path | str) -> str:
@@ -92,6 +95,49 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, s
     return text, note
 
 
+def splice(raw: bytes, edits: Iterable[tuple[int, int, str]]) -> bytes:
+    """The bytes with each stretch of their decoded text replaced, and all other bytes kept.
+
+    The edits are in order. Raises ValueError if the encoding cannot hold one.
+    """
+    exact, encoding = exact_text(raw)
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+
+    def encoded(text: str) -> bytes:
+        if encoding == "cp1252":
+            return codecs.charmap_encode(text, errors, codecs.charmap_build(_WESTERN))[0]
+        return text.encode(encoding, errors)
+
+    def place(offset: int) -> int:
+        offset += len(exact) - len(exact.lstrip("\ufeff"))
+        for line_end in _LINE_END.finditer(exact):
+            if line_end.start() >= offset:
+                break
+            offset += len(line_end[0]) - 1
+        return offset
+
+    pieces, done = [], 0
+    for start, end, text in edits:
+        first, last = (len(raw) - len(encoded(exact[place(at) :])) for at in (start, end))
+        line_end = _LINE_END.search(exact, place(start)) or _LINE_END.search(exact)
+        pieces += [raw[done:first], encoded(text.replace("\n", line_end[0] if line_end else "\n"))]
+        done = last
+    return b"".join([*pieces, raw[done:]])
+
+
+def exact_text(raw: bytes) -> tuple[str, str]:
+    """The text with its own line ends and byte-order mark, and the codec that gives it back."""
+    if encoding := _marked_encoding(raw):
+        if not encoding.endswith("e"):
+            encoding += "-le" if raw.startswith(codecs.BOM_UTF16_LE) else "-be"
+        return raw.decode(encoding), encoding
+    try:
+        return raw.decode(), "utf-8"
+    except UnicodeDecodeError:
+        text, guess = _decode_legacy(raw.removeprefix(codecs.BOM_UTF8))
+        return (raw.decode(errors="surrogateescape"), "utf-8") if guess == _MIXED else (text, guess)
+
+
 def _is_binary(text: str) -> bool:
     sample = text[:_SAMPLE]
     controls = _BINARY.findall(sample)
@@ -138,7 +184,7 @@ def _decode_legacy(raw: bytes) -> tuple[str, str]:
     wide = [character for character in sample.decode(errors="replace") if character > "\x7f"]
     if wide and 2 * wide.count("\ufffd") <= len(wide):
         mixed = raw.decode(errors="surrogateescape").translate(_ESCAPED_AS_WESTERN)
-        return mixed, "UTF-8 with stray cp1252 characters"
+        return mixed, _MIXED
     if _NOT_WESTERN.search(sample):
         from charset_normalizer import from_bytes
 

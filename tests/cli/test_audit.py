@@ -27,7 +27,9 @@ def test_lines_for_editors_and_the_exit_status():
     finding, summary = outcome.out.splitlines()
     assert outcome.status == 1
     assert finding.startswith("wrong.md:3: error: ")
-    assert summary == "wrong.md: 1 step: 1 wrong; 1 error"
+    assert (
+        summary == "wrong.md: 1 step: 1 wrong; 1 error, 1 fixable; 1 of 1 derivative judged (100%)"
+    )
     assert derive("audit", "wrong.md", "--exit-zero").status == 0
     assert derive("audit", "right.md").status == 0
 
@@ -115,3 +117,48 @@ def test_a_fault_of_our_own_does_not_lose_the_other_reports(monkeypatch, capsys)
     printed = capsys.readouterr()
     assert "wrong.md:3: error" in printed.out
     assert "right.md: not audited" in printed.err
+
+
+def test_a_changed_notation_file_stands_for_its_document():
+    hook = dict(re.findall(r"(\w+): (.*)", (ROOT / ".pre-commit-hooks.yaml").read_text()))
+    assert re.search(hook["files"], "wrong.toml")
+    Path("wrong.toml").write_text("[symbols]\n")
+    for files in ["wrong.toml"], ["wrong.toml", "wrong.md"]:
+        outcome = derive("audit", *files)
+        assert (outcome.status, outcome.out.count("wrong.md:3: error")) == (1, 1)
+    Path("wrong.toml").write_text("[symbol]\n")
+    assert "Did you mean 'symbols'" in derive("audit", "wrong.toml").err
+    assert derive("audit", "absent.toml").status == 2
+
+
+@pytest.mark.parametrize("name", ["pyproject.toml", "wrong.toml"])
+def test_another_tools_settings_are_skipped(name):
+    Path(name).write_text('[project]\nname = "notes"\n')
+    assert derive("audit", name, "--json").json == {"documents": [], "unreadable": []}
+    assert f"{name}: skipped" in derive("audit", name).err
+
+
+def test_the_format_is_full_on_a_terminal_and_concise_in_a_pipe(monkeypatch, capsys):
+    def printed(*flags):
+        assert run(["audit", "wrong.md", *flags]) == 1
+        return capsys.readouterr().out
+
+    concise, full = printed(), printed("--format", "full")
+    assert "^" in full and "\x1b" not in full
+    assert printed("--format", "github").startswith("::error file=wrong.md,line=3,")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    assert full != printed() and re.sub(r"\x1b\[[\d;]*m", "", printed()) == full
+    assert printed("--format", "concise") == concise
+    monkeypatch.setenv("NO_COLOR", "1")
+    assert printed() == full
+
+
+def test_the_report_starts_with_the_model():
+    Path("model.md").write_text(
+        r"The log-likelihood is $$\ell(\lambda) = \sum_{i=1}^n (\log\lambda - \lambda t_i)$$"
+    )
+    assert derive("audit", "model.md").out.startswith(
+        r"model.md: model at line 1: parameters \lambda; data t_{i}; log-likelihood \sum"
+    )

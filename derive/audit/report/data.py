@@ -1,20 +1,27 @@
 """Reports as plain data, for `--json`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from derive.audit.document import Document
+from derive.audit.fix.patching import can_fix
+from derive.audit.fix.rounds import Fix
 from derive.audit.records import Finding, Report, Step
+from derive.audit.report.summary import derivatives
 
 
-def as_data(report: Report) -> dict[str, Any]:
+def as_data(report: Report, fixes: Sequence[Fix] = ()) -> dict[str, Any]:
     document = report.document
+    judged, total = derivatives([report])
     return {
         "path": report.path,
         "models": [asdict(model) for model in report.models],
         "steps": [_step(document, step) for step in report.steps],
         "findings": [_finding(document, finding) for finding in report.findings],
         "acknowledged": [_finding(document, finding) for finding in report.acknowledged],
+        "fixed": [_finding(fix.document, fix.finding) for fix in fixes],
+        "derivatives": {"judged": judged, "total": total},
     }
 
 
@@ -46,4 +53,5 @@ def _finding(document: Document, finding: Finding) -> dict[str, Any]:
         },
         "correction": finding.correction,
         "derived": finding.derived,
+        "fixable": can_fix(document, finding),
     }

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from derive.audit.document import Block, Display, Heading, Inline, Listing, Macro, Span
 from derive.audit.records import Finding, Report, Step
 from derive.audit.report.mathml import typeset, typeset_message
-from derive.audit.report.text import summary
+from derive.audit.report.summary import assumptions, summary
 
 _CONNECTIVE = re.compile(
     r"\\(?:begin|end)\{(?:split|aligned|align\*?|gathered|equation\*?|eqnarray\*?)\}"
@@ -45,6 +45,7 @@ class _Row:
     parts: list[tuple[Markup | str, bool]]  # Each with whether it is at fault.
     steps: list[Step] = field(default_factory=list)
     notes: list[_Note] = field(default_factory=list)
+    inline: dict[int, list[Step]] = field(default_factory=dict)  # A paragraph's steps, by part.
 
 
 @dataclass
@@ -60,6 +61,8 @@ def render_page(reports: Sequence[Report]) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["typeset"] = typeset_message
+    environment.filters["maths"] = lambda latex: typeset(latex, {}, display=False)
+    environment.filters["display"] = lambda latex: typeset(latex, {})
     template = environment.from_string((templates / "audit.html.jinja").read_text("utf-8"))
     page = template.render(
         style=Markup((templates / "audit.css").read_text("utf-8")),
@@ -73,6 +76,7 @@ class _Layout:
 
     def __init__(self, report: Report, anchor: str) -> None:
         self.report, self.anchor, self.summary = report, anchor, summary([report])
+        self.assumptions = assumptions(report)
         self._document = report.document
         self._macros: dict[str, Macro] = {}
         self._faults = sorted(finding.span for finding in report.errors)
@@ -103,7 +107,9 @@ class _Layout:
                     paragraph = self._row(block.span)
                     yield _Section("paragraph", [paragraph])
                 space = " " if re.search(r"\s", gap) else ""
-                paragraph.parts += [(space, False), (self._running(block), False)]
+                is_faulty = isinstance(block, Inline) and self._is_faulty(block.span)
+                paragraph.parts += [(space, False), (self._running(block), is_faulty)]
+                paragraph.inline[len(paragraph.parts) - 1] = steps[index]
                 paragraph.steps += steps[index]
                 paragraph.span = Span(paragraph.span.start, block.span.end)
                 continue

@@ -1,62 +1,90 @@
-"""Reports as `path:line: severity: message`, which editors and CI services can follow."""
+"""Reports as `path:line: severity: message`, which editors and CI services can follow.
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+Only a finding has that shape. Any other line is `path: text`.
+"""
 
-from derive.audit.records import SEVERITIES, VERDICTS, Finding, Report
+import re
+from collections.abc import Iterator
+
+from derive.audit.document import Document, Span
+from derive.audit.records import Finding, ModelSummary, Report
+from derive.audit.report.inert import inert
+from derive.audit.report.summary import assumptions
+
+_SIZING = re.compile(r"\\(?:left|right)(?=[()\[\]|])")
+
+
+def understood_lines(report: Report) -> Iterator[str]:
+    for model in report.models:
+        facts = "; ".join(f"{name} {value}" for name, value in model_facts(model).items())
+        yield inert(f"{report.path}: model at line {model.line}: {facts}")
+    yield from assumed_lines(report)
+
+
+def assumed_lines(report: Report) -> Iterator[str]:
+    for assumption, lines in assumptions(report).items():
+        yield inert(f"{report.path}: assumed in {lines}: {assumption}")
 
 
 def finding_lines(report: Report, *, unread: bool = False) -> Iterator[str]:
-    """One line for each finding and, if asked, for each unread step, in the document's order."""
-    entries = [
-        (
-            finding.span.start,
-            finding.line,
-            finding.severity,
-            f"{describe(finding)} [{finding.rule}]",
+    for finding in listed(report, unread=unread):
+        message = f"{cell_of(report.document, finding)}{describe(finding)} [{finding.rule}]"
+        yield inert(f"{report.path}:{finding.line}: {finding.severity}: {one_line(message)}")
+
+
+def fixed_line(document: Document, finding: Finding) -> str:
+    change = f"{headline(finding)[0]}. Wrote `{finding.correction}`"
+    place = f"line {finding.line}: {cell_of(document, finding)}"
+    return inert(f"{document.path}: fixed {place}{one_line(change)}")
+
+
+def listed(report: Report, *, unread: bool) -> list[Finding]:
+    """The findings and, if asked, a note on each unread step, in the document's order."""
+    notes = [
+        Finding.at(
+            report.document,
+            Span(step.left.start, max(step.left.end, step.right.end)),
+            "note",
+            "unread",
+            f"step not read: {step.reason}",
         )
-        for finding in report.findings
+        for step in report.steps
+        if unread and step.verdict == "unread"
     ]
-    if unread:
-        entries += [
-            (step.left.start, step.line, "note", f"step not read: {step.reason} [unread]")
-            for step in report.steps
-            if step.verdict == "unread"
-        ]
-    for offset, line, severity, message in sorted(entries, key=lambda entry: entry[0]):
-        cell = report.document.position(offset).cell
-        place = f"cell {cell}: " if cell else ""
-        yield f"{report.path}:{line}: {severity}: {place}{' '.join(message.split())}"
+    return sorted([*report.findings, *notes], key=lambda finding: finding.span.start)
+
+
+def model_facts(model: ModelSummary) -> dict[str, str]:
+    return {
+        "parameters": ", ".join(model.parameters) or "none",
+        "data": ", ".join(model.data) or "none",
+        "log-likelihood": one_line(_SIZING.sub("", model.loglik)),
+    }
 
 
 def describe(finding: Finding) -> str:
-    """The message with its correction and its counterexample."""
+    """The message with its correction, its counterexample and what SymPy derives."""
     sentences = [finding.message.rstrip(".")]
     if finding.correction:
         sentences.append(f"Write `{finding.correction}`")
     if finding.counterexample:
         example = str(finding.counterexample)
         sentences.append(example[0].upper() + example[1:])
+    if finding.derived:
+        sentences.append(f"SymPy derives `{finding.derived}`")
     return ". ".join(sentences)
 
 
-def summary(reports: Sequence[Report]) -> str:
-    """Such as `12 steps: 9 proved, 1 wrong, 2 definitions; 1 error`."""
-    verdicts = Counter(step.verdict for report in reports for step in report.steps)
-    severities = Counter(finding.severity for report in reports for finding in report.findings)
-    steps = ", ".join(
-        count(verdicts[name], name) if name == "definition" else f"{verdicts[name]} {name}"
-        for name in VERDICTS
-        if verdicts[name]
-    )
-    findings = [count(severities[name], name) for name in SEVERITIES if severities[name]]
-    if not severities["error"]:
-        findings.insert(0, "no errors")
-    if acknowledged := sum(len(report.acknowledged) for report in reports):
-        findings.append(f"{acknowledged} acknowledged")
-    head = f"{count(verdicts.total(), 'step')}: {steps}" if steps else "no steps in display maths"
-    return f"{head}; {', '.join(findings)}"
+def headline(finding: Finding) -> tuple[str, str]:
+    """The message's first clause, and the rest."""
+    first, *rest = re.split(r"; (?![^()]*\))", one_line(finding.message), maxsplit=1)
+    return first, "".join(rest)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+def cell_of(document: Document, finding: Finding) -> str:
+    cell = document.position(finding.span.start).cell
+    return f"cell {cell}: " if cell else ""
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())

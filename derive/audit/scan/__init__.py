@@ -10,7 +10,7 @@ from derive.audit.scan.markdown import scan_markdown
 from derive.audit.scan.notebook import scan_notebook
 from derive.audit.scan.rst import scan_rst
 from derive.errors import InputError
-from derive.files.text import read_text
+from derive.files.text import decode, read_bytes, source_name
 
 MAX_DOCUMENT_BYTES = 5_000_000
 MAX_NOTEBOOK_BYTES = 100_000_000  # Most of a notebook is its pictures.
@@ -39,9 +39,16 @@ _SCANNERS = {"markdown": scan_markdown, "latex": scan_latex, "rst": scan_rst}
 
 def scan(path: Path) -> Document:
     """Read and scan a file."""
+    return scan_bytes(read_document(path), path)
+
+
+def read_document(path: Path) -> bytes:
     is_notebook = path.suffix.lower() == ".ipynb"
-    limit = MAX_NOTEBOOK_BYTES if is_notebook else MAX_DOCUMENT_BYTES
-    return scan_text(read_text(path, max_bytes=limit), name=path)
+    return read_bytes(path, max_bytes=MAX_NOTEBOOK_BYTES if is_notebook else MAX_DOCUMENT_BYTES)
+
+
+def scan_bytes(raw: bytes, path: Path) -> Document:
+    return scan_text(decode(raw, source_name(path))[0], name=path)
 
 
 def scan_text(text: str, name: str | Path = "document.md") -> Document:

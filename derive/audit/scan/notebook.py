@@ -8,19 +8,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from derive.audit.document import Document, Position
+from derive.audit.document import Document, Position, Span
 from derive.audit.scan.draft import Draft
 from derive.audit.scan.includes import project_macros
 from derive.audit.scan.markdown import scan_markdown
 from derive.errors import InputError
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_CHARACTER = re.compile(r"\\ud[89ab]\w\w\\ud[c-f]\w\w|\\u\w{4}|\\.|.", re.IGNORECASE)
 
 
 class _Located(str):
     """A JSON string that knows where in the file it stands."""
 
     offset: int
+    end: int
 
 
 def scan_notebook(path: Path, source: str, *, max_characters: int) -> Document:
@@ -49,6 +51,30 @@ def scan_notebook(path: Path, source: str, *, max_characters: int) -> Document:
     return draft.finish(tuple(origins))
 
 
+def place_in_json(path: Path, source: str, span: Span) -> Span:
+    """Where a span of the scanned text is. Raises ValueError if no one string holds it."""
+    start = 0
+    for cell in _parse(path, source)["cells"]:
+        pieces = _pieces(cell)
+        for piece in pieces:
+            end = start + len(piece.replace("\r", ""))
+            if start <= span.start <= span.end <= end and (span.start < end or piece is pieces[-1]):
+                places = [
+                    character.start()
+                    for character in _CHARACTER.finditer(source, piece.offset, piece.end)
+                    if character[0].lower() not in (r"\r", r"\u000d")
+                ]
+                return Span(*([*places, piece.end][offset - start] for offset in span))
+            start = end
+        start += 2 * bool(pieces)
+    raise ValueError("it spans several strings of the notebook")
+
+
+def _pieces(cell: Any) -> list[Any]:
+    source = cell.get("source", []) if isinstance(cell, dict) else None
+    return source if isinstance(source, list) else [source]
+
+
 def _parse(path: Path, source: str) -> dict[str, Any]:
     decoder: Any = json.JSONDecoder()
     plain_string = decoder.parse_string
@@ -56,7 +82,7 @@ def _parse(path: Path, source: str) -> dict[str, Any]:
     def located_string(text: str, offset: int, strict: bool) -> tuple[str, int]:
         value, end = plain_string(text, offset, strict)
         located = _Located(value)
-        located.offset = offset
+        located.offset, located.end = offset, end - 1
         return located, end
 
     decoder.parse_string = located_string
@@ -75,8 +101,7 @@ def _parse(path: Path, source: str) -> dict[str, Any]:
 
 def _lines(path: Path, number: int, cell: Any) -> Iterator[tuple[str, int]]:
     """Each line of the cell with its offset in the file, and then an empty one."""
-    source = cell.get("source", []) if isinstance(cell, dict) else None
-    pieces = source if isinstance(source, list) else [source]
+    pieces = _pieces(cell)
     line, offset = "", 0
     for piece in pieces:
         if not isinstance(piece, _Located):
