@@ -7,7 +7,9 @@ import pytest
 
 from derive.audit import audit
 from derive.audit.report.data import as_data
+from derive.audit.report.github import annotation_lines
 from derive.audit.report.page import render_page
+from derive.audit.report.terminal import Terminal
 from derive.audit.report.text import finding_lines
 from tests.audit.report.test_page import PAPER
 
@@ -48,4 +50,8 @@ def test_each_finding_and_step_reaches_each_report(tmp_path, suffix):
         assert page.count('class="mark ') == len(report.steps), seed
         assert page.count("<aside") == len(report.findings), seed
         assert len("\n".join(finding_lines(report)).splitlines()) == len(report.findings), seed
+        assert len(list(annotation_lines(report))) == len(report.findings), seed
+        assert list(Terminal(width=40).finding_lines(report)).count("") == len(report.findings), (
+            seed
+        )
         assert json.loads(json.dumps(as_data(report))) == as_data(report), seed
