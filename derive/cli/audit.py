@@ -7,7 +7,6 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -17,6 +16,7 @@ from derive.cli.common import Json, note, print_json, report_error
 from derive.errors import InputError
 
 if TYPE_CHECKING:
+    from derive.audit.document import Document
     from derive.audit.fix.rounds import Fix, Revision
     from derive.audit.records import Report
 
@@ -182,8 +182,11 @@ def _revision(document: Path, notation: Path | None, run_code: bool) -> "Revisio
     from derive.audit.fix.rounds import revise
     from derive.audit.paths import find_notation
 
-    notation_file = find_notation(document, notation)
-    return revise(document, partial(audit_document, notation_file=notation_file, run_code=run_code))
+    def audit(scanned: "Document") -> "Report":
+        gc.collect()  # Or the garbage of each round would pile up, under the raised thresholds.
+        return audit_document(scanned, find_notation(document, notation), run_code=run_code)
+
+    return revise(document, audit)
 
 
 def _saved(revision: "Revision", failures: dict[Path, Exception]) -> _Result:
