@@ -31,6 +31,12 @@ _BEFORE = re.compile(
 )
 _AFTER = re.compile(rf"(?P<names>{_NAMES})(?={_VERB}\s*(?P<words>{_FILLER}{{0,7}}[a-z-]*))")
 
+# "a matrix $A$, not necessarily symmetric".
+_ASIDE = re.compile(
+    rf"(?P<names>{_NAMES})\s*[,(]\s*(?:which (?:is|are) |assumed )?"
+    r"(?P<words>(?:not |need not be )?(?:necessarily )?(?:symmetric|diagonal|positive)[a-z -]*)"
+)
+
 _FORMS = {
     "column": r"column[ -]vector",
     "row": r"row[ -]vector",
@@ -39,9 +45,10 @@ _FORMS = {
     "scalar": r"\bscalars?\b",
 }
 _PROPERTIES = {
-    "general": r"(not|non|necessarily)[ -]?symmetric|asymmetric|arbitrary|general|\bany\b",
+    "general": r"(not|non|necessarily|not be)[ -]?symmetric|asymmetric|arbitrary|general|\bany\b",
     "symmetric": (
-        r"(?<!not )(?<!non-)(?<!ily )\bsymmetric|covariance|definite|precision|correlation"
+        r"(?<!not )(?<!non-)(?<!ily )(?<!not be )\bsymmetric"
+        r"|covariance|definite|precision|correlation"
     ),
     "diagonal": r"(?<!block )(?<!block-)\bdiagonal",
     "one-hot": r"one[ -]hot|one-of-|sums? to (one|1)",
@@ -142,7 +149,7 @@ def own_elements(name: Node, body: Node) -> Node | None:
 def _in_words(sentence: Sentence) -> Iterator[Fact]:
     if not sentence.mentions:
         return
-    for pattern in _BEFORE, _AFTER:
+    for pattern in _BEFORE, _AFTER, _ASIDE:
         for match in pattern.finditer(sentence.text):
             words = match["words"].strip()
             if pattern is _BEFORE and not re.search(

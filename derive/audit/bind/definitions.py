@@ -334,7 +334,7 @@ class _Reader:
             is_slope
             or is_index
             or (head.kind is Kind.CALL and is_unknown_macro(name))
-            or name in _STANDARD
+            or (name in _STANDARD and not (head.kind is Kind.SYMBOL and head.args))
             or name[0] in "1#"
             or (CONSTANT.fullmatch(name) and len(name) > 6)
         ):

@@ -27,7 +27,7 @@ _WORDS = {
     "scale": "scale",
     "rate": "rate",
     "shape": "shape",
-    "location": "location",
+    "location": "location|centre|center|median",
     "probability": "probability",
     "minimum": "minimum|threshold",
 }

@@ -11,6 +11,7 @@ from derive.audit.bind.names import (
     is_greek,
     name_of,
     plain,
+    symbols_in,
     without_hat,
 )
 from derive.audit.bind.site import Site
@@ -131,7 +132,14 @@ def match(made: Definition, use: Node) -> Match | None:
     if found is None or is_numbered:
         return None
     if use.kind is not Kind.CALL:
-        return Match(made, found, {})
+        # Where p_t is defined by p, that p is another thing.
+        body = made.body()
+        is_its_own = (
+            len(indices) < len(patterns)
+            and use in symbols_in(body)
+            and all(call.args[0] != use for call in body.find(Kind.CALL))
+        )
+        return None if is_its_own else Match(made, found, {})
     actuals = [part for part in use.args[1:] if part.kind is not Kind.DOTS]
     if made.head.kind is not Kind.CALL:
         if any(
@@ -229,7 +237,7 @@ def _pair(
 
 def _is_same_function(head: Node, use: Node) -> bool:
     """Densities share a letter, and their arguments tell them apart."""
-    name, formal, actual = name_of(head), head.args[1], use.args[1]
+    name, formal, actual = stem(name_of(head)), head.args[1], use.args[1]
     if name not in OVERLOADED and name != "f":
         return True
     if "|" in head.name + use.name or name != "f":
@@ -240,7 +248,7 @@ def _is_same_function(head: Node, use: Node) -> bool:
             len(use.args) > len(head.args) and "|" in use.name and is_greek(actual.name)
         ):
             return False
-    if formal.kind is not Kind.SYMBOL or actual.kind is not Kind.SYMBOL:
+    if formal.kind is not Kind.SYMBOL or actual.kind is not Kind.SYMBOL or actual.name[0] == "#":
         return True
     if plain(formal.name).lower() == plain(actual.name).lower():
         is_whole = not actual.args and (

@@ -83,11 +83,7 @@ def random_variables(
                     if site.supports.get(known[1].start, -1) > 0
                     else known[0]
                 )
-                parts = {
-                    field: expand(getattr(variable, field))
-                    for field in ("density", "lower", "upper", "mean", "variance")
-                }
-                variables[name] = replace(variable, **parts)  # type: ignore[arg-type]
+                variables[name] = variable.changed(expand)
                 laws.append(known[1])
         properties = {name: symbols.declarations.properties.holding(name, offset) for name in names}
         free = [

@@ -29,6 +29,7 @@ from derive.audit.bind.symbols import Symbols
 from derive.audit.bind.usage import subject_of
 from derive.audit.limits import Unreadable
 from derive.audit.parse.chains import Member, encloses
+from derive.audit.parse.printer import quote
 from derive.audit.parse.tree import EMPTY, ONE, SLOT, ZERO, Kind, Node, add, at, divide, symbol
 
 _MOST_PICKS = 10
@@ -109,7 +110,16 @@ class Expansion:
     @cached_property
     def lost_functions(self) -> set[str]:
         """Undefined functions that only the known side has."""
-        return {name_of(node) for node in self.pair[0].find(Kind.GENERIC)} - self.names[1]
+        known = self.pair[0]
+        unknown = known.find(Kind.GENERIC)
+        if known.kind is Kind.DERIVATIVE:  # One that is constant in a variable may drop out.
+            wanted = [set(map(plain, variable.free)) for variable in known.args[1:]]
+            unknown = [
+                node
+                for node in unknown
+                if all(not names.isdisjoint(map(plain, node.names)) for names in wanted)
+            ]
+        return {name_of(node) for node in unknown} - self.names[1]
 
     @cached_property
     def missing(self) -> list[Node]:
@@ -163,6 +173,16 @@ class Reading:
     @property
     def used(self) -> list[Definition]:
         return list(self.expansion.expander.used)
+
+    @property
+    def assumes(self) -> list[str]:
+        """The values that it takes from another sentence."""
+        sentence = self.expansion.expander.site.chain.sentence
+        return [
+            f"{quote(value.head)} = {quote(value.body())}"
+            for value in self.options.values
+            if value.chain and value.chain.sentence is not sentence
+        ]
 
     @property
     def unbound(self) -> set[str]:
@@ -263,6 +283,13 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
         )
         or (name_of(value.head) in lone and not site.solving)
     )
+    # Values that are set together hold together, or not at all.
+    general = {
+        value.chain.sentence
+        for value in _values(symbols, site, best.names[0] & best.names[1])
+        if value.chain and value not in values
+    }
+    values = tuple(one for one in values if one.chain and one.chain.sentence not in general)
     return (
         _expand(symbols, site, formulas, replace(best.options, values=values)) if values else best
     )
@@ -366,8 +393,13 @@ def settle(expansion: Expansion) -> Reading:
 
     shapes = typed(expansion.trees)
     known, claimed = expansion.pair
+    laws = [tree for variable in expansion.variables.values() for tree in variable.formulas]
     harmony = harmonise(
-        known, claimed, shapes, expander.range_of, same_rows="same rows" in options.flags
+        add(known, *laws),
+        claimed,
+        shapes,
+        expander.range_of,
+        same_rows="same rows" in options.flags,
     )
     simplex = _simplex(symbols, offset, expansion)
     left, right = map(harmony.apply, expansion.trees[:2])
@@ -384,6 +416,9 @@ def settle(expansion: Expansion) -> Reading:
         given = [Given(*map(harmony.apply, pair)) for pair in given]
         shapes = typed(trees)
     setting = _setting(symbols, site, expansion, trees, shapes, tuple(given))
+    if harmony and setting.variables:
+        variables = {name: v.changed(harmony.apply) for name, v in setting.variables.items()}
+        setting = replace(setting, variables=variables)
     doubts = set(expander.doubts)
     doubts |= {
         f"it takes {name_of(made.head)} from line "

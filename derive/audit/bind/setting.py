@@ -1,7 +1,7 @@
 """What binding settles about the symbols of one claim. Names here are plain."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 from derive.audit.bind.domains import Domain
@@ -34,6 +34,16 @@ class Variable:
             for tree in (self.density, self.lower, self.upper, self.mean, self.variance)
             if tree
         ]
+
+    def changed(self, change: Callable[[Node], Node]) -> "Variable":
+        return replace(
+            self,
+            density=change(self.density),
+            lower=change(self.lower),
+            upper=change(self.upper),
+            mean=change(self.mean),
+            variance=change(self.variance),
+        )
 
     @property
     def has_law(self) -> bool:

@@ -1,7 +1,7 @@
 """Where a claim stands, and the choices that make one reading of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from derive.audit.bind.definitions import Definition
@@ -51,3 +51,6 @@ class Options:
     layout: bool | None = None
     law: int = 0
     flags: frozenset[str] = frozenset()
+
+    def picking(self, name: str, made: Definition | None) -> "Options":
+        return replace(self, picks=(*self.picks, (name, made)))

@@ -35,7 +35,8 @@ def _changed(node: Node, changes: _Changes, done: dict[Node, Node]) -> Node:
         if (whole := changes.get((name, ()))) is None or whole.kind is Kind.NUMBER:
             return node.with_args(*indices)
         if whole.kind is Kind.SYMBOL:
-            return symbol(whole.name, *whole.args, *indices)
+            is_same = plain(whole.name) == name and whole.args == indices
+            return node if is_same else symbol(whole.name, *whole.args, *indices)
         return Node(Kind.ELEMENT, "", (whole, *indices))
     if node.kind in (Kind.CALL, Kind.GENERIC):
         head = node.args[0]

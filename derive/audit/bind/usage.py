@@ -21,6 +21,7 @@ class Usage:
     `calls` has each function's usual call, `ranges` the limits of each index, and `subscripts`
     each name's usual indices. `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
+    `ties` gives the names that any equation sets a name equal to.
     """
 
     counts: Counter[str]
@@ -31,6 +32,7 @@ class Usage:
     arrays: frozenset[tuple[str, int]]
     weights: frozenset[str]
     variables: frozenset[str]
+    ties: dict[str, frozenset[str]]
     prose: str
 
 
@@ -78,8 +80,17 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         frozenset((plain(name), count) for tree in trees for name, count in array_hints(tree)),
         frozenset(weights),
         frozenset(variables),
+        _ties(outline),
         " ".join(sentence.text for sentence in outline.sentences),
     )
+
+
+def _ties(outline: Outline) -> dict[str, frozenset[str]]:
+    ties: dict[str, frozenset[str]] = defaultdict(frozenset)
+    for first, *others in (chain.trees for chain in outline.chains):
+        if first.kind is Kind.SYMBOL:
+            ties[name_of(first)] |= {plain(name) for tree in others for name in tree.free}
+    return dict(ties)
 
 
 def subject_of(body: Node) -> Node:

@@ -25,6 +25,7 @@ class Standing(Enum):
 
 
 Equation = tuple[Formula, Formula]
+OTHER_PARAMETERS = "the law has another parameterisation"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from derive.audit.bind.names import is_greek, lower_label, name_of
 from derive.audit.bind.setting import Variable
 from derive.audit.bind.substitution import substitute
 from derive.audit.bind.symbols import Symbols
-from derive.audit.claims.claim import Claim, Relation, Standing
+from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Relation, Standing
 from derive.audit.model.lifetimes import function_of
 from derive.audit.model.models import Model, bare
 from derive.audit.parse.chains import Chain, Member
@@ -151,7 +151,7 @@ def distribution_claim(
     if law.source:
         return claim(law.readings[max(variant.get(law.start, 0), 0)])
     first, *others = map(claim, law.readings)
-    rest = tuple(replace(other, assumes="another parameterisation") for other in others if other)
+    rest = tuple(replace(other, assumes=OTHER_PARAMETERS) for other in others if other)
     # A density that is written out is what tells the parameterisation.
     return first and (
         replace(first, equivalents=rest) if role == "density" else replace(first, variants=rest)
@@ -253,5 +253,5 @@ def posterior_claim(
     )
     return replace(
         first,
-        variants=tuple(replace(other, assumes="another parameterisation") for other in others),
+        variants=tuple(replace(other, assumes=OTHER_PARAMETERS) for other in others),
     )

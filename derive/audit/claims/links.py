@@ -66,7 +66,9 @@ def proportional(claim: Claim, chain: Chain) -> Claim:
     first, second = (
         _for_variables(replace(claim, relation=relation), chain) for relation in relations
     )
-    return replace(first, variants=(*first.variants, replace(second, assumes="∝ in another sense")))
+    return replace(
+        first, variants=(*first.variants, replace(second, assumes="∝ has its other sense"))
+    )
 
 
 def is_logarithm(tree: Node) -> bool:

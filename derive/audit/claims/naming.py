@@ -6,6 +6,7 @@ from derive.audit.bind.definitions import HOLE, Definition
 from derive.audit.bind.names import plain
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import Claim, Standing
+from derive.audit.claims.derivatives import ORDERS, derivative_claim, derivative_role
 from derive.audit.claims.distributions import (
     distribution_claim,
     family_claim,
@@ -13,9 +14,6 @@ from derive.audit.claims.distributions import (
     posterior_claim,
 )
 from derive.audit.claims.likelihoods import (
-    ORDERS,
-    derivative_claim,
-    derivative_role,
     likelihood_claim,
     loglik_for,
     model_for,

@@ -134,7 +134,11 @@ class Instance:
 
     def pairs(self, left: Node, right: Node) -> list[list[tuple[Term, Term]]]:
         """The terms that must be equal, for each way in which the sides may be laid out."""
-        is_either = Kind.DERIVATIVE in left.kinds and self.reading.options.layout is None
+        # ∂β ∂γᵀ says which variable runs along the rows.
+        is_either = self.reading.options.layout is None and any(
+            len(node.args) == 2 or all(by.kind is not Kind.TRANSPOSE for by in node.args[1:])
+            for node in left.find(Kind.DERIVATIVE)
+        )
         ways = _aligned(self.lowering(left), self.lowering(right), is_either)
         relation = self.claim.relation
         if relation not in (Relation.SHIFTED, Relation.PROPORTIONAL):

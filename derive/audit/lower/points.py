@@ -40,14 +40,15 @@ def drawing(
         name, place = leaf.data
         base = name.partition("@")[0]
         domain = setting.domains.get(base)
-        if base in setting.square and len(place) >= 2 and domain in (None, Domain()):
-            u = _uniform(
-                (name, (*place[:-2], *sorted(place[-2:])) if base in setting.symmetric else place)
-            )
+        is_square = base in setting.square and len(place) >= 2
+        if is_square and base in setting.symmetric:
+            place = (*place[:-2], *sorted(place[-2:]))
+        if is_square and domain in (None, Domain()):
+            u = _uniform((name, place))
             # A heavy diagonal makes it invertible, and positive definite if it is symmetric.
             return np.round(1.6 + 1.4 * u if place[-1] == place[-2] else 0.7 * u - 0.3, 3)
         if domain is not None:
-            return _drawn(leaf.data, domain, (0, 1, 2))
+            return _drawn((name, place), domain, (0, 1, 2))
         return _drawn(
             leaf.data,
             Domain(),

@@ -36,7 +36,7 @@ from derive.audit.parse.tree import (
     unsigned,
 )
 
-_OBJECTIVES = ("log-likelihood", "likelihood", "loss")
+OBJECTIVES = ("log-likelihood", "likelihood", "loss")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +108,11 @@ def _sources(symbols: Symbols) -> Iterator[tuple]:
 
 
 def kind_of(made: Definition) -> str:
-    """One of `_OBJECTIVES`, by the words before the definition, or else by its name and form."""
+    """One of `OBJECTIVES`, by the words before the definition, or else by its name and form."""
     name, body = name_of(made.head), made.member.tree if made.member else made.template
     is_logged = made.template.name == "exp"
     is_function = made.head.kind is Kind.CALL or name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES
-    role = made.role.name if is_function and made.role.name in _OBJECTIVES else ""
+    role = made.role.name if is_function and made.role.name in OBJECTIVES else ""
     if name == r"\ell" and made.formals and not role:
         role = "log-likelihood"  # whatever else the sentence announces
     if not role and (
@@ -243,11 +243,10 @@ def _roles(
     }
     rows = {s.args[1] for s in expanded.find(Kind.SUM, Kind.PRODUCT)[:1]}
     slopes = [variable for _, variable in symbols.usage.slopes.get(name, ())]
-    written = [
-        part
-        for formal in (parameters_of(head) if head.kind is Kind.CALL else [])
-        for part in _components(symbols, formal, expanded)
-    ]
+    formals = parameters_of(head) if head.kind is Kind.CALL else []
+    if rows and set(head.name) == {","}:  # Beside a sum over rows, data have an index.
+        formals = [part for part in head.args[1:] if part in formals or part.name in ("u", "v")]
+    written = [part for formal in formals for part in _components(symbols, formal, expanded)]
     if name == "law":
         written = [
             part

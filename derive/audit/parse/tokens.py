@@ -77,11 +77,13 @@ def _package_macro(name: str) -> Macro | None:
 
 def _expand(macro: Macro, call: Token, pending: list[Token]) -> list[Token]:
     arguments: list[list[Token]] = []
-    if macro.default is not None:
-        given = pending and pending[-1].text == "["
-        arguments.append(_take(pending, "[", "]") if given else _placed(macro.default, call))
-    while len(arguments) < macro.arity:
-        arguments.append(_take(pending, "{", "}"))
+    for default in (*macro.defaults, *[None] * macro.arity)[: macro.arity]:
+        if default is None:
+            arguments.append(_take(pending, "{", "}"))
+        elif pending and pending[-1].text == "[":
+            arguments.append(_take(pending, "[", "]"))
+        else:
+            arguments.append(_placed(default, call))
     end = max([call.end, *(token.end for argument in arguments for token in argument)])
     expansion: list[Token] = []
     for token in _placed(macro.body, call._replace(end=end)):

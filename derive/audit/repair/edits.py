@@ -356,6 +356,10 @@ def matrices(node: Node, parent: Node | None) -> Iterator[Change]:
                     multiply(*before, turned(first), turned(second), *after),
                     f"the transpose in {quote(multiply(first, second))} is on the wrong factor",
                 )
+                yield Change(
+                    multiply(*before, turned(second), turned(first), *after),
+                    f"{quote(multiply(first, second))} should be its transpose",
+                )
     if node.kind is Kind.MULTIPLY and len(node.args) == 3 and node.args[0] == TWO:
         _, first, second = node.args
         yield Change(

@@ -1,13 +1,14 @@
 """Equations that are posed, and the claims that later ones follow from them."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from derive.audit.bind.definitions import plain_names
 from derive.audit.bind.names import plain, without_hat
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.parse.chains import Chain, Member
-from derive.audit.parse.tree import ZERO, Kind, Node, head_of, symbol
+from derive.audit.parse.tree import ZERO, Kind, Node, head_of, symbol, unsigned
 
 _REACH = 2500  # characters, after which an equation is no longer being solved
 _SOLVING = re.compile(
@@ -29,6 +30,13 @@ class Posed:
     @property
     def names(self) -> set[str]:
         return set(map(without_hat, plain_names(self.left.tree) | plain_names(self.right.tree)))
+
+
+def is_derivative(tree: Node) -> bool:
+    tree = unsigned(tree)
+    return tree.kind in (Kind.DERIVATIVE, Kind.GRADIENT) or (
+        tree.kind is Kind.CALL and tree.args[0].name.endswith("'")
+    )
 
 
 def estimates_in(*trees: Node) -> set[str]:
@@ -82,7 +90,7 @@ def is_set_to_zero(chain: Chain) -> bool:
     )
 
 
-def live(posed: list[Posed], chain: Chain) -> list[Posed]:
+def live(posed: Sequence[Posed], chain: Chain) -> list[Posed]:
     """The equations that a statement may follow from, latest first."""
     near = [
         one
@@ -101,7 +109,11 @@ def live(posed: list[Posed], chain: Chain) -> list[Posed]:
 
 
 def consequence(
-    posed: list[Posed], chain: Chain, left: Member, right: Member, line_of: object
+    posed: Sequence[Posed],
+    chain: Chain,
+    left: Member,
+    right: Member,
+    line_of: Callable[[Member], int],
 ) -> Claim | None:
     """That the equation holds wherever the one before it does, or several before it."""
     names = set(map(without_hat, plain_names(left.tree) | plain_names(right.tree)))
@@ -110,6 +122,8 @@ def consequence(
         for one in live(posed, chain)
         if not one.is_faulty and (one.unknowns & names or (not one.unknowns and one.names & names))
     ]
+    if Kind.DERIVATIVE in left.tree.kinds:  # It is right or wrong by itself.
+        sound = [one for one in sound if one.unknowns]
     if not sound:
         return None
 
@@ -119,7 +133,7 @@ def consequence(
         return Claim(
             left,
             right,
-            f"what follows from the equation in line {line_of(premises[0].right)}",  # type: ignore[operator]
+            f"what follows from the equation in line {line_of(premises[0].right)}",
             Relation.FOLLOWS,
             Standing.NAMED
             if is_next and len({one.unknowns for one in sound}) == 1 and len(unknowns) == 1
@@ -127,6 +141,7 @@ def consequence(
             tuple(map(symbol, unknowns)),
             tuple((one.left, one.right) for one in premises),
             rule="solution",
+            assumes="" if unknowns else f"line {line_of(premises[0].right)} holds",
         )
 
     groups = [[one] for one in sound[:3]] + [sound] * (len(sound) > 1)

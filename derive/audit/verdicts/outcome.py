@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from derive.audit.bind.definitions import Definition
 from derive.audit.claims.claim import Claim
 from derive.audit.judge.trial import Result, Trial
 from derive.audit.parse.chains import Member
@@ -38,6 +39,10 @@ class Outcome:
         return self.verdict in ("proved", "checked")
 
     @property
+    def is_sound(self) -> bool:
+        return self.holds or self.verdict == "definition"
+
+    @property
     def is_decided(self) -> bool:
         return self.holds or self.verdict == "wrong"
 
@@ -47,11 +52,24 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Link:
+    """One sign with its outcome. `left` is `right` if an earlier member was compared."""
+
+    left: Member
+    right: Member
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
 class Past:
     """Derivatives that earlier lines state, each with its value: those that nothing could check,
     and those that were wrong. `mended` has the faulty members as they should have been.
+    `confirmed` are the definitions from which a derivative was rightly worked out, and `suspect`
+    those from which one came that no edit mends.
     """
 
     stated: tuple[tuple[Member, Member], ...] = ()
     slips: tuple[tuple[Member, Member], ...] = ()
     mended: tuple[tuple[Member, Node], ...] = ()
+    confirmed: frozenset[Definition] = frozenset()
+    suspect: frozenset[Definition] = frozenset()

@@ -14,9 +14,10 @@ from derive.audit.parse.tree import Kind, Node
 from derive.audit.records import Finding, Step
 from derive.audit.repair import edits
 from derive.audit.repair.search import Search
+from derive.audit.verdicts.equations import is_derivative
 from derive.audit.verdicts.findings import finding_on
-from derive.audit.verdicts.outcome import Outcome
-from derive.audit.verdicts.walk import Link, is_derivative, walk
+from derive.audit.verdicts.outcome import Link, Outcome
+from derive.audit.verdicts.walk import walk
 
 
 def judge_steps(symbols: Symbols, models: Sequence[Model]) -> tuple[list[Step], list[Finding]]:

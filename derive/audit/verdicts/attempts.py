@@ -1,0 +1,140 @@
+"""Bind a claim at its site, and compare its sides."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from derive.audit.bind.definitions import HOLE
+from derive.audit.bind.names import name_of
+from derive.audit.bind.reading import Expansion, Reading, expand, settle
+from derive.audit.bind.site import Formula, Options, Site, tree_of
+from derive.audit.bind.symbols import Symbols
+from derive.audit.bind.usage import subject_of
+from derive.audit.claims.claim import Claim, Relation
+from derive.audit.judge.trial import Bench, Result, Trial
+from derive.audit.limits import MISHAPS, OverBudget, Unreadable
+from derive.audit.parse.chains import Member
+from derive.audit.parse.tree import ZERO, Kind
+from derive.audit.verdicts.outcome import Past
+from derive.audit.verdicts.reasons import one_sided
+
+_MOST_STRANGERS = 4  # names that only the written side has
+_MOST_STATED = 6
+
+
+class Attempt(NamedTuple):
+    trial: Trial
+    result: Result
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether both sides are 0 only because nothing shows the variable of differentiation."""
+        reading = self.trial.reading
+        return (
+            self.result.is_void
+            and bool(reading.expansion.missing)
+            and (reading.trees[1] != ZERO or not reading.used)
+        )
+
+    @property
+    def confirms(self) -> bool:
+        return self.result.holds and not self.result.witness and not self.is_empty
+
+
+@dataclass(frozen=True)
+class Court:
+    """All that the claims of one chain are judged by."""
+
+    symbols: Symbols
+    site: Site
+    past: Past
+    bench: Bench
+
+    def line(self, member: Member) -> int:
+        return self.symbols.outline.document.lines(member.span)[0]
+
+    def attempt(self, claim: Claim) -> Attempt:
+        """Under the reading that binding chooses. Raises Unreadable."""
+        reading = settle(self._expanded(claim, None))
+        try:
+            found = self._compared(reading, claim)
+        except OverBudget:
+            raise
+        except Unreadable:
+            # A name whose definition cannot be evaluated is still a name for something.
+            for made in sorted(reading.used, key=lambda made: made.start)[:3]:
+                if other := self.holds(claim, reading.options.picking(name_of(made.head), None)):
+                    return other
+            raise
+        if not found.result.holds and (stated := self._stated(reading)):
+            return self.tried(claim, replace(reading.options, given=stated)) or found
+        return found
+
+    def tried(
+        self, claim: Claim, options: Options | None = None, rival: Reading | None = None
+    ) -> Attempt | None:
+        """A reading with options must fit the names as well as its `rival`, and differ from it."""
+        try:
+            if options is None:
+                return self.attempt(claim)
+            expansion = self._expanded(claim, options)
+            if rival and not _survives(expansion, rival.expansion):
+                return None
+            return self._compared(settle(expansion), claim)
+        except MISHAPS:
+            return None
+
+    def holds(self, claim: Claim, options: Options | None = None) -> Attempt | None:
+        found = self.tried(claim, options)
+        return found if found and found.confirms else None
+
+    def _compared(self, reading: Reading, claim: Claim) -> Attempt:
+        trial = Trial(reading, claim, self.bench)
+        return Attempt(trial, trial.compare(*reading.trees[:2]))
+
+    def _expanded(self, claim: Claim, options: Options | None) -> Expansion:
+        if claim.written.problem:
+            raise Unreadable(claim.written.problem)
+        is_equation = claim.relation is Relation.FOLLOWS
+        site = replace(self.site, anchor=claim.anchor or self.site.anchor, solving=is_equation)
+        written: Formula = claim.written
+        if claim.frame != HOLE:
+            tree = tree_of(written, options.departure if options else None)
+            written = claim.frame.replace({HOLE: tree})
+        premises = [side for premise in claim.premises for side in premise]
+        expansion = expand(self.symbols, site, [claim.expected, written, *premises], options)
+        strangers, lost = expansion.strangers, expansion.lost_functions
+        if is_equation:
+            is_apart = bool(strangers or lost)
+        else:
+            is_derivative = Kind.DERIVATIVE in expansion.trees[0].kinds
+            is_apart = len(strangers) > _MOST_STRANGERS or bool(
+                strangers and lost and not is_derivative
+            )
+        if is_apart:
+            raise Unreadable(one_sided(strangers | lost))
+        return expansion
+
+    def _stated(self, reading: Reading) -> tuple[tuple[Member, Member], ...]:
+        """What earlier lines give for the derivatives of the functions that are never defined."""
+        unknown = {
+            name_of(node)
+            for tree in reading.trees[:2]
+            for slope in tree.find(Kind.DERIVATIVE)
+            for node in slope.args[0].find(Kind.GENERIC)
+        }
+        return tuple(
+            pair
+            for pair in self.past.stated
+            if name_of(subject_of(pair[0].tree.args[0])) in unknown
+        )[-_MOST_STATED:]
+
+
+def _survives(expansion: Expansion, rival: Expansion) -> bool:
+    own, its = expansion.options, rival.options
+    if (own.flags, own.given, own.layout) != (its.flags, its.given, its.layout):
+        return True
+    return (
+        (expansion.trees, expansion.variables) != (rival.trees, rival.variables)
+        and len(expansion.strangers) <= len(rival.strangers)
+        and len(expansion.missing) <= len(rival.missing)
+    )
