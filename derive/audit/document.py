@@ -86,10 +86,6 @@ class Macro(NamedTuple):
     start: int = 0
     command: str = ""
 
-    @property
-    def default(self) -> str | None:
-        return self.defaults[0] if self.defaults else None
-
 
 class Waiver(NamedTuple):
     """A `noqa` comment: the text that it covers, and the rules that it names (none: all)."""

@@ -43,6 +43,10 @@ def standard_call(call: Node, symbols: Symbols) -> Node | None:
     name = plain(head.name)
     if (entry := symbols.notation.about(name)) and entry.function:
         return function(entry.function, *arguments)
+    order = head.args[0] if head.args else symbol(name[3:-1])
+    is_bessel = re.fullmatch(r"[IK](_\{.*\})?", name) and "bessel" in symbols.usage.prose
+    if is_bessel and order.name and len(arguments) == 1:
+        return function("bessel" + name[0].lower(), order, *arguments)
     known, cue = _FUNCTIONS.get((name, len(arguments)), ("", ""))
     if known and (
         not cue
@@ -71,7 +75,9 @@ def is_covariance(node: Node) -> bool:
     return any(is_capital(name) and name not in "NT" for name in node.names)
 
 
-def standard_symbol(node: Node, symbols: Symbols, *, among_arrays: bool) -> Node | None:
+def standard_symbol(
+    node: Node, symbols: Symbols, offset: int, *, among_arrays: bool
+) -> Node | None:
     name, usage = plain(node.name), symbols.usage
     if (
         name == "e"
@@ -88,6 +94,8 @@ def standard_symbol(node: Node, symbols: Symbols, *, among_arrays: bool) -> Node
         and name not in usage.subscripts
     ):
         return function("pi")
+    if not node.args and "ones" in symbols.declarations.properties.holding(name, offset):
+        return symbol(r"\mathbf{1}")
     if name == "0":
         return ZERO
     if name == r"\delta" and len(node.args) == 2:

@@ -25,11 +25,13 @@ _VERB = (
     r"(?:\s*,)?\s+(?:(?:may|can|must) )?(?:is|are|be|denotes?|represents?|takes?|remains?"
     r"|an?|the)\b"
 )
+_SINGULAR = re.compile(r"\s+(is|denotes|represents|takes)\b")
+_ONES = r"(?: (?:all )?(?:ones|1s))?"
 # "the symmetric matrix $A$", and "$A$ is an $n × n$ symmetric matrix".
 _BEFORE = re.compile(
     rf"(?P<words>{_FILLER}{{0,4}}?(?:(?!of |and )[a-z-]+\s+){{1,3}})(?P<names>{_NAMES})"
 )
-_AFTER = re.compile(rf"(?P<names>{_NAMES})(?={_VERB}\s*(?P<words>{_FILLER}{{0,7}}[a-z-]*))")
+_AFTER = re.compile(rf"(?P<names>{_NAMES})(?={_VERB}\s*(?P<words>{_FILLER}{{0,7}}[a-z-]*{_ONES}))")
 
 # "a matrix $A$, not necessarily symmetric".
 _ASIDE = re.compile(
@@ -44,12 +46,14 @@ _FORMS = {
     "matrix": r"\bmatri(x|ces)\b",
     "scalar": r"\bscalars?\b",
 }
+_DENIED = r"\b(?:not|non|none|neither|necessarily)(?:[a-z ]{0,20}[ -])?"
 _PROPERTIES = {
-    "general": r"(not|non|necessarily|not be)[ -]?symmetric|asymmetric|arbitrary|general|\bany\b",
+    "general": rf"{_DENIED}symmetric|asymmetric|arbitrary|general|\bany\b",
     "symmetric": (
-        r"(?<!not )(?<!non-)(?<!ily )(?<!not be )\bsymmetric"
-        r"|covariance|definite|precision|correlation"
+        rf"^(?!.*{_DENIED}symmetric).*\bsymmetric|covariance|definite|precision|correlation"
     ),
+    "ones": r"\bof (all )?(ones|1s)|all[ -]ones",
+    "log-likelihood": r"(?<!negative )log[ -]?likelihood( function)?$",
     "diagonal": r"(?<!block )(?<!block-)\bdiagonal",
     "one-hot": r"one[ -]hot|one-of-|sums? to (one|1)",
     "constant": r"\b(constants?|fixed|known|non-?random)\b",
@@ -154,12 +158,15 @@ def _in_words(sentence: Sentence) -> Iterator[Fact]:
             words = match["words"].strip()
             if pattern is _BEFORE and not re.search(
                 r"(vectors?|matri(x|ces)|scalars?|constants?|variables?|indicators?|labels?|numbers?"
-                r"|real|positive)$",
+                r"|real|positive|covariance|likelihood)$",
                 words,
             ):
                 continue
             sizes = next((n.args for n in sentence.mentioned(words) if n.name == r"\times"), ())
-            for subject in map(head_of, sentence.mentioned(match["names"])):
+            names = match["names"]
+            if pattern is _AFTER and _SINGULAR.match(sentence.text, match.end()):
+                names = names[names.rindex("⟨") :]
+            for subject in map(head_of, sentence.mentioned(names)):
                 if subject.kind is Kind.SYMBOL:
                     yield from ((subject, fact) for fact in _described(words, subject, sizes))
 

@@ -12,12 +12,13 @@ from derive.audit.bind.names import (
     LIKELIHOODS,
     LOG_LIKELIHOODS,
     NOISE,
+    is_greek,
     name_of,
     plain,
     without_hat,
 )
 from derive.audit.bind.notation import Notation
-from derive.audit.bind.roles import Role, role_of
+from derive.audit.bind.roles import SAMPLE, Role, role_of
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.bind.usage import Usage
 from derive.audit.parse.chains import Chain, Member
@@ -427,22 +428,31 @@ class _Reader:
 def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage) -> Role:
     """Among the functions of a distribution, the usual letter tells which one the words mean.
 
-    With no words, p(y | θ) and f(x; θ) are densities.
+    With no words, p(y | θ), f(x; θ) and f_X(x) are densities, and so is f(x) for a sample x_i.
     """
     letter = stem(head_of(head).name)
     if (
         shared.name in _LETTERS.values()
         and letter in _LETTERS
         and head.kind is Kind.CALL
+        and head_of(head).name.partition("_")[0] == letter
         and "^" not in head_of(head).name
     ):
         return shared._replace(name=_LETTERS[letter])
     if own.name:
         return own
-    is_conditional = (
-        head.kind is Kind.CALL
-        and name_of(head) in ("p", "f")
-        and (head.name[:1] in ("|", ";") or (name_of(head) == "f" and "F" in usage.calls))
+    if head.kind is not Kind.CALL or letter not in ("p", "f"):
+        return Role()
+    value = name_of(head.args[1])
+    is_sampled = (
+        not head.args[1].args
+        and value in usage.samples
+        and any(map(is_greek, body.free - {r"\pi"}))
+        and bool(SAMPLE.search(usage.prose))
+    )
+    is_conditional = name_of(head) == f"{letter}_{{{value.upper()}}}" or (
+        name_of(head) == letter
+        and (head.name[:1] in ("|", ";") or (letter == "f" and "F" in usage.calls) or is_sampled)
     )
     has_power = any(
         node.name == "exp" or node.kind is Kind.POWER

@@ -78,7 +78,7 @@ class Expander:
         self._picks = dict(options.picks)
         self._done: dict[tuple[Node, _Scope], Node] = {}
         self._depending: list[str] = []
-        self._written = written
+        self.written = written
         nodes = [
             node
             for tree in written
@@ -118,7 +118,7 @@ class Expander:
         letter, offset = letter.rstrip("'#"), self.site.chain.start
         own = (
             node.args[2:4]
-            for tree in self._written
+            for tree in self.written
             for node in tree.find(Kind.SUM)
             if node.args[1].name == letter
         )
@@ -134,7 +134,7 @@ class Expander:
         ):
             return found[0], found[1]
         # The j of x_j runs over what the i of x_i does.
-        written = [node for tree in self._written for node in tree.find(Kind.SYMBOL)]
+        written = [node for tree in self.written for node in tree.find(Kind.SYMBOL)]
         names = [node.name for node in written if node.args == (symbol(letter),)]
         usual = [self.usage.subscripts.get(plain(name), ()) for name in names]
         usual += [node.args for node in written if node.name in names]
@@ -215,7 +215,9 @@ class Expander:
             return result
         if name.endswith("'") and (result := self._primed(node, scope)):
             return result
-        if known := standard_symbol(node, self.symbols, among_arrays=self.among_arrays):
+        if known := standard_symbol(
+            node, self.symbols, self.site.chain.start, among_arrays=self.among_arrays
+        ):
             return self.expand(known, scope) if known.kind is Kind.DIVIDE else known
         if entry := self._subscripted(node, scope):
             return entry
@@ -560,7 +562,7 @@ class Expander:
             return node
         variable = node.args[1] or self._gradient_variable(node.args[0])
         if variable.kind is Kind.SYMBOL and not node.args[1] and variable.name == "#theta":
-            others = (n.args[0] for tree in self._written for n in tree.find(Kind.GRADIENT))
+            others = (n.args[0] for tree in self.written for n in tree.find(Kind.GRADIENT))
             variable = next(
                 (v for v in map(self._gradient_variable, others) if v.name != "#theta"),
                 symbol(r"\mathbf{\theta}"),
@@ -859,7 +861,9 @@ def parameters_of(call: Node) -> list[Node]:
             for part in group
         )
 
-    chosen = letters or next((group for group in groups if not is_data(group)), groups[0])
+    others = [group for group in groups if not is_data(group)]
+    others.sort(key=lambda group: not any(is_greek(_bare(part).name) for part in group))
+    chosen = letters or [*others, groups[0]][0]
     return [part for part in chosen if not is_data([part])] or chosen
 
 

@@ -11,6 +11,7 @@ from derive.audit.bind import domains
 from derive.audit.bind.definitions import Definition, Definitions, plain_names
 from derive.audit.bind.domains import Domain, numeric, oriented
 from derive.audit.bind.names import is_greek, name_of, symbols_in
+from derive.audit.bind.roles import SAMPLE
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.bind.setting import Variable
 from derive.audit.bind.substitution import substitute
@@ -39,9 +40,10 @@ _NAMED = re.compile(
 _PARAMETER = re.compile(
     rf"\b({'|'.join(_WORDS.values())}|parameter)(?: parameter)?s? (?:of success )?⟨(\d+)⟩"
 )
-_SAMPLE = re.compile(r"\bi\.?i\.?d\b|independent|\bsample\b|observations")
 LIFETIME_ROLES = ("hazard", "cumulative hazard", "survival", "cdf")
-NOT_WHOLE = re.compile(r"normali[sz]|proportional|kernel|up to|improper|joint")
+NOT_WHOLE = re.compile(
+    r"unnormali[sz]|normali[sz](ing|ation)|proportional|kernel|up to|improper|joint"
+)
 
 
 @dataclass(frozen=True)
@@ -228,7 +230,7 @@ def _named(
     is_sample = bool(
         subject.args
         or (
-            _SAMPLE.search(sentence.text)
+            SAMPLE.search(sentence.text)
             and any(
                 node.args and name_of(node).lower() == name_of(subject).lower()
                 for node in sentence.mentioned(sentence.text)

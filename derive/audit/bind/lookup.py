@@ -7,6 +7,7 @@ from derive.audit.bind.names import (
     LIKELIHOODS,
     LOG_LIKELIHOODS,
     OVERLOADED,
+    index_letters,
     is_bold,
     is_greek,
     name_of,
@@ -18,7 +19,7 @@ from derive.audit.bind.site import Site
 from derive.audit.bind.substitution import match_indices
 from derive.audit.bind.symbols import Symbols
 from derive.audit.parse.tree import TWO, Kind, Node, add, function, head_of
-from derive.audit.parse.vocabulary import stem
+from derive.audit.parse.vocabulary import USUAL_INDICES, stem
 
 _TWINS = {"l": r"\ell", r"\ell": "l", "L": r"\mathcal{L}", r"\mathcal{L}": "L"}
 _MOST_RIVALS = 8
@@ -66,7 +67,7 @@ def _find(
         )
         if (made.chain is not site.chain or is_own_slope) and (found := match(made, use)):
             is_current = (
-                said.start <= offset < said.end
+                (said.start <= offset < said.end or _is_gloss(made, use, site))
                 and made.member not in site.faulty
                 and made.member not in site.echoes
             )
@@ -99,6 +100,18 @@ def _find(
     return chosen, [found for found in holding + others if found is not chosen][:_MOST_RIVALS]
 
 
+def _is_gloss(made: Definition, use: Node, site: Site) -> bool:
+    """Whether it explains the name later in the same display, as in `f = a₀, a₀ = ...`."""
+    return (
+        made.chain is not None
+        and made.chain.block == site.chain.block
+        and made.head == use
+        and bool(use.args)
+        and not use.args[0].names
+        and not made.chain.lead
+    )
+
+
 def _rank(made: Definition, use: Node) -> int:
     """A name with as many indices as its use comes first."""
     is_other_kind = (
@@ -129,7 +142,7 @@ def match(made: Definition, use: Node) -> Match | None:
     patterns, indices = head_of(made.head).args, head_of(use).args
     found = match_indices(patterns, indices)
     is_numbered = any(not pattern.is_letter for pattern in patterns[len(indices) :])
-    if found is None or is_numbered:
+    if found is None or is_numbered or _is_labelled(made, found):
         return None
     if use.kind is not Kind.CALL:
         # Where p_t is defined by p, that p is another thing.
@@ -151,7 +164,7 @@ def match(made: Definition, use: Node) -> Match | None:
                 return None
             found |= match_indices(patterns, actuals[0].args) or {}
         return Match(made, found, _estimates(actuals))
-    if len(patterns) != len(indices) or not _is_same_function(made.head, use):
+    if len(patterns) != len(indices) or not _is_same_function(made, use):
         return None
     formals = [part for part in made.formals if part.kind is not Kind.DOTS]
     is_by_name = len(actuals) != len(formals) or bool(set(use.name + made.head.name) - {","})
@@ -183,6 +196,15 @@ def match(made: Definition, use: Node) -> Match | None:
         if formal is not None and not _pair(formal, actual, found, arguments):
             return None
     return Match(made, found, arguments)
+
+
+def _is_labelled(made: Definition, indices: dict[Node, Node]) -> bool:
+    """The quantile x_p, a formula in the number p, says nothing of the datum x_i."""
+    body = made.body()
+    return any(
+        index != letter and letter.name in body.free - index_letters(body) - USUAL_INDICES
+        for letter, index in indices.items()
+    )
 
 
 def _spelling(node: Node) -> tuple[str, int]:
@@ -235,11 +257,16 @@ def _pair(
     return True
 
 
-def _is_same_function(head: Node, use: Node) -> bool:
+def _is_same_function(made: Definition, use: Node) -> bool:
     """Densities share a letter, and their arguments tell them apart."""
+    head = made.head
     name, formal, actual = stem(name_of(head)), head.args[1], use.args[1]
     if name not in OVERLOADED and name != "f":
         return True
+    if "|" in use.name and len(head.args) == 2:  # p(v | y) is not p(v), unless y is its parameter.
+        own = {stem(name) for name in made.body().names} - {"e"}
+        if own.isdisjoint(stem(name) for part in use.args[2:] for name in part.names):
+            return False
     if "|" in head.name + use.name or name != "f":
         width = [
             len(separators.split("|")[0].split(";")[0]) for separators in (head.name, use.name)

@@ -93,9 +93,10 @@ class Expansion:
     def strangers(self) -> set[str]:
         if self.pair[0] == ONE:
             return set()
+        framing = set(map(plain, self.expander(self.expander.site.frame).free))
         return {
             name
-            for name in self.names[1] - self.names[0]
+            for name in self.names[1] - self.names[0] - framing
             if not CONSTANT.fullmatch(name) or name in "cK"
         }
 
@@ -154,7 +155,7 @@ class Expansion:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """`trees` are the claim's formulas, bound. `rebind` binds an edit of one of them alike.
+    """`trees` are the claim's formulas, bound. `polish` does to a formula what was done to them.
 
     `doubts` say what the reading had to guess. `remarks` name loose notation, by rule.
     """
@@ -162,9 +163,22 @@ class Reading:
     expansion: Expansion
     trees: list[Node]
     setting: Setting
-    rebind: Callable[[Node], Node]
+    polish: Callable[[Node], Node]
     doubts: frozenset[str]
     remarks: tuple[tuple[str, str], ...]
+
+    def rebind(self, tree: Node) -> Node:
+        """Bind an edit of one of the formulas alike."""
+        expander = self.expansion.expander
+        return self.polish(_with_values(expander(tree), expander))
+
+    def mending(self, member: Member, tree: Node) -> tuple[Node, Node]:
+        """The two sides, if a definition that they draw on had the tree for its member."""
+        old, options = self.expansion.expander, self.options
+        options = replace(options, mended=(*options.mended, (member, tree)))
+        new = Expander(old.symbols, old.site, options, old.written)
+        left, right = (self.polish(_with_values(new(side), new)) for side in old.written[:2])
+        return left, right
 
     @property
     def options(self) -> Options:
@@ -183,6 +197,13 @@ class Reading:
             for value in self.options.values
             if value.chain and value.chain.sentence is not sentence
         ]
+
+    @property
+    def is_by_matrix(self) -> bool:
+        """Whether the left side differentiates by a matrix."""
+        form = self.setting.shapes.form
+        slopes = self.trees[0].find(Kind.DERIVATIVE)
+        return any(form(by) == "matrix" for slope in slopes for by in slope.args[1:])
 
     @property
     def unbound(self) -> set[str]:
@@ -429,6 +450,7 @@ def settle(expansion: Expansion) -> Reading:
         and not made.start <= offset < made.end
         and made.chain
         and made.chain.block != site.chain.block
+        and not _is_explained_later(made, expander)
     }
     doubts |= {
         f"{name_of(made.head)} is known only up to a factor"
@@ -441,10 +463,32 @@ def settle(expansion: Expansion) -> Reading:
         expansion,
         trees,
         setting,
-        lambda tree: polish(_with_values(expander(tree), expander)),
+        polish,
         frozenset(doubts),
         (*remarks, *harmony.remarks),
     )
+
+
+def _is_explained_later(made: Definition, expander: Expander) -> bool:
+    """Whether it is the name's only definition, and follows shortly in the same section."""
+    chain, name = expander.site.chain, name_of(made.head)
+    return (
+        made.chain is not None
+        and made.chain.section == chain.section
+        and 0 < made.start - chain.end < _NEAR
+        and all(other.chain is made.chain for other in expander.rivals.get(name, ()))
+        and not expander.symbols.definitions.names.holding(name, chain.start)
+    )
+
+
+def borrowed(expansion: Expansion) -> list[Definition]:
+    """The definitions in use whose own example has ended."""
+    site = expansion.expander.site
+    return [
+        made
+        for _, made in expansion.options.picks
+        if made and made.end <= site.chain.start and made in expansion.expander.used
+    ]
 
 
 def _simplex(symbols: Symbols, offset: int, expansion: Expansion) -> Callable[[Node], Node]:

@@ -16,7 +16,7 @@ _CUES = {
         r"maximum[ -]likelihood(?: estimat\w+)?|\bmles?\b|\bml estimat\w+"
         r"|least[ -]squares estimat\w+|m(?:ax|in)imi[sz]er|vanishes (?:at|when)"
         r"|m(?:ax|in)imi[sz]ed (?:at|by)|(?:maximum|minimum) (?:is |occurs "
-        r"|lies )?(?:attained )?at"
+        r"|lies )?(?:attained )?at|peaks at|(?:small|larg|great|low|high)est (?:at|when)"
     ),
     "log-likelihood": r"log[ -]*(?:partial )?likelihood|logarithm of the likelihood",
     "likelihood": r"likelihood(?! ratio| equation)",
@@ -37,7 +37,10 @@ _CUES = {
     ),
     "posterior": r"posterior(?! (?:mean|mode|variance|precision))(?: density)?",
     "prior": r"\bprior(?: density)?",
-    "density": r"densit(?:y|ies)|\bpdf\b|\bpmf\b|p\.[dm]\.f|mass function|probability function",
+    "density": (
+        r"densit(?:y|ies)|\bpdf\b|\bpmf\b|p\.[dm]\.f|mass function|probability function"
+        r"|\bnormali[sz]ed(?=,| it\b)"
+    ),
     "mgf": r"moment[ -]generating function|\bmgf\b",
     "mean": (
         r"(?<!sample )(?<!posterior )\bmean\b(?! squared?| function)|expected value|expectation"
@@ -55,6 +58,7 @@ _OBJECT = re.compile(
     r" (?:the|a|an|its|this|that|these|each|our)? ?(?:[a-z'-]+ ){0,2}$"
 )
 _NAMES_SYMBOL = re.compile(r"\s*(?:function|parameter|vector|matrix)?\s*⟨\d+⟩")
+SAMPLE = re.compile(r"\bi\.?i\.?d\b|independent|\bsample\b|observations")
 _REACH = 220  # characters
 
 

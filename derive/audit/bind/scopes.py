@@ -1,7 +1,8 @@
 """Scopes: what the text says holds to the end of its example.
 
 A section is an example of its own if its title says so, or if it gives a function or a random
-variable another meaning than an earlier section gave. What an enclosing section says outlives it.
+variable another meaning than an earlier section gave. What an enclosing section says outlives it,
+and so does a section of definitions.
 """
 
 import re
@@ -18,6 +19,9 @@ from derive.audit.parse.tree import Kind, Node
 
 T = TypeVar("T")
 _EXAMPLE = re.compile(r"\W*(?:\\begin)?(?:[\d. ]*)(?:example|exercise|problem)\b")
+_GENERAL = re.compile(
+    r"[\W\d]*(?:the )?(?:definitions?|notation|set-?up|setting|preliminaries|conventions)\b"
+)
 
 
 class Examples:
@@ -31,6 +35,8 @@ class Examples:
 
     def end(self, section: Section) -> float:
         """Where the things said in a section cease to hold."""
+        if section and _GENERAL.match(section[-1].text):
+            return self.end(section[:-1])
         if section not in self._ends:
             later = (
                 self._openings[bisect_right(self._starts, section[-1].start) :] if section else []
@@ -47,13 +53,15 @@ def _redefining(outline: Outline) -> Iterator[Section]:
     ]
     for chain in outline.chains:
         head = chain.members[0].tree
-        head = head.args[0] if head.kind is Kind.FUNCTION and head.name == "log" else head
-        if (
-            chain.signs
-            and chain.is_display
-            and (head.kind is Kind.CALL or name_of(head) in (r"\ell", r"\mathcal{L}", "L", "J"))
-        ):
-            meanings.append((chain.start, chain.section, name_of(head), chain.members[1].tree))
+        is_logged = head.kind is Kind.FUNCTION and head.name == "log"
+        head = head.args[0] if is_logged else head
+        is_function = head.kind is Kind.CALL or name_of(head) in (r"\ell", r"\mathcal{L}", "L", "J")
+        is_density = (
+            head.kind is Kind.CALL and name_of(head) in ("f", "p") and bool(head.args[1].names)
+        )
+        if chain.signs and (is_function if chain.is_display else is_density):
+            name = "log " * is_logged + name_of(head)
+            meanings.append((chain.start, chain.section, name, chain.members[1].tree))
     last: dict[str, tuple[Section, Node]] = {}
     for _, section, name, body in sorted(meanings, key=lambda meaning: meaning[0]):
         earlier, old = last.get(name, (section, body))

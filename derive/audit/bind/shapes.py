@@ -32,6 +32,7 @@ Costs = Mapping[str, float]
 
 FORMS = ("scalar", "column", "row", "matrix")
 MISFIT = 10.0
+_STRAINED = 4.0
 _SCALAR: Extent = (None, None)
 _ANY: Axis = ("any",)
 _IDENTITY: Extent = (_ANY, _ANY)
@@ -253,6 +254,9 @@ def infer_shapes(
         if better[0] >= cost:
             break
         cost, best = better
+    # A form that its symbol hardly ever has is a misfit too.
+    strain = max((priors[key][form] for key, form in best.shapes.forms.items()), default=0)
+    best.cost += strain if _STRAINED <= strain < 5 else 0
     return best.finish(trees, declared_sizes)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from derive.audit.bind.definitions import Definition
 from derive.audit.parse.chains import Chain, Member
-from derive.audit.parse.tree import Node
+from derive.audit.parse.tree import EMPTY, Node
 from derive.audit.parse.vocabulary import Choice
 
 # Wherever a member will do, so will a tree that has one reading only.
@@ -24,7 +24,7 @@ class Site:
     `anchor` is the definition whose example the claim is about. A definition in a `faulty` member
     is passed over, and so is one of the `echoes` of an earlier one. While `solving`, an estimate
     is the unknown and not its formula. `supports` tells, by its offset, on which of its readings
-    a density has proved to be one: -1 for none.
+    a density has proved to be one: -1 for none. `frame` is what the claim puts around its formula.
     """
 
     chain: Chain
@@ -34,6 +34,7 @@ class Site:
     solving: bool = False
     echoes: frozenset[Member] = frozenset()
     supports: Mapping[int, int] = field(default_factory=dict)
+    frame: Node = EMPTY
     # What names have been found to refer to here. All readings at the site agree on that.
     found: dict[tuple[Node, Definition | None], Any] = field(default_factory=dict, repr=False)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from derive.audit.bind.domains import shares_in
-from derive.audit.bind.names import name_of, plain, without_hat
+from derive.audit.bind.names import index_letters, name_of, plain, without_hat
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.bind.shapes import array_hints
 from derive.audit.parse.outline import Outline
@@ -21,7 +21,8 @@ class Usage:
     `calls` has each function's usual call, `ranges` the limits of each index, and `subscripts`
     each name's usual indices. `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
-    `ties` gives the names that any equation sets a name equal to.
+    `ties` gives the names that any equation sets a name equal to. `samples` has the n of each
+    `x_1, ..., x_n`, by the name in lower case.
     """
 
     counts: Counter[str]
@@ -33,6 +34,7 @@ class Usage:
     weights: frozenset[str]
     variables: frozenset[str]
     ties: dict[str, frozenset[str]]
+    samples: dict[str, Node]
     prose: str
 
 
@@ -62,6 +64,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         elif node.kind is Kind.MULTIPLY:
             weights |= set(_weights(node))
     variables |= {plain(share.name) for tree in trees for share in shares_in(tree)}
+    running = {"i", "j"} | {"k"} & set().union(*map(index_letters, trees))
     return Usage(
         counts,
         {name: found.most_common(1)[0][0] for name, found in calls.items()},
@@ -73,7 +76,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
             for chain in outline.chains
             for tree in chain.trees
             for node in tree.find(Kind.SUM, Kind.PRODUCT)
-            if node.args[3].names and node.args[3].names.isdisjoint("ijk")
+            if node.args[3].names and node.args[3].names.isdisjoint(running)
         ),
         {name: found.most_common(1)[0][0] for name, found in subscripts.items()},
         {name: list(found) for name, found in slopes.items()},
@@ -81,6 +84,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         frozenset(weights),
         frozenset(variables),
         _ties(outline),
+        dict(_samples(outline)),
         " ".join(sentence.text for sentence in outline.sentences),
     )
 
@@ -91,6 +95,14 @@ def _ties(outline: Outline) -> dict[str, frozenset[str]]:
         if first.kind is Kind.SYMBOL:
             ties[name_of(first)] |= {plain(name) for tree in others for name in tree.free}
     return dict(ties)
+
+
+def _samples(outline: Outline) -> Iterator[tuple[str, Node]]:
+    for mention in (mention for sentence in outline.sentences for mention in sentence.mentions):
+        if len(mention) > 1 and mention[0].args == (ONE,) and mention[0].kind is Kind.SYMBOL:
+            last = mention[-1]
+            if last.name == mention[0].name and len(last.args) == 1 and last.args[0].is_letter:
+                yield name_of(last).lower(), last.args[0]
 
 
 def subject_of(body: Node) -> Node:

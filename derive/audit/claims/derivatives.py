@@ -75,6 +75,10 @@ def derivative_claim(
     assert chain is not None
     if not role.name or name_of(made.head) in {name_of(bare(p)) for p in model.parameters}:
         return None
+    arguments = {without_hat(plain(name)) for formal in made.formals for name in formal.names}
+    own = {name_of(bare(parameter)) for parameter in model.parameters}
+    if arguments and own.isdisjoint(arguments) and not any(map(is_greek, arguments)):
+        return None
     order = ORDERS[role.name]
     variables = _variables(model, made.head, role, order)
     if not variables:
@@ -88,7 +92,7 @@ def derivative_claim(
     )
 
     def claim(name: str, variant: int = 0, assumes: str = "", per_row: bool = False) -> Claim:
-        loglik = loglik_for(model, written.tree, chain, variant)
+        loglik = loglik_for(symbols, model, written.tree, chain, variant)
         tree = derivative(
             model.objective if model.definition and name in ("gradient", "hessian") else loglik,
             *variables,
@@ -127,7 +131,7 @@ def derivative_claim(
             f"the {noun} of {title_of(model, symbols)}",
             standing=standing,
             rule="model",
-            anchor=model.definition,
+            anchor=model.anchor,
             assumes=assumes,
         )
 

@@ -11,6 +11,7 @@ from derive.audit.bind.names import (
     without_hat,
 )
 from derive.audit.bind.roles import Role
+from derive.audit.bind.site import Formula
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Relation, Standing
 from derive.audit.claims.likelihoods import loglik_for, title_of
@@ -23,6 +24,7 @@ from derive.audit.parse.tree import (
     add,
     derivative,
 )
+from derive.audit.parse.vocabulary import stem
 
 _OTHER_ESTIMATOR = re.compile(
     r"unbiased|moment|correct|shrink|bayes|posterior|adjust|robust|restricted|reml|prior"
@@ -49,6 +51,9 @@ def estimator_claim(
 ) -> Claim | None:
     """That a closed form solves the score equation: its own, or those of all the parameters."""
     is_said = role.name == "estimator" or bool(STATIONARY.search(chain.sentence.text))
+    labelled = _labelled(model, left.tree) if role.name == "estimator" else None
+    if labelled and not _OTHER_ESTIMATOR.search(chain.before):
+        return _claim(symbols, model, chain, labelled, written, [labelled], is_said=True)
     both = add(left.tree, written.tree)
     unknowns = (
         estimated(model, left.tree)
@@ -71,7 +76,32 @@ def estimator_claim(
         or len(both.names) < 2
     ):
         return None
-    objective = loglik_for(model, written.tree, chain)
+    return _claim(symbols, model, chain, left, written, unknowns, is_said=is_said)
+
+
+def _labelled(model: Model, tree: Node) -> Node | None:
+    """The parameter c, for an estimate with a label in place of a hat: c_{ML}, or c_0."""
+    name = name_of(tree)
+    if tree.kind is not Kind.SYMBOL or (name == stem(name) and tree.args != (ZERO,)):
+        return None
+    if without_hat(name) != name or (
+        name in map(name_of, symbols_in(model.expanded)) and not tree.args
+    ):
+        return None
+    return next((p for p in model.parameters if name_of(p) == stem(name)), None)
+
+
+def _claim(
+    symbols: Symbols,
+    model: Model,
+    chain: Chain,
+    left: Formula,
+    written: Member,
+    unknowns: Sequence[Node],
+    *,
+    is_said: bool,
+) -> Claim:
+    objective = loglik_for(symbols, model, written.tree, chain)
     title = chain.section[-1].text if chain.section else ""
     is_titled = bool(_OPTIMAL.search(f"{title} {chain.sentence.text}"))
 
@@ -85,7 +115,7 @@ def estimator_claim(
             tuple(map(bare, parameters)),
             tuple(score_equations(model, objective, parameters)),
             rule="solution",
-            anchor=model.definition,
+            anchor=model.anchor,
         )
 
     first = claim(unknowns)
@@ -93,7 +123,7 @@ def estimator_claim(
         replace(
             first,
             premises=tuple(
-                score_equations(model, loglik_for(model, written.tree, chain, k), unknowns)
+                score_equations(model, loglik_for(symbols, model, written.tree, chain, k), unknowns)
             ),
             assumes=OTHER_PARAMETERS,
         )

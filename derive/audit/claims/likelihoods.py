@@ -21,6 +21,7 @@ from derive.audit.model.models import Model, bare, kind_of, loglik_of
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.commands import words
 from derive.audit.parse.tree import (
+    EMPTY,
     ONE,
     Kind,
     Node,
@@ -92,14 +93,18 @@ def is_named(model: Model, chain: Chain) -> bool:
     return any(re.search(rf"\b{re.escape(name)}\b", model.words) for name in names)
 
 
-def implied_names(model: Model | None, chain: Chain) -> dict[str, Definition]:
+def implied_names(symbols: Symbols, model: Model | None, chain: Chain) -> dict[str, Definition]:
     """ℓ and L, where the text writes them without having defined them."""
     if model is None or model.is_loss or not model.start <= chain.start < model.end:
         return {}
-    loglik = loglik_for(model, chain.members[-1].tree, chain)
+    loglik = loglik_for(symbols, model, chain.members[-1].tree, chain)
     bodies = dict.fromkeys(LOG_LIKELIHOODS, loglik) | dict.fromkeys(
         LIKELIHOODS, function("exp", loglik)
     )
+    properties = symbols.declarations.properties
+    for name in {name_of(node).rstrip("'") for node in symbols_in(chain.trees[0])}:
+        if "log-likelihood" in properties.holding(name, chain.start):
+            bodies[name] = loglik
     own = name_of(model.definition.head) if model.definition else ""
     formals = Node(Kind.CALL, "," * (len(model.parameters) - 1), (HOLE, *model.parameters))
     return {
@@ -109,17 +114,20 @@ def implied_names(model: Model | None, chain: Chain) -> dict[str, Definition]:
     }
 
 
-def loglik_for(model: Model, written: Node, chain: Chain, variant: int = 0) -> Node:
+def loglik_for(
+    symbols: Symbols, model: Model, written: Node, chain: Chain, variant: int = 0
+) -> Node:
     """A law's log-likelihood, in the data symbol that the formula itself uses."""
     law = model.law
     if law is None:
         return model.loglik
+    written = _with_statistics(symbols, written, chain)
     known = (
         {name_of(bare(p)) for p in model.parameters}
         | {name_of(d) for d in model.data[1:]}
         | {name for p in law.parameters for name in plain_names(p)}
     )
-    letters = index_letters(written) | {"e"}
+    letters = index_letters(written) | {"e"} | {n.name for n in symbols.usage.samples.values()}
     data = [
         n
         for n in symbols_in(written)
@@ -148,6 +156,7 @@ def loglik_for(model: Model, written: Node, chain: Chain, variant: int = 0) -> N
         or any(name.startswith(r"\bar") for name in written.names)
         or bool({"n", "N"} & written.free - known)
     )
+    has_rows |= (size := symbols.usage.samples.get(own, EMPTY)).name in written.free - known
     is_sample = has_rows or (law.is_sample and not ONE_ROW.search(chain.before))
     row = value.args[0] if value.args and value.args[0].is_letter else symbol("i")
     variable = law.readings[min(variant, len(law.readings) - 1)]
@@ -172,7 +181,22 @@ def loglik_for(model: Model, written: Node, chain: Chain, variant: int = 0) -> N
             ),
             row,
         )
-    return loglik_of(law, variable, whole, row if is_sample else None)
+    loglik = loglik_of(law, variable, whole, row if is_sample else None)
+    is_sized = loglik.kind is Kind.SUM and size.name in written.free
+    return loglik.with_args(*loglik.args[:2], ONE, size, EMPTY) if is_sized else loglik
+
+
+def _with_statistics(symbols: Symbols, written: Node, chain: Chain) -> Node:
+    """With the sums over the rows that its letters stand for."""
+    letters = [node for node in symbols_in(written) if node.is_letter]
+    found = {node: symbols.definitions.names.latest(name_of(node), chain.start) for node in letters}
+    return written.replace(
+        {
+            node: made.body()
+            for node, made in found.items()
+            if made and made.head == node and Kind.SUM in made.body().kinds
+        }
+    )
 
 
 def likelihood_claim(
@@ -198,7 +222,7 @@ def likelihood_claim(
     is_product = kind == "likelihood" and made.template.name != "exp"
 
     def claim(variant: int) -> Claim:
-        loglik = loglik_for(model, written.tree, chain, variant)
+        loglik = loglik_for(symbols, model, written.tree, chain, variant)
         if (
             model.law
             and head_of(made.head).args[:1]
@@ -217,7 +241,7 @@ def likelihood_claim(
             standing=Standing.NAMED if made.role.words else Standing.IMPLIED,
             variables=model.parameters,
             rule="model",
-            anchor=model.definition,
+            anchor=model.anchor,
             assumes=OTHER_PARAMETERS * bool(variant),
         )
 

@@ -111,10 +111,13 @@ def _for_variables(claim: Claim, chain: Chain) -> Claim:
         variant = replace(
             claim, variables=others, assumes="it is read as a function of its other arguments"
         )
+        is_likelihood = not is_greek(arguments[0].name) and any(
+            is_greek(name) or "likelihood" in chain.before for part in others for name in part.names
+        )
         claim = replace(
             claim,
             variables=tuple(arguments),
-            variants=(variant,) if others and not is_greek(arguments[0].name) else (),
+            variants=(variant,) * is_likelihood,
         )
         if any(name in claim.written.tree.names for part in arguments for name in part.names):
             return claim

@@ -18,7 +18,7 @@ from derive.audit.claims.likelihoods import (
     loglik_for,
     model_for,
 )
-from derive.audit.model.models import Model, kind_of
+from derive.audit.model.models import Model, function_meant, kind_of
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind, head_of
 
@@ -35,9 +35,11 @@ def role_claims(
         return
     yield family_claim(symbols, made, written)
     yield _inverse_claim(symbols, made, written)
-    model = model_for(models, chain)
+    model = function_meant(symbols, chain) or model_for(models, chain)
     if model and made.role.name == "posterior":
-        yield posterior_claim(symbols, model, loglik_for(model, written.tree, chain), made, written)
+        yield posterior_claim(
+            symbols, model, loglik_for(symbols, model, written.tree, chain), made, written
+        )
     elif kind_of(made):
         yield likelihood_claim(models, made, written, symbols)
     elif (

@@ -6,11 +6,11 @@ import numpy as np
 
 from derive.audit.lower.evaluation import Evaluator, Floats
 from derive.audit.lower.graph import Term, below
-from derive.audit.lower.points import POINTS
+from derive.audit.lower.points import PART, POINTS
 from derive.audit.lower.slopes import Slopes
 
 _ROUNDS = 45
-_ENOUGH = 12  # points with a root
+_ENOUGH = 7  # points with a root, in each part
 _FARTHEST = 200.0
 
 
@@ -49,7 +49,7 @@ def solved(
             | (length < 1e-4)
             | (abs(values) > _FARTHEST).any(0)
         )
-        if is_done.all() or (is_done & (size < 1e-9)).sum() >= _ENOUGH:
+        if is_done.all() or (is_done & (size < 1e-9)).reshape(-1, PART).sum(1).min() >= _ENOUGH:
             break
         residuals[0].graph.spend(cost)
         trial = values + length * step

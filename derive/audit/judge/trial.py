@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from derive.audit.bind.domains import REAL
 from derive.audit.bind.names import symbols_in, without_hat
 from derive.audit.bind.reading import Reading
 from derive.audit.bind.setting import Setting
@@ -102,20 +103,18 @@ class Instance:
 
     def unknowns(self, *terms: Term) -> list[Term]:
         """The leaves of the claim's variables, with their definitions put in."""
-        shapes = self.setting.shapes
-        names = {
-            shapes.base(node.name)
-            for variable in self.claim.variables
-            for node in symbols_in(self.reading.rebind(variable))
-        }
-        own = {shapes.base(name) for variable in self.claim.variables for name in variable.names}
-        leaves = self.graph.leaves_of(*terms)
-        for wanted in own | set(map(without_hat, own)), names:
-            if found := [leaf for leaf in leaves if leaf.data[0] in wanted]:
-                return found
-        return (
-            [] if self.claim.variables else [leaf for leaf in leaves if not leaf.data[1]] or leaves
-        )
+        base, leaves = self.setting.shapes.base, self.graph.leaves_of(*terms)
+        if not self.claim.variables:
+            return [leaf for leaf in leaves if not leaf.data[1]] or leaves
+        present = {leaf.data[0] for leaf in leaves}
+        own, inner = set(), set()
+        for variable in self.claim.variables:
+            names = set(map(base, variable.names))
+            own |= (names := present & (names | set(map(without_hat, names))))
+            if not names:
+                inner |= {base(node.name) for node in symbols_in(self.reading.rebind(variable))}
+        wanted = own if own and self.claim.relation is Relation.FOLLOWS else own | inner
+        return [leaf for leaf in leaves if leaf.data[0] in wanted]
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -139,7 +138,10 @@ class Instance:
             len(node.args) == 2 or all(by.kind is not Kind.TRANSPOSE for by in node.args[1:])
             for node in left.find(Kind.DERIVATIVE)
         )
-        ways = _aligned(self.lowering(left), self.lowering(right), is_either)
+        sides = self.lowering(left), self.lowering(right)
+        if is_either and all(map(arrays.is_square, sides)) and self.reading.is_by_matrix:
+            is_either = "turned" in self.reading.options.flags
+        ways = _aligned(*sides, is_either)
         relation = self.claim.relation
         if relation not in (Relation.SHIFTED, Relation.PROPORTIONAL):
             return ways
@@ -210,6 +212,22 @@ def _aligned(left: Value, right: Value, may_turn: bool) -> list[list[tuple[Term,
             else "its sides have different sizes"
         )
     return ways
+
+
+def _turns_on_a_sign(
+    instance: Instance, pairs: list[tuple[Term, Term]], agrees: Floats, valid: Floats
+) -> bool:
+    """Whether it fails just where a symbol that is said to take both signs is negative."""
+    terms = [term for pair in pairs for term in pair]
+    signed = [
+        leaf
+        for leaf in instance.graph.leaves_of(*terms)
+        if instance.setting.domains.get(leaf.data[0]) == REAL
+        and leaf not in instance.unknowns(*terms)
+    ]
+    return (valid & ~agrees).sum() > 1 and any(
+        ((instance.evaluator.table([leaf])[0] > 0) == agrees)[valid].all() for leaf in signed
+    )
 
 
 class Trial:
@@ -333,12 +351,15 @@ class Trial:
             return Result(Status.HOLDS, is_void=True)
         if self.claim.relation is Relation.FOLLOWS:
             # An equation may have other roots than the one that the text goes on with.
-            agreeing = (valid & ~differs.any(0)).sum()
-            if agreeing >= max(2, valid.sum() / 4):
+            agrees = valid & ~differs.any(0)
+            if agrees.sum() >= max(2, valid.sum() / 4) and not _turns_on_a_sign(
+                instance, pairs, agrees, valid
+            ):
                 return Result(Status.HOLDS)
             return Result(
                 Status.FAILS,
                 witness=self._confirmed(instance, evaluator, pairs, differs, tolerance),
+                is_partial=bool(agrees.any()),
             )
         parts = np.arange(POINTS) // PART
         home = parts <= parts[valid][_FEWEST - 1]

@@ -120,11 +120,21 @@ def eliminate(matrix: Value) -> tuple[Value, Term]:
         pivot = next((i for i in range(k, size) if rows[i][k] is not graph.zero), k)
         rows[k], rows[pivot] = rows[pivot], rows[k]
         determinant *= rows[k][k] if pivot == k else -rows[k][k]
-        rows[k] = [entry / rows[k][k] for entry in rows[k]]
+        divisor = _regular(rows[k][k], matrix[k, k])
+        rows[k] = [graph.one if j == k else entry / divisor for j, entry in enumerate(rows[k])]
         for i in range(size):
             if i != k:
                 rows[i] = [a - rows[i][k] * b for a, b in zip(rows[i], rows[k], strict=True)]
     return table([row[size:] for row in rows]), determinant
+
+
+def _regular(pivot: Term, entry: Term) -> Term:
+    """A pivot that is only rounding error has no value, and so a singular matrix has no inverse."""
+    if pivot is entry:
+        return pivot
+    graph = pivot.graph
+    is_lost = graph.apply("<", pivot**2 * 10**20, entry**2)
+    return graph.apply("where", is_lost, graph.node("undefined"), pivot)
 
 
 def normal_density(value: Value, mean: Value, covariance: Value) -> Value:

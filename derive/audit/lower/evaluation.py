@@ -46,6 +46,8 @@ def _functions() -> dict[str, Callable[..., Floats]]:
         "normal_cdf": special.ndtr,
         "normal_quantile": special.ndtri,
         "polygamma": polygamma,
+        "besseli": special.iv,
+        "besselk": special.kv,
         "pi": lambda: np.pi,
         "undefined": lambda: np.nan,
         "<": comparison(np.less),

@@ -63,6 +63,8 @@ COMPOSED: dict[str, Callable[..., Term]] = {
     "normal_pdf": lambda x: _exp(x**2 * -_HALF) * (2 * x.graph.node("pi")) ** -_HALF,
     "digamma": lambda x: x.graph.node("polygamma", x.graph.zero, x),
     "trigamma": lambda x: x.graph.node("polygamma", x.graph.one, x),
+    "besseli": lambda order, x: x.graph.node("besseli", order, x),
+    "besselk": lambda order, x: x.graph.node("besselk", order, x),
     "factorial": lambda x: _gamma(x + 1),
     "beta": lambda a, b: _gamma(a) * _gamma(b) / _gamma(a + b),
     "binomial": lambda n, k: _gamma(n + 1) * (k + 1).apply("rgamma") * (n - k + 1).apply("rgamma"),

@@ -32,6 +32,8 @@ _FUNCTIONS: dict[str, Callable[..., Real]] = {
     "normal_cdf": _mp.ncdf,
     "normal_quantile": lambda p: _mp.sqrt(2) * _mp.erfinv(2 * p - 1),
     "polygamma": lambda order, x: _mp.psi(int(order), x),
+    "besseli": _mp.besseli,
+    "besselk": _mp.besselk,
     "pi": lambda: +_mp.pi,
     "<": lambda a, b: _mp.mpf(a < b),
     "<=": lambda a, b: _mp.mpf(a <= b),

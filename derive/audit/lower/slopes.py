@@ -7,6 +7,7 @@ from derive.audit.limits import Unreadable
 from derive.audit.lower.graph import Graph, Term, below
 
 _HALF = Fraction(1, 2)
+_BESSELS = {"besseli": _HALF, "besselk": -_HALF}
 _FLAT = ("sign", "floor", "ceil", "<", "<=", "==")
 
 
@@ -113,6 +114,9 @@ class Slopes:
             return graph.apply("where", args[0], slope(args[1]), slope(args[2]))
         if op == "polygamma":
             return slope(args[1]) * graph.node(op, args[0] + 1, args[1])
+        if op in _BESSELS and slope(args[0]) is graph.zero:
+            lower, upper = (graph.node(op, args[0] + step, args[1]) for step in (-1, 1))
+            return slope(args[1]) * (lower + upper) * _BESSELS[op]
         if op in graph.BINDERS:
             return self._leibniz(node, by, slope)
         raise Unreadable(f"the derivative of {op} is not known")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from derive.audit.bind.conventions import density_at, is_covariance
@@ -24,6 +25,7 @@ from derive.audit.bind.site import Options, Site
 from derive.audit.bind.substitution import substitute
 from derive.audit.bind.symbols import Symbols
 from derive.audit.limits import MISHAPS
+from derive.audit.parse.chains import Chain
 from derive.audit.parse.tree import (
     TWO,
     Kind,
@@ -37,6 +39,10 @@ from derive.audit.parse.tree import (
 )
 
 OBJECTIVES = ("log-likelihood", "likelihood", "loss")
+_PRONOUN = re.compile(
+    r"\b(its|whose) (first )?(derivative|gradient|m(ax|in)imi[sz]er|m(ax|in)imum)"
+    r"|\b(it|which) (peaks|is (small|larg|great|low|high)est|is m(ax|in)imi[sz]ed)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,10 @@ class Model:
     law: Distribution | None = None
 
     @property
+    def anchor(self) -> Definition | None:
+        return self.definition or (self.law.source if self.law else None)
+
+    @property
     def loglik(self) -> Node:
         return negate(self.objective) if self.is_loss else self.objective
 
@@ -74,6 +84,20 @@ def models_of(symbols: Symbols) -> list[Model]:
         if model and model.parameters:
             found.append(model)
     return sorted(found, key=lambda model: model.start)
+
+
+def function_meant(symbols: Symbols, chain: Chain) -> Model | None:
+    """The function just defined, where the words say "its derivative" or "it peaks at"."""
+    if not _PRONOUN.search(chain.before):
+        return None
+    for other in reversed(symbols.outline.chains_near(chain, 3)):
+        made = next(iter(symbols.definitions.made.get(other, ())), None)
+        if made and made.member and made.formals and made.start < chain.block < made.end:
+            if kind_of(made) or made.role.name not in ("", "gradient"):
+                return None
+            with suppress(*MISHAPS):
+                return _from_definition(symbols, made)
+    return None
 
 
 def distinct(models: Sequence[Model]) -> list[Model]:
@@ -149,7 +173,7 @@ def _expander(symbols: Symbols, offset: int, written: Node, anchor: Definition |
 
 def _from_definition(symbols: Symbols, made: Definition) -> Model:
     assert made.chain is not None
-    kind, head = kind_of(made), made.head
+    kind, head = kind_of(made) or "loss", made.head
     if head.kind is Kind.SYMBOL and head.args and all(index.is_letter for index in head.args):
         head = symbol(head.name)  # One row's term stands for their total.
     objective = function("log", head) if kind == "likelihood" else head
@@ -196,7 +220,7 @@ def _from_law(symbols: Symbols, law: Distribution) -> Model:
         expanded,
         parameters,
         data,
-        f"{law.name} {sentence.text}",
+        " ".join([law.name, *(title.text for title in sentence.section[-1:]), sentence.text]),
         law=law,
     )
 
@@ -264,6 +288,7 @@ def _roles(
             key in free
             and bool(rows & set(free[key].args))
             and not any(name_of(v) == key for v in slopes)
+            and not (is_greek(key) and part in formals and not part.args)
         )
         if (
             (key in free or (unknown and part in slopes))

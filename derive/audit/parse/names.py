@@ -39,7 +39,8 @@ def read_name(cursor: Cursor) -> Node:
         limit, shapes = cursor.take().content, split(cursor.take().content, ",")
         return function("betainc", *map(cursor.read, (*shapes, limit)))
     head, exponent = _scripted(cursor, name)
-    node = _applied(cursor, head, name)
+    is_exponential = name == "e" and exponent is not None
+    node = head if is_exponential else _applied(cursor, head, name)
     if exponent is None:
         return node
     if node.kind is Kind.CALL and exponent == negate(ONE):

@@ -89,6 +89,8 @@ def _power(node: Node) -> str:
 
 def _function(node: Node) -> str:
     parts = tuple(map(to_latex, node.args))
+    if node.name.startswith("bessel"):
+        return rf"{node.name[-1].upper()}_{{{parts[0]}}}\left({parts[1]}\right)"
     if node.name == "binomial":
         return r"\binom{%s}{%s}" % parts  # noqa: UP031
     if node.name == "betainc":

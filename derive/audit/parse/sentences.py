@@ -19,7 +19,7 @@ _STOP = re.compile(
     r"(?<!\bi\.e)(?<!\be\.g)(?<!i\.d)(?<!r\.t)(?<!\beq)(?<!\.\w\.\w)[.!?](?=\s|$)|\\item\b"
 )
 _GOES_ON = re.compile(r"\W*(where|here|in which)\b")
-_EXAMPLE = re.compile(r"\W*(?:\\begin)?(?:example|exercise|problem)\b")
+_EXAMPLE = re.compile(r"\W*(?:\\begin)?(?:example|exercise|problem)\b|\(?[a-h]\) ")
 _BLANK_LINE = re.compile(r"\n[ \t>]*\n")
 _LONGEST = 1500  # characters of one sentence, in prose that has no full stops
 EXAMPLE_LEVEL = 99  # of an example that has no heading

@@ -31,6 +31,7 @@ from derive.audit.parse.tree import (
     unsigned,
 )
 
+_ARITHMETIC = (Kind.MULTIPLY, Kind.ADD, Kind.NEGATE)
 _NEEDS_NO_ONE = (Kind.POWER, Kind.MULTIPLY)  # another change drops the number altogether
 
 
@@ -322,7 +323,9 @@ def operations(node: Node, parent: Node | None) -> Iterator[Change]:
     ):
         yield Change(add(*node.args), f"{quote(node)} should be a sum")
     for place in range(len(node.args) - 1) if node.kind is Kind.ADD and len(node.args) > 2 else ():
-        if Kind.NEGATE not in (node.args[place].kind, node.args[place + 1].kind):
+        if all(
+            term.kind is not Kind.NEGATE and term != ONE for term in node.args[place : place + 2]
+        ):
             joined = multiply(*node.args[place : place + 2])
             yield Change(
                 add(*node.args[:place], joined, *node.args[place + 2 :]),
@@ -339,10 +342,12 @@ def turned(node: Node) -> Node:
 def matrices(node: Node, parent: Node | None) -> Iterator[Change]:
     if node.kind is Kind.TRANSPOSE:
         yield Change(node.args[0], f"extra transpose on {quote(node.args[0])}")
-    elif (
-        node.kind is Kind.SYMBOL and parent is not None and parent.kind in (Kind.MULTIPLY, Kind.ADD)
+    elif (node.kind is Kind.SYMBOL and (parent is None or parent.kind in _ARITHMETIC)) or (
+        node.kind is Kind.POWER and parent is None
     ):
         yield Change(turned(node), f"{quote(node)} should be transposed")
+        if node.kind is Kind.SYMBOL:
+            yield Change(power(node, negate(ONE)), f"{quote(node)} should be its inverse")
     for place in range(len(node.args) - 1) if node.kind is Kind.MULTIPLY else ():
         first, second = node.args[place : place + 2]
         if first.names and second.names:
@@ -406,6 +411,21 @@ def letters(is_suspect: Callable[[Node], bool], atoms: Sequence[Node]) -> Change
                 Change(atom, f"{quote(node)} should be {quote(atom)}")
                 for atom in atoms
                 if atom != node
+            )
+
+    return changes
+
+
+def sizes(counts: Sequence[Node]) -> Changes:
+    """A term that has lost its number of rows, which no text takes to be 1."""
+
+    def changes(node: Node, parent: Node | None) -> Iterator[Change]:
+        is_term = parent is not None and parent.kind is Kind.ADD
+        for count in counts if is_term else ():
+            product = multiply(count, *factors_of(inner := unsigned(node)))
+            yield Change(
+                negate(product) if node.kind is Kind.NEGATE else product,
+                f"missing factor {quote(count)} on {quote(inner)}",
             )
 
     return changes

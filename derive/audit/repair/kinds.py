@@ -38,6 +38,7 @@ def telling_kinds(search: Search) -> Iterator[Changes]:
         yield from edits.TELLING[:1]
         yield from [edits.matrices] * bool(reading.setting.shapes.forms)
         yield from edits.TELLING[1:]
+        yield edits.sizes(_sizes(trial))
         yield from [edits.magnitudes] * search.result.is_partial
     elif not reading.expansion.lost or Kind.DERIVATIVE in reading.trees[0].kinds:
         yield from edits.SLIGHT[:3]  # The names that one side lacks may cancel.
@@ -72,6 +73,18 @@ def telling_kinds(search: Search) -> Iterator[Changes]:
     )
 
 
+def definition_kinds(search: Search) -> Iterator[Changes]:
+    """For a definition that a failed claim draws on."""
+    tree = search.member.tree
+    yield from edits.TELLING
+    yield edits.indices(sorted(index_letters(tree))[:4])
+    yield edits.sizes(_sizes(search.trial))
+
+
+def _sizes(trial: Trial) -> list[Node]:
+    return [symbol(name) for name in trial.reading.setting.shapes.limits or () if name[0] != "#"]
+
+
 def other_kinds(search: Search, derived: Node | None) -> Iterator[Changes]:
     """Changes that mend a fault, but do not show that there is one."""
     trial = search.trial
@@ -83,8 +96,7 @@ def other_kinds(search: Search, derived: Node | None) -> Iterator[Changes]:
         for node in made.tree.find(Kind.FUNCTION)
         if node.name == "abs"
     ]
-    sizes = [symbol(name) for name in trial.reading.setting.shapes.limits or () if name[0] != "#"]
-    atoms = list(dict.fromkeys([*sizes, *atoms]))
+    atoms = list(dict.fromkeys([*_sizes(trial), *atoms]))
     yield edits.covariances
     yield edits.parts([*(function("sign", node) for node in barred[:2]), *atoms])
     yield edits.letters(lambda node: node == ONE or node.kind is Kind.SYMBOL, atoms)

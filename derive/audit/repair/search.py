@@ -45,18 +45,22 @@ class Search:
             raise
         except MISHAPS:
             return False
-        return result.holds and not result.witness and not result.is_void
+        return result.holds and not result.witness and (sides[0] == ZERO or not result.is_void)
 
     def find(
-        self, kinds: Iterable[Changes], admits: Callable[[Edit], bool] = lambda edit: True
+        self,
+        kinds: Iterable[Changes],
+        admits: Callable[[Edit], bool] = lambda edit: True,
+        accepts: Callable[[Edit], bool] = lambda edit: True,
     ) -> Repair | None:
+        """`admits` is asked before an edit is tried, and `accepts` once it has mended the claim."""
         self.trial.refill()
         budget = MAX_EDITS * 40 // max(40, self.trial.reading.trees[1].size // 4)
         try:
             for kind in kinds:
                 tried = list(islice(filter(admits, edits_of(self.member.placed, kind)), budget))
                 budget -= len(tried)
-                if found := list(islice(filter(self._is_repair, tried), 3)):
+                if found := list(islice(filter(accepts, filter(self._is_repair, tried)), 3)):
                     return self._smallest(found)
         except OverBudget:
             return None

@@ -95,7 +95,12 @@ class Court:
         if claim.written.problem:
             raise Unreadable(claim.written.problem)
         is_equation = claim.relation is Relation.FOLLOWS
-        site = replace(self.site, anchor=claim.anchor or self.site.anchor, solving=is_equation)
+        site = replace(
+            self.site,
+            anchor=claim.anchor or self.site.anchor,
+            solving=is_equation,
+            frame=claim.frame,
+        )
         written: Formula = claim.written
         if claim.frame != HOLE:
             tree = tree_of(written, options.departure if options else None)

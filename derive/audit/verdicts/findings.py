@@ -44,6 +44,8 @@ def finding_on(
     )
     is_total = claim.rule == "density" and claim.against.startswith("a density")
     fault = "does not integrate to 1" if is_total else f"{_PHRASES[claim.relation]} {against}"
+    if not is_written and member is not claim.expected:
+        fault = f"does not give the derivative in line {document.lines(claim.written.span)[0]}"
     if not message:
         message = (
             f"{repair.edit.description}; as written, this {fault}" if repair else f"this {fault}"

@@ -10,6 +10,7 @@ from derive.audit.bind.reading import distant
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.judge.trial import Status, Trial
+from derive.audit.model.models import bare
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import ZERO, Kind, Node, at, unsigned
 from derive.audit.verdicts.attempts import Attempt, Court
@@ -27,15 +28,18 @@ def is_firm(court: Court, attempt: Attempt, *, is_calculation: bool) -> bool:
     if expansion.variables:
         return _is_firm_moment(court, trial)
     if claim.relation is Relation.FOLLOWS:
-        unknowns = {plain(variable.name) for variable in claim.variables}
-        return claim.standing is Standing.NAMED and expansion.lost <= unknowns
+        return claim.standing is Standing.NAMED
     if claim.standing is Standing.NAMED:
         return not _may_be_a_kernel(claim, reading.trees[0])
     if claim.relation is not Relation.EQUAL:
         return is_calculation or not expansion.lost or bool(claim.variables and not claim.variants)
     left = reading.trees[0]
     is_operation = unsigned(tree_of(claim.expected)).kind in (Kind.DERIVATIVE, Kind.GRADIENT) or (
-        unsigned(left).kind in (Kind.DERIVATIVE, Kind.AT) and Kind.DERIVATIVE in left.kinds
+        Kind.DERIVATIVE in left.kinds
+        and (
+            unsigned(left).kind in (Kind.DERIVATIVE, Kind.AT)
+            or (Kind.DERIVATIVE not in reading.trees[1].kinds and not expansion.lost)
+        )
     )
     if is_operation:
         return not _holds_at_zero(court, trial)
@@ -53,8 +57,13 @@ def needs_no_repair(court: Court, trial: Trial) -> bool:
     known = reading.trees[-2 if claim.premises else 0]
     is_calculus = Kind.DERIVATIVE in known.kinds or claim.rule == "density"
     is_stated = claim.rule == "step" and (
-        Kind.MOMENT in reading.trees[0].kinds or claim.relation is Relation.SHIFTED
+        Kind.MOMENT in reading.trees[0].kinds
+        or reading.trees[0].kind is Kind.INTEGRAL
+        or claim.relation is Relation.SHIFTED
     )
+    unknowns = {plain(variable.name) for variable in claim.variables}
+    if claim.relation is Relation.FOLLOWS and not reading.expansion.lost <= unknowns:
+        return False
     unknown = [node for tree in reading.trees for node in tree.find(Kind.GENERIC)]
     sets = [node for tree in reading.trees for node in tree.find(Kind.RELATION)]
     return (
@@ -90,9 +99,10 @@ def _is_read_surely(court: Court, trial: Trial) -> bool:
 def _hides_a_dependence(court: Court, trial: Trial) -> bool:
     """Whether a symbol that the derivative holds fixed is elsewhere a function of its variable."""
     usage, left = court.symbols.usage, trial.reading.trees[0]
-    variables = {plain(name) for node in variables_of(left) for name in node.names}
+    variables = {name_of(bare(node)) for node in variables_of(left)} - {""}
+    inside = {plain(name) for node in variables_of(left) for name in node.names}
     functions = {name_of(node) for node in left.find(Kind.GENERIC)}
-    fixed = {name_of(node) for node in symbols_in(left)} - variables - functions
+    fixed = {name_of(node) for node in symbols_in(left)} - inside - functions
     return bool(variables) and any(
         name in usage.slopes or variables & usage.ties.get(name, frozenset()) for name in fixed
     )

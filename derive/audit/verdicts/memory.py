@@ -74,16 +74,14 @@ def _past_after(past: Past, chain: Chain, links: list[Link], culprits: list[Memb
             slips = _latest(*slips, (first, values[-1]))
         elif opening and is_open(opening):
             stated = _latest(*stated, (first, values[-1]))
-    mended, confirmed, suspect = past.mended, past.confirmed, past.suspect
+    mended, confirmed = past.mended, past.confirmed
     for outcome in (link.outcome for link in links):
         if outcome.repair:
             mended = _latest(*mended, (outcome.repair.member, outcome.repair.edit.tree))
-        elif outcome.trial and outcome.culprit:
-            suspect = suspect.union(outcome.trial.reading.used)
         elif outcome.trial and _works_out_a_derivative(outcome):
             used = outcome.trial.reading.used
             confirmed = confirmed if confirmed.issuperset(used) else confirmed.union(used)
-    return Past(stated, slips, mended, confirmed, suspect)
+    return Past(stated, slips, mended, confirmed)
 
 
 def _works_out_a_derivative(outcome: Outcome) -> bool:

@@ -64,12 +64,10 @@ class Link:
 class Past:
     """Derivatives that earlier lines state, each with its value: those that nothing could check,
     and those that were wrong. `mended` has the faulty members as they should have been.
-    `confirmed` are the definitions from which a derivative was rightly worked out, and `suspect`
-    those from which one came that no edit mends.
+    `confirmed` are the definitions from which a derivative was rightly worked out.
     """
 
     stated: tuple[tuple[Member, Member], ...] = ()
     slips: tuple[tuple[Member, Member], ...] = ()
     mended: tuple[tuple[Member, Node], ...] = ()
     confirmed: frozenset[Definition] = frozenset()
-    suspect: frozenset[Definition] = frozenset()

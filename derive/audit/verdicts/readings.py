@@ -17,6 +17,8 @@ from derive.audit.parse.tree import Kind, head_of, terms_of, unsigned
 from derive.audit.verdicts.outcome import Past
 
 _TABLES = frozenset([*"aAbBcCHKQSVw", r"\sigma", r"\Sigma", r"\rho", r"\omega"])
+_USUAL_LAYOUT = re.compile(r"denominator|\bentr(y|ies)\b|\belements?\b|same (shape|size)|gradient")
+_FREE = re.compile(r"\bfree\b|\bfixed\b|reparam|\bhold|\btreat")
 _DOUBTS = {
     "reach": "an operator without brackets may reach further, or less far",
     "call": "{} before a bracket may be a function or a factor",
@@ -91,7 +93,9 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
         for tree in reading.trees
         for node in tree.find(Kind.FUNCTION)
     )
-    if (open_ := sorted(setting.square - setting.symmetric - general)) and has_form:
+    if (open_ := sorted(setting.square - setting.symmetric - general)) and (
+        has_form or "symmetr" in symbols.usage.prose
+    ):
         # An author who writes Aᵀ, or calls A only square, does not take it to be symmetric.
         likely = [
             name
@@ -143,7 +147,15 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
     if len(letters) > 1 and not setting.conditions:
         if _has_diagonal_case(reading, claim):
             yield Other(Effect.ASSUMED, _flagged(options, "apart"), " ≠ ".join(letters[-2:]))
-        yield Other(Effect.DOUBTED, _flagged(options, "together"), "its indices are equal")
+        has_delta = any(node.name == "indicator" for node in reading.trees[1].find(Kind.FUNCTION))
+        if reading.trees[0].free.issuperset(letters) and not has_delta:
+            yield Other(Effect.DOUBTED, _flagged(options, "together"), "its indices are equal")
+    if reading.is_by_matrix:
+        prose = symbols.usage.prose
+        is_open = "numerator" in prose or not _USUAL_LAYOUT.search(prose)
+        effect = Effect.ASSUMED if "numerator" in prose else Effect.DOUBTED
+        if is_open and Kind.GRADIENT not in chain.trees[0].kinds:
+            yield Other(effect, _flagged(options, "turned"), "a derivative is laid out transposed")
 
 
 def _has_diagonal_case(reading: Reading, claim: Claim) -> bool:
@@ -212,6 +224,13 @@ def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
             replace(options, picks=(*options.picks, (name, None))),
             f"{name} is not what an earlier section defines",
         )
+    # Where the text differentiates by λ and by σ, and λ is defined by σ, both may be free.
+    subject = name_of(subject_of(expander.site.chain.trees[0]))
+    siblings = {name_of(by) for _, by in expander.usage.slopes.get(subject, ())}
+    own = {plain(name) for variable in expander.variables for name in variable.names}
+    for name in sorted(siblings & used.keys() - own)[:2]:
+        effect = Effect.ASSUMED if _FREE.search(expander.site.chain.before) else Effect.DOUBTED
+        yield Other(effect, options.picking(name, None), f"{name} is held fixed")
     # What holds for any function holds for the one that is defined.
     shown = {name_of(call) for call in claim.written.tree.find(Kind.CALL)}
     if arbitrary := tuple(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from derive.audit.bind.expansion import UNKNOWN_OPERATOR
 from derive.audit.bind.names import plain, symbols_in
-from derive.audit.bind.reading import distant
+from derive.audit.bind.reading import borrowed, distant
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Relation, Standing
 from derive.audit.judge.trial import Status, Trial
@@ -39,6 +39,7 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
 
     def admits(edit: Edit) -> bool:
         is_convention = edit.is_overall and claim.standing is Standing.IMPLIED
+        is_convention &= not (claim.rule == "solution" and edit.description == "wrong sign")
         return not is_convention and not _says_nothing(edit, left, right)
 
     def found_by(search: Search) -> Repair | None:
@@ -83,6 +84,7 @@ def _may_convict(attempt: Attempt) -> bool:
         or not (tree_of(claim.expected).names | claim.written.tree.names)
         or (claim.written.tree == ZERO and not is_equation)
         or reading.expansion.missing
+        or borrowed(reading.expansion)
         or (reading.expansion.strangers and trial.doubts)
         or any(doubt.startswith(UNKNOWN_OPERATOR) for doubt in trial.doubts)
         or (needs_known_functions and any(Kind.GENERIC in tree.kinds for tree in reading.trees))

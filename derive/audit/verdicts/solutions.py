@@ -6,7 +6,7 @@ from dataclasses import replace
 from derive.audit.bind.roles import role_of
 from derive.audit.claims.claim import Claim, Standing
 from derive.audit.claims.estimators import STATIONARY, estimator_claim
-from derive.audit.model.models import Model
+from derive.audit.model.models import Model, function_meant
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind
 from derive.audit.repair import edits
@@ -43,6 +43,7 @@ def judge_estimator(
     court: Court, model: Model | None, left: Member, right: Member
 ) -> Outcome | None:
     chain = court.site.chain
+    model = function_meant(court.symbols, chain) or model
     claim = model and estimator_claim(model, chain, left, right, role_of(chain), court.symbols)
     if not claim:
         return None

@@ -1,7 +1,8 @@
 """The steps and the findings of a document's chains."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import Standing
@@ -9,11 +10,12 @@ from derive.audit.document import Document
 from derive.audit.judge.trial import Trial
 from derive.audit.limits import MISHAPS
 from derive.audit.model.models import Model
-from derive.audit.parse.chains import Chain
+from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import Kind, Node
 from derive.audit.records import Finding, Step
 from derive.audit.repair import edits
 from derive.audit.repair.search import Search
+from derive.audit.verdicts.blame import Use, blame
 from derive.audit.verdicts.equations import is_derivative
 from derive.audit.verdicts.findings import finding_on
 from derive.audit.verdicts.outcome import Link, Outcome
@@ -21,6 +23,21 @@ from derive.audit.verdicts.walk import walk
 
 
 def judge_steps(symbols: Symbols, models: Sequence[Model]) -> tuple[list[Step], list[Finding]]:
+    """If later steps show a definition to be at fault, all is judged again in that light."""
+    first = _judged(symbols, models, {})
+    blamed = blame(first.uses, first.believed)
+    final = _judged(symbols, models, blamed) if blamed else first
+    return final.steps, final.findings
+
+
+class _Round(NamedTuple):
+    steps: list[Step]
+    findings: list[Finding]
+    uses: list[Use]
+    believed: set[Member]
+
+
+def _judged(symbols: Symbols, models: Sequence[Model], blamed: Mapping[Member, Outcome]) -> _Round:
     document = symbols.outline.document
     steps = [
         Step.between(document, span, span, "unread", reason)
@@ -28,10 +45,15 @@ def judge_steps(symbols: Symbols, models: Sequence[Model]) -> tuple[list[Step], 
     ]
     findings: list[Finding] = []
     remarked: set[tuple[str, str]] = set()
-    for chain, links in walk(symbols, models):
-        for place, link in enumerate(links):
+    uses: list[Use] = []
+    believed: set[Member] = set()
+    for chain, links, its_uses in walk(symbols, models, blamed):
+        uses += its_uses
+        believed |= {k.right for k in links[:1] if k.outcome.verdict == "definition"}
+        believed -= {k.left for k in links if k.outcome.is_decided}
+        for link in links:
             outcome = link.outcome
-            own = list(_findings(document, link, links[place - 1] if place else None))
+            own = list(_findings(document, link))
             findings += own
             for rule, message in outcome.remarks:
                 if (rule, message) not in remarked:
@@ -57,7 +79,8 @@ def judge_steps(symbols: Symbols, models: Sequence[Model]) -> tuple[list[Step], 
         ): finding
         for finding in reversed(findings)
     }
-    return sorted(steps, key=lambda step: step.left), list(unique.values())[::-1]
+    steps.sort(key=lambda step: step.left)
+    return _Round(steps, list(unique.values())[::-1], uses, believed)
 
 
 def _is_step(chain: Chain, link: Link) -> bool:
@@ -78,7 +101,7 @@ def _claims_derivative(chain: Chain, outcome: Outcome) -> bool:
     return outcome.verdict != "definition" and (is_role or any(map(is_derivative, chain.trees)))
 
 
-def _findings(document: Document, link: Link, before: Link | None) -> Iterator[Finding]:
+def _findings(document: Document, link: Link) -> Iterator[Finding]:
     outcome = link.outcome
     if outcome.culprit:
         yield finding_on(document, outcome)

@@ -1,6 +1,6 @@
 """Go through the chains in order, and give each sign its verdict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
@@ -20,6 +20,7 @@ from derive.audit.parse.tree import ZERO, Kind, Node, entries_of
 from derive.audit.parse.vocabulary import stem
 from derive.audit.verdicts.assessment import any_repair, assess, convicted
 from derive.audit.verdicts.attempts import Attempt, Court
+from derive.audit.verdicts.blame import Use, uses_in
 from derive.audit.verdicts.equations import is_derivative, is_set_to_zero, live
 from derive.audit.verdicts.memory import Memory
 from derive.audit.verdicts.namings import judge_announcement, judge_restatement, judge_role
@@ -30,19 +31,25 @@ _DEFINITION = Outcome("definition")
 _OPERATORS = (Kind.DERIVATIVE, Kind.GRADIENT)
 
 
-def walk(symbols: Symbols, models: Sequence[Model]) -> Iterator[tuple[Chain, list[Link]]]:
+def walk(
+    symbols: Symbols, models: Sequence[Model], blamed: Mapping[Member, Outcome]
+) -> Iterator[tuple[Chain, list[Link], list[Use]]]:
+    """`blamed` has the definitions that later steps show to be wrong."""
     memory, bench = Memory(), Bench()
     for chain in symbols.outline.chains:
         if not chain.signs:
             continue
         try:
-            links = ChainJudge(symbols, models, chain, memory, bench).links()
+            judge = ChainJudge(symbols, models, chain, memory, bench)
+            links = [replace(k, outcome=blamed.get(k.right, k.outcome)) for k in judge.links()]
+            uses = list(uses_in(judge.court, links))
             memory = memory.after(symbols, chain, links)
         except MISHAPS as error:
             # One chain that defeats the audit must not cost the author the rest of the report.
             unread = Outcome("unread", describe_mishap(error))
             links = [Link(left, right, unread) for left, right in pairwise(chain.members)]
-        yield chain, links
+            uses = []
+        yield chain, links, uses
 
 
 class ChainJudge:
@@ -57,7 +64,7 @@ class ChainJudge:
         is_return = model and model.end <= chain.start and is_named(model, chain)
         site = Site(
             chain,
-            implied_names(model, chain),
+            implied_names(symbols, model, chain),
             model.definition if model and is_return and not any(map(kind_of, self.made)) else None,
             faulty=memory.faulty,
             echoes=memory.echoes,
@@ -118,7 +125,8 @@ class ChainJudge:
         made = next((one for one in self.made if one.member is right), None)
         if made is None:
             return _DEFINITION
-        if made.head.kind is Kind.SYMBOL and without_hat(name_of(made.head)) != name_of(made.head):
+        is_hatted = without_hat(name_of(made.head)) != name_of(made.head)
+        if made.head.kind is Kind.SYMBOL and (is_hatted or made.role.name == "estimator"):
             solved = self._solved(left, right)
             if solved and solved.is_decided:
                 return solved

@@ -55,7 +55,7 @@ def test_kinds_of_macro():
         "p": (r"\left( #2 \right) ", 2),
     }
     [macro] = scan_text(r"\newcommand{\pd}[2][x]{#1#2}", "a.tex").macros
-    assert (macro.arity, macro.default) == (2, "x")
+    assert (macro.arity, macro.defaults) == (2, ("x",))
 
 
 def test_macros_come_from_included_files_and_from_the_main_file(tmp_path):
