@@ -11,6 +11,7 @@ all: generate audit fit
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python -m compileall -q derive
 	touch $@
 
 generate: $(VENV)/installed

@@ -4,9 +4,10 @@ import gc
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -104,7 +105,7 @@ def command(
     from derive.files.atomic import check_output, write_text
 
     # An audit makes millions of small objects, and few are garbage.
-    gc.set_threshold(100_000, 20, 100)
+    gc.set_threshold(1_000_000, 5, 10)
     if json + diff + (form is not Format.AUTO) > 1:
         raise InputError("--json, --diff and --format each choose the output. Give one of them.")
     if notation and not notation.exists():
@@ -114,16 +115,12 @@ def command(
     if html:
         check_output(html, *documents, *([notation] if notation else []))
     results: list[_Result] = []
-    for document in documents:
-        with _noting(document, failures):
-            if diff:
-                results.append(_diffed(_revision(document, notation, run_code)))
-            elif fix:
-                results.append(_saved(_revision(document, notation, run_code), failures))
-            else:
-                results.append(_audited(document, notation, run_code))
-            if not (json or diff):
-                _print_report(results[-1], form, unread=unread)
+    with _under_way(documents, notation, run_code, revises=fix or diff) as revisions:
+        for document, revision in zip(documents, revisions, strict=True):
+            with _noting(document, failures):
+                results.append(_diffed(revision()) if diff else _saved(revision(), failures))
+                if not (json or diff):
+                    _print_report(results[-1], form, unread=unread)
     reports = [result.report for result in results]
     if json and (results or not failures):
         unreadable = [{"path": path, "message": str(error)} for path, error in failures.items()]
@@ -171,22 +168,29 @@ def _noting(file: Path, failures: dict[Path, Exception]) -> Iterator[None]:
         report_error(inert(str(error) if isinstance(error, InputError) else f"{file}: not audited"))
 
 
-def _audited(document: Path, notation: Path | None, run_code: bool) -> _Result:
-    from derive.audit import audit
+def _under_way(
+    documents: list[Path], notation: Path | None, run_code: bool, *, revises: bool
+) -> AbstractContextManager[list[Callable[[], "Revision"]]]:
+    import derive.audit.driver  # noqa: F401  Once, and not in each worker.
+    from derive.cli.workers import started
 
-    return _Result(audit(document, notation=notation, run_code=run_code))
+    gc.freeze()
+    work = partial(_revision, notation=notation, run_code=run_code, revises=revises)
+    if not all(document.is_file() for document in documents):  # A pipe is this process's own.
+        return nullcontext([partial(work, document) for document in documents])
+    return started(work, documents, lambda document: document.stat().st_size)
 
 
-def _revision(document: Path, notation: Path | None, run_code: bool) -> "Revision":
+def _revision(document: Path, notation: Path | None, run_code: bool, revises: bool) -> "Revision":
     from derive.audit.driver import audit_document
-    from derive.audit.fix.rounds import revise
+    from derive.audit.fix.rounds import MAX_ROUNDS, revise
     from derive.audit.paths import find_notation
 
     def audit(scanned: "Document") -> "Report":
-        gc.collect()  # Or the garbage of each round would pile up, under the raised thresholds.
+        gc.collect()  # Or the garbage of each audit would pile up, under the raised thresholds.
         return audit_document(scanned, find_notation(document, notation), run_code=run_code)
 
-    return revise(document, audit)
+    return revise(document, audit, MAX_ROUNDS if revises else 0)
 
 
 def _saved(revision: "Revision", failures: dict[Path, Exception]) -> _Result:

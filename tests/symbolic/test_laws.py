@@ -5,7 +5,7 @@ import pytest
 import sympy
 from scipy import stats
 
-from derive.models.laws import LAWS, laws_named, x
+from derive.symbolic.laws import LAWS, laws_named, x
 
 A, B, P = 1.7, 0.6, 0.3
 

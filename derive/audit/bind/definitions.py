@@ -212,6 +212,7 @@ class _Reader:
                 plain(node.name) == target
                 and node.name in part.free
                 and len(node.args) == len(head.args)
+                and not _is_summed_into(node, head, part)
                 and node not in _heads(part)
                 for node in part.find(Kind.SYMBOL)
             ):
@@ -463,6 +464,11 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
         if is_conditional and has_power and Kind.PRODUCT not in body.kinds
         else Role()
     )
+
+
+def _is_summed_into(node: Node, head: Node, body: Node) -> bool:
+    """In α_0 = Σ α_k, the α_k are other things than α_0."""
+    return head.args == (ZERO,) and bool(node.args[0].names - body.free)
 
 
 def _stems(call: Node) -> list[tuple[str, int]]:

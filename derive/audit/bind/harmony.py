@@ -27,6 +27,7 @@ class Harmony:
     ranges: dict[Range, Range] = field(default_factory=dict)
     summed: set[str] = field(default_factory=set)
     remarks: list[tuple[str, str]] = field(default_factory=list)
+    _done: dict[Node, Node] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.symbols or self.ranges or self.summed)
@@ -34,7 +35,7 @@ class Harmony:
     def apply(self, tree: Node) -> Node:
         if not self:
             return tree
-        tree = self._rewritten(tree, {})
+        tree = self._rewritten(tree, self._done)
         for letter in sorted(self.summed & tree.free):
             ends = self.range_of(letter)
             tree = _sum_chain_rule(tree, letter, self.ranges.get(ends, ends))

@@ -19,7 +19,7 @@ from derive.audit.parse import tree as trees
 from derive.audit.parse.chains import Chain, Sentence
 from derive.audit.parse.outline import Outline
 from derive.audit.parse.tree import EMPTY, INFINITY, ONE, TWO, ZERO, Kind, Node, symbol
-from derive.models import laws as table
+from derive.symbolic import laws as table
 
 _WORDS = {
     "mean": "mean|expectation",

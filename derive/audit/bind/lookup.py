@@ -1,5 +1,6 @@
 """Find the definition that a use of a name refers to, and the values of its arguments."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from derive.audit.bind.definitions import Definition
@@ -138,6 +139,7 @@ def _is_other_function(made: Definition, use: Node) -> bool:
     )
 
 
+@lru_cache(maxsize=2048)
 def match(made: Definition, use: Node) -> Match | None:
     patterns, indices = head_of(made.head).args, head_of(use).args
     found = match_indices(patterns, indices)

@@ -32,24 +32,29 @@ def name_of(node: Node) -> str:
     return plain(head_of(node).name)
 
 
+@lru_cache(maxsize=4096)
 def is_bold(name: str) -> bool:
     return _BOLD.search(re.split(r"[_^]", name)[0]) is not None
 
 
+@lru_cache(maxsize=4096)
 def is_greek(name: str) -> bool:
     return stem(name) in GREEK - {r"\ell"}
 
 
+@lru_cache(maxsize=4096)
 def is_capital(name: str) -> bool:
     return re.fullmatch(r"\\?[A-Z][a-z]*", stem(name)) is not None
 
 
+@lru_cache(maxsize=4096)
 def other_case(name: str) -> str:
     if re.fullmatch(r"[A-Za-z]", name):
         return name.swapcase()
     return "\\" + name[1].swapcase() + name[2:] if name in GREEK else name
 
 
+@lru_cache(maxsize=4096)
 def without_hat(name: str) -> str:
     r"""What an estimate estimates: `\beta` for `\hat{\beta}_{OLS}` or `\beta^{*}`."""
     return _HAT.sub(lambda match: match[1] or match[2], name)

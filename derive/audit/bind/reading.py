@@ -93,7 +93,8 @@ class Expansion:
     def strangers(self) -> set[str]:
         if self.pair[0] == ONE:
             return set()
-        framing = set(map(plain, self.expander(self.expander.site.frame).free))
+        frame = self.expander.site.frame
+        framing = set(map(plain, self.expander(frame).free)) if frame.args else set()
         return {
             name
             for name in self.names[1] - self.names[0] - framing

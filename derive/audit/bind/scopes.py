@@ -105,6 +105,8 @@ class Scoped(Generic[T]):
 
     def holding(self, name: str, offset: float) -> list[T]:
         """What holds at an offset, latest first."""
+        if name not in self._said:
+            return []
         return [said.value for said in self.around(name, offset)[0] if offset < said.end]
 
     def latest(self, name: str, offset: float) -> T | None:

@@ -1,6 +1,7 @@
 """Put trees in the place of symbols, without capturing an index."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 from derive.audit.bind.names import plain
 from derive.audit.parse.tree import BINDERS, Kind, Node, at, symbol
@@ -8,8 +9,13 @@ from derive.audit.parse.tree import BINDERS, Kind, Node, at, symbol
 
 def substitute(node: Node, replacements: Mapping[Node, Node]) -> Node:
     """A bare key also stands for its elements: with β replaced by b, β_j becomes b_j."""
-    changes = {(plain(old.name), old.args): new for old, new in replacements.items() if old != new}
-    return _substitute(node, changes, {}) if changes else node
+    pairs = tuple(pair for pair in replacements.items() if pair[0] != pair[1])
+    return _substituted(node, pairs) if pairs else node
+
+
+@lru_cache(maxsize=1024)
+def _substituted(node: Node, pairs: tuple[tuple[Node, Node], ...]) -> Node:
+    return _substitute(node, {(plain(old.name), old.args): new for old, new in pairs}, {})
 
 
 _Changes = dict[tuple[str, tuple[Node, ...]], Node]

@@ -30,9 +30,6 @@ from derive.audit.parse.tree import (
     multiply,
     symbol,
 )
-from derive.models import FAMILIES
-from derive.symbolic.complete import complete
-from derive.symbolic.primitives import Primitive
 
 _BY_NAME = {
     "F": "cdf",
@@ -196,6 +193,11 @@ def family_claim(symbols: Symbols, made: Definition, written: Member) -> Claim |
     for entry in symbols.notation.densities:
         is_here = entry.section is None or re.sub(r"[\W_]", "", entry.section.lower()) in titles
         if entry.name == name_of(made.head) and is_here and (value := variable_of(made.head)):
+            # Imported here, since declaring the families takes longer than most audits.
+            from derive.models import FAMILIES
+            from derive.symbolic.complete import complete
+            from derive.symbolic.primitives import Primitive
+
             family = FAMILIES[entry.family]
             names = {
                 p: parse_latex(entry.parameters[str(p)], symbols.outline.vocabulary)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from derive.audit.bind.definitions import HOLE, Definition, plain_names
 from derive.audit.bind.names import (
@@ -89,8 +90,12 @@ def model_for(models: Sequence[Model], chain: Chain, *, laws_only: bool = False)
 def is_named(model: Model, chain: Chain) -> bool:
     """Whether the words refer to it: "the geometric model", or "Example 1, continued"."""
     text = " ".join([*(title.text for title in chain.section[-1:]), chain.sentence.text])
-    names = {word for found in _REFERENCE.findall(text) for word in found if word} - _COMMON
-    return any(re.search(rf"\b{re.escape(name)}\b", model.words) for name in names)
+    return any(re.search(rf"\b{re.escape(name)}\b", model.words) for name in _references(text))
+
+
+@lru_cache(maxsize=16)
+def _references(text: str) -> set[str]:
+    return {word for found in _REFERENCE.findall(text) for word in found if word} - _COMMON
 
 
 def implied_names(symbols: Symbols, model: Model | None, chain: Chain) -> dict[str, Definition]:

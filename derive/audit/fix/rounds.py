@@ -57,14 +57,14 @@ class Revision:
                 raise InputError(f"{path}: it changed during the audit. Run --fix again.")
 
 
-def revise(path: Path, audit: Auditor) -> Revision:
+def revise(path: Path, audit: Auditor, rounds: int = MAX_ROUNDS) -> Revision:
     """Work out the fixes, and write nothing. One is kept only if the next audit bears it out."""
     old = raw = read_document(path)
     before = report = audit(scan_bytes(raw, path))
     fixes: list[Fix] = []
     refused: set[tuple[str, str, str]] = set()
     batch: list[Fix] = []
-    for _ in range(MAX_ROUNDS):
+    for _ in range(rounds):
         batch = batch or _apart([fix for fix in _offered(report) if fix.key not in refused])
         if not batch:
             break

@@ -241,7 +241,7 @@ class Trial:
 
     @cached_property
     def plans(self) -> list[tuple[int, dict[str, int]]]:
-        """Small sizes with the free indices equal, then larger ones with them apart."""
+        """Small sizes with the free indices equal, then other sizes with them apart."""
         setting, trees = self.reading.setting, self.reading.trees
         letters = sorted(setting.shapes.index_letters & set().union(*(tree.free for tree in trees)))
         conditions = [*setting.conditions]

@@ -51,6 +51,8 @@ def transposed(value: Value) -> Value:
 
 def each(function: Callable[..., Term], *values: Value) -> Value:
     """Apply a function entry by entry."""
+    if type(values[0]) is Term is type(values[-1]) and len(values) < 3:
+        return function(*values)
     arrays = [value for value in values if not isinstance(value, Term)]
     if not arrays:
         return function(*values)
@@ -85,6 +87,8 @@ def add(a: Value, b: Value) -> Value:
 def multiply(factors: Sequence[Value], *, entrywise: bool) -> Value:
     """`entrywise` says what a product of two columns is: a column, or else their inner product."""
     scalars = [factor for factor in factors if isinstance(factor, Term)]
+    if len(scalars) == len(factors):
+        return scalars[0].graph.product(scalars)
     arrays = [factor for factor in factors if not isinstance(factor, Term)]
     plan = plan_product(tuple(map(form_of, arrays)), entrywise)
     if plan is None:

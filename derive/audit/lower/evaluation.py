@@ -1,7 +1,9 @@
 """Values of terms in floats, at many points at once. Where there is no value, it is NaN."""
 
+import math
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
@@ -17,44 +19,50 @@ _SERIES_TERMS = 165  # the factorial overflows past 170
 _STEPS = (1 / 32, 1 / 8)  # of the quadrature, in an integral and in one inside it
 _AGREEMENT = 3e-6  # with the rule of twice the step, whose error is about the root of ours
 _TAIL = 1e-10
+_ERFC = np.frompyfunc(math.erfc, 1, 1)
 
 
-@cache
-def _functions() -> dict[str, Callable[..., Floats]]:
-    from scipy import special
+def _special(name: str) -> Callable[..., Floats]:
+    """SciPy takes longer to import than a short note does to audit, so it waits until needed."""
+    return lambda *values: getattr(import_module("scipy.special"), name)(*values)
 
-    def polygamma(order: float, x: Floats) -> Floats:
-        x = np.where(x > 0, x, np.nan)  # SciPy takes time in proportion to a negative x
-        if order == 0:
-            return special.digamma(x)
-        return (-1) ** (order + 1) * special.gamma(order + 1) * special.zeta(order + 1, x)
 
-    def comparison(function: Callable[..., Floats]) -> Callable[..., Floats]:
-        return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b))
+def _polygamma(order: float, x: Floats) -> Floats:
+    x = np.where(x > 0, x, np.nan)  # SciPy takes time in proportion to a negative x
+    if order == 0:
+        return _special("digamma")(x)
+    return (-1) ** (order + 1) * math.gamma(order + 1) * _special("zeta")(order + 1, x)
 
-    return {
-        "add": np.add,
-        "multiply": np.multiply,
-        "power": np.power,
-        **{
-            name: getattr(np, name)
-            for name in ("exp", "log", "sin", "cos", "tanh", "abs", "sign", "floor", "ceil")
-        },
-        **{name: getattr(np, "arc" + name[1:]) for name in ("atan", "asin", "asinh")},
-        **{name: getattr(special, name) for name in ("expit", "gamma", "rgamma")},
-        "loggamma": lambda x: special.gammaln(np.where(x > 0, x, np.nan)),
-        "normal_cdf": special.ndtr,
-        "normal_quantile": special.ndtri,
-        "polygamma": polygamma,
-        "besseli": special.iv,
-        "besselk": special.kv,
-        "pi": lambda: np.pi,
-        "undefined": lambda: np.nan,
-        "<": comparison(np.less),
-        "<=": comparison(np.less_equal),
-        "==": comparison(np.equal),
-        "where": lambda holds, a, b: np.where(np.isnan(holds), np.nan, np.where(holds != 0, a, b)),
-    }
+
+def _comparison(function: Callable[..., Floats]) -> Callable[..., Floats]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b))
+
+
+_FUNCTIONS: dict[str, Callable[..., Floats]] = {
+    "add": np.add,
+    "multiply": np.multiply,
+    "power": lambda base, exponent: np.asarray(base) ** exponent,  # quick for -1, ½ and 2
+    **{
+        name: getattr(np, name)
+        for name in ("exp", "log", "sin", "cos", "tanh", "abs", "sign", "floor", "ceil")
+    },
+    **{name: getattr(np, "arc" + name[1:]) for name in ("atan", "asin", "asinh")},
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
+    "gamma": _special("gamma"),
+    "rgamma": _special("rgamma"),
+    "loggamma": lambda x: _special("gammaln")(np.where(x > 0, x, np.nan)),
+    "normal_cdf": lambda x: np.asarray(_ERFC(x * -math.sqrt(0.5)), float) / 2,
+    "normal_quantile": _special("ndtri"),
+    "polygamma": _polygamma,
+    "besseli": _special("iv"),
+    "besselk": _special("kv"),
+    "pi": lambda: np.pi,
+    "undefined": lambda: np.nan,
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    "==": _comparison(np.equal),
+    "where": lambda holds, a, b: np.where(np.isnan(holds), np.nan, np.where(holds != 0, a, b)),
+}
 
 
 class Evaluator:
@@ -63,7 +71,6 @@ class Evaluator:
     def __init__(self, draw: Callable[[Term], Floats], count: int) -> None:
         self.draw, self.count = draw, count
         self._values: dict[Term, Floats] = {}
-        self._functions = _functions()
         self._outer: Evaluator | None = None
         self._bound = 0
         self._depth = 0
@@ -78,17 +85,22 @@ class Evaluator:
     def __call__(self, term: Term) -> Floats:
         value = self._values.get(term)
         if value is None:
-            op = term.op
+            op, args = term.op, term.args
             if self._outer is not None and not term.mask & self._bound:
                 value = self._outer(term)
-            elif op in self._functions:
+            elif (function := _FUNCTIONS.get(op)) is not None:
                 if self._depth:
                     term.graph.spend(4 * 40 ** (self._depth - 1))
-                value = self._functions[op](*map(self, term.args))
+                is_pair = len(args) == 2
+                value = (
+                    function(self(args[0]), self(args[1]))
+                    if is_pair
+                    else function(*map(self, args))
+                )
             elif op == "constant":
                 value = float(term.data)
             else:
-                value = self.draw(term) if op == "leaf" else getattr(self, f"_{op}")(*term.args)
+                value = self.draw(term) if op == "leaf" else getattr(self, f"_{op}")(*args)
             self._values[term] = value
         return value
 

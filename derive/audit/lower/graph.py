@@ -95,10 +95,10 @@ class Graph:
         key = op, *args
         if (found := self.terms.get(key)) is None:
             self.spend(1)
-            is_binder = op in self.BINDERS
-            self.has_binders |= is_binder
-            mask = args[0].mask & ~args[1].mask if is_binder else 0
-            for arg in args[2 * is_binder :]:
+            mask, rest = 0, args
+            if op in self.BINDERS:
+                self.has_binders, mask, rest = True, args[0].mask & ~args[1].mask, args[2:]
+            for arg in rest:
                 mask |= arg.mask
             found = self.terms[key] = Term(self, op, args, None, mask)
         return found

@@ -34,7 +34,7 @@ class Lowering:
         self.graph = Graph()
         self.slopes = Slopes(self.graph, holds_fixed=setting.holds_fixed)
         self.expectations = Expectations(self.graph, setting, self.lower)
-        self._done: dict[tuple[Node, Indices], Value] = {}
+        self._done: dict[tuple[int, Indices], tuple[Node, Value]] = {}
         for given in setting.given:
             self._take(given)
 
@@ -43,13 +43,17 @@ class Lowering:
 
     def lower(self, node: Node, indices: Indices) -> Value:
         names = node.names
-        key = node, tuple([pair for pair in indices if pair[0] in names])
-        if (value := self._done.get(key)) is None:
-            if node.kind not in _LOWERERS:
+        for name, _ in indices:
+            if name not in names:
+                indices = tuple([pair for pair in indices if pair[0] in names])
+                break
+        key = id(node), indices  # Equal nodes are mostly one object, and its address hashes fast.
+        if (done := self._done.get(key)) is None:
+            if (lowerer := _LOWERERS.get(node.kind)) is None:
                 raise Unreadable(f"{quote(node)} has no value")
             self.graph.spend(1)
-            value = self._done[key] = _LOWERERS[node.kind](self, node, key[1])
-        return value
+            done = self._done[key] = node, lowerer(self, node, indices)
+        return done[1]
 
     def scalar(self, node: Node, indices: Indices) -> Term:
         if isinstance(value := self.lower(node, indices), Term):
@@ -84,7 +88,7 @@ class Lowering:
             for (term, variable), slope in zip(product(terms, by), slopes, strict=True):
                 self.slopes.state(term, variable, slope)
         self._done = {
-            key: value for key, value in self._done.items() if Kind.DERIVATIVE not in key[0].kinds
+            key: done for key, done in self._done.items() if Kind.DERIVATIVE not in done[0].kinds
         }
 
     def _number(self, node: Node, indices: Indices) -> Value:

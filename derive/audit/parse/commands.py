@@ -92,8 +92,6 @@ SYNONYMS = _LETTERS | {
 PACKAGE_MACROS = {
     r"\abs": (1, r"\left|#1\right|"),
     r"\norm": (1, r"\left\|#1\right\|"),
-    r"\pdv": (2, r"\frac{\partial #1}{\partial #2}"),
-    r"\dv": (2, r"\frac{d #1}{d #2}"),
     r"\dd": (0, "d"),
     r"\lvert": (0, r"\left|"),
     r"\rvert": (0, r"\right|"),

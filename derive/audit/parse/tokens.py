@@ -27,6 +27,8 @@ _TOKEN = re.compile(
 _LETTER = "|".join(["[A-Za-z]", *sorted(name[1:] for name in GREEK)])
 _BOLD = re.compile(rf"\\(?:(?:b|v|bf|bm|bs|mb|vec)({_LETTER})|({_LETTER})(?:v|b|bf|vec|mat))")
 
+_DIFFERENTIALS = {r"\pdv": r"\partial", r"\dv": "d"}
+
 
 class Token(NamedTuple):
     """What a macro expands to has the place of the macro's name."""
@@ -43,7 +45,7 @@ def tokenize(text: str, start: int = 0, macros: dict[str, Macro] | None = None) 
     budget = MAX_MACRO_TOKENS
     while pending:
         token = pending.pop()
-        macro = (macros or {}).get(token.text) or _package_macro(token.text)
+        macro = (macros or {}).get(token.text) or _package_macro(token.text, pending)
         if macro is None:
             tokens.append(
                 Token(SYNONYMS[token.text], *token[1:]) if token.text in SYNONYMS else token
@@ -64,8 +66,28 @@ def _cut(text: str, start: int) -> Iterator[Token]:
             yield Token(spelling, start + match.start(), start + match.end())
 
 
+def _package_macro(name: str, pending: list[Token]) -> Macro | None:
+    if name not in _DIFFERENTIALS:
+        return _plain_macro(name)
+    # The physics package: \pdv[order]{f}{x}{y}, where each but one of the groups may be left out.
+    ahead, sign = pending[-200:], _DIFFERENTIALS[name]
+    has_order = bool(ahead) and ahead[-1].text == "[" and bool(_take(ahead, "[", "]"))
+    groups = 0
+    while groups < 2 + (sign != "d") and ahead and ahead[-1].text == "{":
+        groups += _take(ahead, "{", "}") is not None
+    order = "^{#1}" * has_order
+    body = (
+        rf"\frac{{{sign}^2 #2}}{{{sign} #3 {sign} #4}}"
+        if groups == 3
+        else rf"\frac{{{sign}{order}}}{{{sign} #2{order}}}"
+        if groups == 1
+        else rf"\frac{{{sign}{order} #2}}{{{sign} #3{order}}}"
+    )
+    return Macro(name, body, 1 + (groups or 2), ("",))
+
+
 @lru_cache(maxsize=1024)
-def _package_macro(name: str) -> Macro | None:
+def _plain_macro(name: str) -> Macro | None:
     if name not in PACKAGE_MACROS:
         is_new = name not in KNOWN and name not in SYNONYMS and name not in ARITY
         bold = _BOLD.fullmatch(name) if is_new and name not in FONT_SWITCHES else None

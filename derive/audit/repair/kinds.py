@@ -31,6 +31,10 @@ def atoms_of(trial: Trial) -> list[Node]:
     return list(dict.fromkeys(found))[:12]
 
 
+def slight_kinds(search: Search) -> list[Changes]:
+    return [*edits.SLIGHT, edits.sizes(_sizes(search.trial))]
+
+
 def telling_kinds(search: Search) -> Iterator[Changes]:
     trial, tree = search.trial, search.member.tree
     reading, usage = trial.reading, trial.reading.expansion.expander.usage

@@ -56,9 +56,15 @@ class Search:
         """`admits` is asked before an edit is tried, and `accepts` once it has mended the claim."""
         self.trial.refill()
         budget = MAX_EDITS * 40 // max(40, self.trial.reading.trees[1].size // 4)
+        seen: set[Node] = set()
+
+        def is_new(edit: Edit) -> bool:
+            return edit.tree not in seen and admits(edit)
+
         try:
             for kind in kinds:
-                tried = list(islice(filter(admits, edits_of(self.member.placed, kind)), budget))
+                tried = list(islice(filter(is_new, edits_of(self.member.placed, kind)), budget))
+                seen.update(edit.tree for edit in tried)
                 budget -= len(tried)
                 if found := list(islice(filter(accepts, filter(self._is_repair, tried)), 3)):
                     return self._smallest(found)

@@ -133,7 +133,8 @@ def _failed(
     if repair := foreign_variable(first):
         return convicted(first, repair, "foreign-variable")
     gaps = len(expansion.strangers) + 2 * len(expansion.missing)
-    if gaps > 2 or is_open(trial) or (gaps and expansion.lost_functions):
+    is_vague = bool(expansion.lost_functions) or claim.standing is Standing.IMPLIED
+    if gaps > 2 or is_open(trial) or (gaps and is_vague):
         return unread
     if excuse := _other_convention(court, claim, trial):
         return Outcome("unread", excuse, trial=trial)
@@ -162,9 +163,10 @@ def _failed(
             return convicted(attempt, repair)
     if not is_firm(court, failures[0], is_calculation=is_calculation):
         return unread
-    repair = any_repair(failures[0])
-    is_fault = repair or needs_no_repair(court, failures[0].trial)
-    return convicted(failures[0], repair) if is_fault else unread
+    is_fault = needs_no_repair(court, failures[0].trial)
+    is_slow = is_fault and {Kind.INTEGRAL, Kind.DERIVATIVE} <= trial.reading.trees[0].kinds
+    repair = None if is_slow else any_repair(failures[0])
+    return convicted(failures[0], repair) if is_fault or repair else unread
 
 
 def _other_convention(court: Court, claim: Claim, trial: Trial) -> str:

@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from derive.audit.bind.names import name_of
 from derive.audit.bind.site import Options
 from derive.audit.claims.claim import Claim, Relation
 from derive.audit.judge.trial import Status
 from derive.audit.limits import MISHAPS
+from derive.audit.model.models import bare
 from derive.audit.parse.chains import Member
+from derive.audit.parse.printer import quote
 from derive.audit.parse.tree import Kind, Node
 from derive.audit.repair import edits
 from derive.audit.repair.edits import Edit
@@ -30,7 +33,7 @@ class Use(NamedTuple):
     claim: Claim
     options: Options
     definitions: tuple[Member, ...]
-    variable: Node
+    variable: str
     holds: bool
     has_own_repair: bool
 
@@ -50,12 +53,15 @@ def uses_in(court: Court, links: Sequence[Link]) -> Iterator[Use]:
             and not (outcome.trial.doubts or names.missing or names.lost_functions)
             and not reading.options.given
         )
-        is_worked_out = Kind.DERIVATIVE not in reading.trees[1].kinds
+        is_worked_out = Kind.DERIVATIVE not in reading.trees[1].kinds and (
+            outcome.holds or Kind.INTEGRAL not in reading.trees[0].kinds  # too slow to search
+        )
         if is_clear and variables and is_worked_out and claim.relation is Relation.EQUAL:
             members = tuple(made.member for made in reversed(reading.used) if made.member)
+            variable = name_of(bare(variables[0])) or quote(variables[0])
             has_own_repair = bool(outcome.repair) and not names.strangers
             yield Use(
-                court, claim, reading.options, members, variables[0], outcome.holds, has_own_repair
+                court, claim, reading.options, members, variable, outcome.holds, has_own_repair
             )
 
 
@@ -67,15 +73,20 @@ def blame(uses: Sequence[Use], believed: set[Member]) -> dict[Member, Outcome]:
             by_definition[member].append(use)
     blamed: dict[Member, Outcome] = {}
     for member, own in by_definition.items():
-        failed = [use for use in own if not use.holds and blamed.keys().isdisjoint(use.definitions)]
-        held = [use for use in own if use.holds][:_MOST_USES]
-        if _point_here(failed) and (outcome := _fault_of(member, failed[:_MOST_USES], held)):
+        held = [use for use in own if use.holds]
+        sound = {use.variable for use in held}
+        failed = [
+            use
+            for use in own
+            if use.variable not in sound and blamed.keys().isdisjoint(use.definitions)
+        ][:_MOST_USES]
+        if _point_here(failed) and (outcome := _fault_of(member, failed, held[:_MOST_USES])):
             blamed[member] = outcome
     return blamed
 
 
 def _point_here(failed: Sequence[Use]) -> bool:
-    """A slip in a derivative is carried into the next by that variable, but into no other."""
+    """A slip in a derivative may be carried into the others by that letter, but into no more."""
     return len({use.variable for use in failed}) > 1 or (
         bool(failed) and not any(use.has_own_repair for use in failed)
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.names import name_of, plain, symbols_in
 from derive.audit.bind.randomness import independence
-from derive.audit.bind.reading import distant
+from derive.audit.bind.reading import Reading, distant
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.judge.trial import Status, Trial
@@ -91,9 +91,17 @@ def _is_read_surely(court: Court, trial: Trial) -> bool:
         or expansion.lost_functions
         or reading.options.given
         or (reading.unbound and len(chain.members) > 2)
+        or _has_stray_row(reading)
         or not all(map(is_sure, reading.used))
         or _hides_a_dependence(court, trial)
     )
+
+
+def _has_stray_row(reading: Reading) -> bool:
+    """Whether a definition brought in an index that the claim itself does not leave free."""
+    written = set().union(*(tree.free for tree in reading.expansion.expander.written))
+    letters = reading.setting.shapes.index_letters & reading.trees[0].free - written
+    return not letters <= reading.trees[1].free
 
 
 def _hides_a_dependence(court: Court, trial: Trial) -> bool:
@@ -104,7 +112,8 @@ def _hides_a_dependence(court: Court, trial: Trial) -> bool:
     functions = {name_of(node) for node in left.find(Kind.GENERIC)}
     fixed = {name_of(node) for node in symbols_in(left)} - inside - functions
     return bool(variables) and any(
-        name in usage.slopes or variables & usage.ties.get(name, frozenset()) for name in fixed
+        name in usage.slopes or variables & usage.ties.get(name, frozenset())
+        for name in fixed - (trial.reading.setting.shapes.limits or {}).keys()
     )
 
 

@@ -131,8 +131,10 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
     shown = {plain(name) for name in reading.trees[0].names | reading.trees[1].names}
     if weights := sorted(shown & symbols.usage.weights - setting.domains.keys()):
         yield Other(Effect.ASSUMED, _flagged(options, "binary"), f"{', '.join(weights)} is 0 or 1")
-    if Kind.SUM in reading.trees[0].kinds | reading.trees[1].kinds and not shown.isdisjoint(
-        ("y", "t", "p", "q", r"\pi")
+    if Kind.SUM in reading.trees[0].kinds | reading.trees[1].kinds and any(
+        node.args and plain(node.name) in ("y", "t", "p", "q", r"\pi")
+        for tree in reading.trees[:2]
+        for node in symbols_in(tree)
     ):
         is_labels = (
             any(node.name == "exp" for node in reading.trees[0].find(Kind.FUNCTION))
@@ -202,6 +204,7 @@ def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
             if (
                 made is picked.get(name)
                 or not made.member
+                or (made.member in expander.site.echoes and name in used)
                 or not is_near
                 or (name in used and made.body() == used[name].body())
             ):

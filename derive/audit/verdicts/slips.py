@@ -13,7 +13,7 @@ from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import ZERO, Kind, Node
 from derive.audit.repair import edits
 from derive.audit.repair.edits import Change, Edit
-from derive.audit.repair.kinds import telling_kinds
+from derive.audit.repair.kinds import slight_kinds, telling_kinds
 from derive.audit.repair.search import Repair, Search, search_expected, search_written
 from derive.audit.verdicts.attempts import Attempt
 
@@ -45,7 +45,7 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
     def found_by(search: Search) -> Repair | None:
         if result.status is Status.MISSHAPEN:
             return search.find([edits.matrices], admits)
-        return search.find(edits.SLIGHT if is_doubtful else telling_kinds(search), admits)
+        return search.find(slight_kinds(search) if is_doubtful else telling_kinds(search), admits)
 
     repair = found_by(search_written(trial, result))
     if (

@@ -166,6 +166,8 @@ class ChainJudge:
         is_solving = is_opening and any(one.unknowns for one in posed) and not court.holds(claim)
         if is_solving and (solved := self._equation(left, right)):
             return solved
+        if self._recovers(links, right) and not court.holds(claim):
+            return Outcome("unread")  # `_bridged` gives the verdict, and no repair need be sought.
         is_left_sure = bool(links) and links[-1].outcome.holds
         is_calculation = is_left_sure and self._is_calculation(links)
         outcome = assess(court, claim, is_calculation=is_calculation, is_left_sure=is_left_sure)
@@ -175,6 +177,16 @@ class ChainJudge:
         is_setting = left.tree.kind is Kind.SYMBOL or (left.tree.kind is Kind.CALL and not is_known)
         return self._solved(left, right) or (
             _DEFINITION if is_setting and not right.problem else outcome
+        )
+
+    def _recovers(self, links: list[Link], right: Member) -> bool:
+        """Whether the member equals the one from which a faulty one has just departed."""
+        if not links or links[-1].outcome.culprit is not links[-1].right:
+            return False
+        if len(links) > 1 and not links[-2].outcome.is_sound:
+            return False
+        return ZERO not in self.chain.trees and bool(
+            self.court.holds(replace(links[-1].outcome.claim, written=right))
         )
 
     def _is_calculation(self, links: list[Link]) -> bool:
