@@ -109,13 +109,12 @@ def definitions_of(
     for chain in outline.chains:
         reader.read(chain)
     names = Scoped(
-        (name, Said(made.chain.holds_from if made.chain else -1, made.end, made))
+        (name, Said(made.chain.holds_from if made.chain else -1, reader.end_of(made), made))
         for name, found in reader.named.items()
         for made in reversed(found)
     )
     values = Scoped(
-        (name_of(made.head), Said(made.start, reader.revoked.get(made, made.end), made))
-        for made in reader.values
+        (name_of(made.head), Said(made.start, reader.end_of(made), made)) for made in reader.values
     )
     return Definitions(names, values, reader.made)
 
@@ -191,6 +190,9 @@ class _Reader:
                 if name_of(value.head) in (names if is_later else plain_names(made.head)):
                     self.revoked.setdefault(value, made.start)
 
+    def end_of(self, made: Definition) -> float:
+        return min(self.revoked.get(made, inf), made.end)
+
     def current(self, name: str, chain: Chain) -> list[Definition]:
         return [made for made in self.named.get(name, [])[-8:] if chain.start < made.end]
 
@@ -226,6 +228,11 @@ class _Reader:
 
     def read(self, chain: Chain) -> None:
         trees = chain.trees
+        # After a change of variable, the new one is a variable in its own right.
+        for area in (node for tree in trees for node in tree.find(Kind.INTEGRAL)):
+            for made in self.current(name_of(area.args[1]), chain):
+                if made.chain and made.head == area.args[1]:
+                    self.revoked.setdefault(made, chain.end)
         if len(trees) > 1 and not chain.is_fragment:
             self.read_equation(chain)
             if ZERO in trees and any(
@@ -432,6 +439,9 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
     With no words, p(y | θ), f(x; θ) and f_X(x) are densities, and so is f(x) for a sample x_i.
     """
     letter = stem(head_of(head).name)
+    event = head.args[1] if head.kind is Kind.CALL else head
+    if shared.name in _LETTERS.values() and event.kind is Kind.RELATION and event.name == "=":
+        return shared._replace(name="density")
     if (
         shared.name in _LETTERS.values()
         and letter in _LETTERS

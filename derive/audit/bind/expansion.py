@@ -279,6 +279,10 @@ class Expander:
             self.doubts.add(
                 f"{UNKNOWN_OPERATOR} {head.name} may mean the same for another parameter"
             )
+        for formal, actual in found.arguments.items():
+            is_tied = actual.is_letter and actual.name in self.usage.ties.get(formal.name, ())
+            if is_tied and is_greek(formal.name) and actual.name not in made.body().names:
+                self.doubts.add(f"{quote(use)} may be the same function in another parameter")
         result = substitute(body, found.indices | arguments)
         if len(head.args) > len(patterns):
             result = self._element_of(result, head.args[len(patterns) :], made)
@@ -723,8 +727,9 @@ class Expander:
                 if node.args[1].kind is Kind.SYMBOL
                 else symbol(quote(node.args[1]), *map(symbol, sorted(index_letters(node.args[1]))))
             )
+            name = plain(among.name)  # Authors vary the case of a set's labels.
             return node.with_args(
-                node.args[0], symbol("#" + plain(among.name).lower(), *among.args)
+                node.args[0], symbol(f"#{name[0].upper()}{name[1:].lower()}", *among.args)
             )
         return node.map(lambda part: self.expand(part, scope))
 

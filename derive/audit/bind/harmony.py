@@ -118,7 +118,7 @@ def harmonise(
             # y for y_i. A numbered element, such as μ_0 beside μ, is another thing.
             twins = [
                 t
-                for t in sides[own] + sides[other]
+                for t in (*sides[own], *sides[other])
                 if shapes.base(t.name) == base
                 and t.args
                 and all(i.is_letter for i in t.args)

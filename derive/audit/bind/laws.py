@@ -203,6 +203,9 @@ def _letters(subject: Node) -> tuple[str, ...]:
 def _named(
     subject: Node, name: str, arguments: tuple[Node, ...], sentence: Sentence, start: int
 ) -> Distribution | None:
+    is_normal = any(law.name == "normal" for law in table.laws_named(name))
+    if is_normal and subject.kind is Kind.FUNCTION and subject.name == "log":
+        subject, name = subject.args[0], "lognormal"
     if subject.kind is not Kind.SYMBOL or not all(arguments):
         return None
     readings = standard(name, arguments, sentence.text)

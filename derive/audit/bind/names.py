@@ -1,6 +1,7 @@
 """What the spelling of a name tells, by the conventions of the field."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 from derive.audit.parse.commands import GREEK, words
@@ -69,7 +70,7 @@ def lower_label(name: str) -> tuple[str, list[str]]:
 
 
 @per_node
-def symbols_in(node: Node) -> list[Node]:
+def symbols_in(node: Node) -> Sequence[Node]:
     """The free symbols and undefined functions, without those that are only subscripts."""
     if node.kind is Kind.SYMBOL:
         return [node]

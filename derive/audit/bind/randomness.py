@@ -83,7 +83,9 @@ def random_variables(
                     if site.supports.get(known[1].start, -1) > 0
                     else known[0]
                 )
-                variables[name] = variable.changed(expand)
+                use = next(part for part in symbols_in(node) if plain(part.name) == name)
+                letters = variable.letters or tuple(i.name for i in use.args if i.is_letter)
+                variables[name] = replace(variable.changed(expand), letters=letters)
                 laws.append(known[1])
         properties = {name: symbols.declarations.properties.holding(name, offset) for name in names}
         free = [
@@ -116,5 +118,5 @@ def _outside(tree: Node) -> list[Node]:
     if tree.kind is Kind.MOMENT:
         return []
     if Kind.MOMENT not in tree.kinds:
-        return symbols_in(tree)
+        return list(symbols_in(tree))
     return [node for part in tree.args for node in _outside(part)]

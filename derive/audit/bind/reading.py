@@ -56,7 +56,7 @@ class Expansion:
     def sides(self) -> list[list[Node]]:
         sides = []
         for tree in self.pair:
-            found = symbols_in(tree)
+            found = list(symbols_in(tree))
             inside = {
                 plain(name) for node in tree.find(Kind.MOMENT) for name in node.free
             } & self.variables.keys()

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 from derive.audit.bind.domains import shares_in
 from derive.audit.bind.names import index_letters, name_of, plain, without_hat
@@ -21,8 +22,8 @@ class Usage:
     `calls` has each function's usual call, `ranges` the limits of each index, and `subscripts`
     each name's usual indices. `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
-    `ties` gives the names that any equation sets a name equal to. `samples` has the n of each
-    `x_1, ..., x_n`, by the name in lower case.
+    `ties` gives the names that any equation sets a name equal to, and `equal` the pairs that it
+    equates. `samples` has the n of each `x_1, ..., x_n`, by the name in lower case.
     """
 
     counts: Counter[str]
@@ -34,6 +35,7 @@ class Usage:
     weights: frozenset[str]
     variables: frozenset[str]
     ties: dict[str, frozenset[str]]
+    equal: frozenset[frozenset[str]]
     samples: dict[str, Node]
     prose: str
 
@@ -84,6 +86,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         frozenset(weights),
         frozenset(variables),
         _ties(outline),
+        frozenset(_equal(outline)),
         dict(_samples(outline)),
         " ".join(sentence.text for sentence in outline.sentences),
     )
@@ -95,6 +98,12 @@ def _ties(outline: Outline) -> dict[str, frozenset[str]]:
         if first.kind is Kind.SYMBOL:
             ties[name_of(first)] |= {plain(name) for tree in others for name in tree.free}
     return dict(ties)
+
+
+def _equal(outline: Outline) -> Iterator[frozenset[str]]:
+    for chain in outline.chains:
+        names = {name_of(tree) for tree in chain.trees if tree.kind is Kind.SYMBOL}
+        yield from map(frozenset, combinations(sorted(names), 2))
 
 
 def _samples(outline: Outline) -> Iterator[tuple[str, Node]]:

@@ -270,6 +270,8 @@ def _roles(
     formals = parameters_of(head) if head.kind is Kind.CALL else []
     if rows and set(head.name) == {","}:  # Beside a sum over rows, data have an index.
         formals = [part for part in head.args[1:] if part in formals or part.name in ("u", "v")]
+    if slopes:  # In L(t), which is then differentiated by θ, the t is a datum.
+        formals = [part for part in formals if part.name not in ("t", "x", "y") or part in slopes]
     written = [part for formal in formals for part in _components(symbols, formal, expanded)]
     if name == "law":
         written = [
@@ -288,7 +290,7 @@ def _roles(
             key in free
             and bool(rows & set(free[key].args))
             and not any(name_of(v) == key for v in slopes)
-            and not (is_greek(key) and part in formals and not part.args)
+            and not (is_greek(key) and formals == [part])
         )
         if (
             (key in free or (unknown and part in slopes))

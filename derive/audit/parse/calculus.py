@@ -94,7 +94,8 @@ def _operand(cursor: Cursor) -> Node:
     )
     is_bracket = first.shape is Shape.BRACKETS and factor.kind not in (Kind.POWER, Kind.TRANSPOSE)
     is_opening = not any(begins_name(item) or item.sign == r"\sum" for item in cursor.items[:start])
-    is_applied = factor.kind in (Kind.CALL, Kind.FUNCTION) and not is_opening
+    is_score = factor.name == "log" and factor.args[0].kind is Kind.CALL
+    is_applied = factor.kind in (Kind.CALL, Kind.FUNCTION) and (is_score or not is_opening)
     is_short = is_bracket or has_more_operators or is_applied
     if is_short != (factor != whole and cursor.choices.take("reach", first.start)):
         return factor

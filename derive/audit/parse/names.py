@@ -124,7 +124,8 @@ def _label_length(cursor: Cursor, script: Items, base: str) -> int:
     if len(label) == 1:
         is_mark = label[0].sign in ("*", "+", "-", r"\dagger", r"\circ")
         is_mark |= (base, label[0].sign) in cursor.vocabulary.labels
-        return int(is_mark or label[0].shape in (Shape.WORD, Shape.TEXT))
+        is_word = label[0].shape in (Shape.WORD, Shape.TEXT)
+        return int(is_mark or (is_word and latex_of(label) not in cursor.vocabulary.letters))
     if cursor.vocabulary.is_survey or not all(item.sign.isalpha() for item in label):
         return 0
     unknown = sum(item.sign not in cursor.vocabulary.letters for item in label)

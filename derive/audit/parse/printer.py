@@ -5,7 +5,7 @@ from itertools import groupby
 
 from derive.audit.parse.commands import words
 from derive.audit.parse.names import RAISED_INDEX
-from derive.audit.parse.tree import Kind, Node
+from derive.audit.parse.tree import EMPTY, Kind, Node
 
 _OPERATORS = (Kind.SUM, Kind.PRODUCT, Kind.LIMIT, Kind.GRADIENT, Kind.INTEGRAL)
 _QUOTED = 56  # characters
@@ -48,7 +48,8 @@ def _listed(nodes: tuple[Node, ...], separator: str = ", ") -> str:
 
 
 def _symbol(node: Node) -> str:
-    name, indices = node.name, node.args
+    name, indices = node.name.lstrip("#").replace("#", "'"), node.args  # Binding marks with #.
+    name = rf"\mathrm{{{name}}}" if name.isalpha() and len(name) > 1 else name
     if RAISED_INDEX in name:
         name, indices = name.replace(RAISED_INDEX, f"^{{({to_latex(indices[0])})}}"), indices[1:]
     if not indices:
@@ -113,6 +114,11 @@ def _call(node: Node) -> str:
 
 def _series(node: Node) -> str:
     body, index, lower, upper, condition = node.args
+    first = condition.args[0] if condition.kind is Kind.ALL else condition
+    if upper.name.startswith("#") or (first.name == r"\in" and first.args[0] == index):
+        lower = upper = EMPTY  # The text gave no limits.
+    if not lower and first.args[:1] == (index,) and not node.name:
+        index, condition = condition, EMPTY
     below = to_latex(index) + (f"={to_latex(lower)}" if lower else "")
     below += (rf" \in {node.name}" if node.name else "") + (
         f"; {to_latex(condition)}" if condition else ""

@@ -1,6 +1,6 @@
 """The syntax tree. One immutable node type serves every construct, so that walks are generic."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from functools import wraps
 from operator import is_
@@ -164,8 +164,8 @@ class Node:
             yield node
             stack.extend(reversed(node.args))
 
-    def find(self, *kinds: Kind) -> list["Node"]:
-        """The nodes of these kinds, in the order of reading. The list must not be changed."""
+    def find(self, *kinds: Kind) -> Sequence["Node"]:
+        """The nodes of these kinds, in the order of reading."""
         if self.kinds.isdisjoint(kinds):
             return []
         if (found := self._found.get(kinds)) is None:

@@ -6,7 +6,7 @@ from derive.audit.bind.shapes import Shapes
 from derive.audit.bind.symbols import Symbols
 from derive.audit.model.models import Model, distinct
 from derive.audit.parse.printer import to_latex
-from derive.audit.parse.tree import Kind, Node, unsigned
+from derive.audit.parse.tree import Kind, Node, function, unsigned
 from derive.audit.records import ModelSummary
 from derive.audit.rederive.expected import rederive
 
@@ -31,4 +31,16 @@ def _tidied(model: Model) -> Node:
     is_named = (
         model.law is not None and model.law.source is None and Kind.TRANSPOSE not in tree.kinds
     )
-    return (rederive(tree, Shapes({}, {})) if is_named else None) or tree
+    return (rederive(tree, Shapes({}, {})) if is_named else None) or _logged(tree)
+
+
+def _logged(tree: Node) -> Node:
+    """The logarithm of a likelihood, taken through its product over the rows."""
+    if tree.kind is not Kind.FUNCTION or tree.name != "log":
+        return tree
+    inner = tree.args[0]
+    if inner.kind is Kind.PRODUCT:
+        return Node(
+            Kind.SUM, inner.name, (_logged(function("log", inner.args[0])), *inner.args[1:])
+        )
+    return inner.args[0] if inner.kind is Kind.FUNCTION and inner.name == "exp" else tree

@@ -101,6 +101,7 @@ def other_kinds(search: Search, derived: Node | None) -> Iterator[Changes]:
         if node.name == "abs"
     ]
     atoms = list(dict.fromkeys([*_sizes(trial), *atoms]))
+    yield from [edits.magnitudes] * search.result.is_partial
     yield edits.covariances
     yield edits.parts([*(function("sign", node) for node in barred[:2]), *atoms])
     yield edits.letters(lambda node: node == ONE or node.kind is Kind.SYMBOL, atoms)

@@ -78,8 +78,19 @@ class Search:
             return False
         is_dropping = edit.description.startswith("extra term")
         terms = [part for parent, part in pairwise(edit.path) if parent.kind is Kind.ADD]
+        if terms and terms[-1] is edit.path[-1] and self._cancels(edit):
+            return False
         return is_dropping or not any(
             self.mends(_without(edit.path, part)) for part in {*terms[-1:], *edit.path[1:][-1:]}
+        )
+
+    def _cancels(self, edit: Edit) -> bool:
+        """Whether it makes two derivatives cancel, which the text may have said are zero."""
+        total, term = edit.path[-2:]
+        return Kind.DERIVATIVE in term.kinds and any(
+            self.mends(edit.path[0].replace({total: total.replace({term: ZERO, other: ZERO})}))
+            for other in total.args
+            if other is not term and Kind.DERIVATIVE in other.kinds
         )
 
     def _smallest(self, found: list[Edit]) -> Repair:

@@ -166,6 +166,9 @@ def _failed(
     is_fault = needs_no_repair(court, failures[0].trial)
     is_slow = is_fault and {Kind.INTEGRAL, Kind.DERIVATIVE} <= trial.reading.trees[0].kinds
     repair = None if is_slow else any_repair(failures[0])
+    if repair and not is_fault and any(Kind.GENERIC in tree.kinds for tree in trial.reading.trees):
+        is_dropping = repair.edit.description.startswith("extra term")
+        repair = None if is_dropping else repair  # An unknown function may be constant.
     return convicted(failures[0], repair) if is_fault or repair else unread
 
 

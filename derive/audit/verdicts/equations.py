@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from derive.audit.bind.definitions import plain_names
-from derive.audit.bind.names import plain, without_hat
+from derive.audit.bind.names import plain, symbols_in, without_hat
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import ZERO, Kind, Node, head_of, symbol, unsigned
@@ -124,7 +124,8 @@ def consequence(
     ]
     if Kind.DERIVATIVE in left.tree.kinds:  # It is right or wrong by itself.
         sound = [one for one in sound if one.unknowns]
-    if not sound:
+    is_iterate = left.tree.kind is Kind.SYMBOL and any(i.kind is Kind.ADD for i in left.tree.args)
+    if not sound or (is_iterate and left.tree not in symbols_in(sound[0].left.tree)):
         return None
 
     def claim(premises: list[Posed]) -> Claim:

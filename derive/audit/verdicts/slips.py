@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from derive.audit.bind.expansion import UNKNOWN_OPERATOR
-from derive.audit.bind.names import plain, symbols_in
+from derive.audit.bind.names import name_of, plain, symbols_in
 from derive.audit.bind.reading import borrowed, distant
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Relation, Standing
@@ -40,7 +40,7 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
     def admits(edit: Edit) -> bool:
         is_convention = edit.is_overall and claim.standing is Standing.IMPLIED
         is_convention &= not (claim.rule == "solution" and edit.description == "wrong sign")
-        return not is_convention and not _says_nothing(edit, left, right)
+        return not (is_convention or _says_nothing(edit, left, right) or _is_stated(edit, trial))
 
     def found_by(search: Search) -> Repair | None:
         if result.status is Status.MISSHAPEN:
@@ -87,11 +87,23 @@ def _may_convict(attempt: Attempt) -> bool:
         or borrowed(reading.expansion)
         or (reading.expansion.strangers and trial.doubts)
         or any(doubt.startswith(UNKNOWN_OPERATOR) for doubt in trial.doubts)
+        or (claim.frame.kind is Kind.INTEGRAL and Kind.CALL in claim.written.tree.kinds)
         or (needs_known_functions and any(Kind.GENERIC in tree.kinds for tree in reading.trees))
         or (
             result.status is Status.MISSHAPEN
             and (distant(reading.expansion) or reading.options.picks)
         )
+    )
+
+
+def _is_stated(edit: Edit, trial: Trial) -> bool:
+    """Whether it swaps two names that some equation joins, or adds a prime out of nowhere."""
+    old, new = edit.path[-1], edit.new
+    if old.kind is new.kind is Kind.CALL and name_of(new) == name_of(old) + "'":
+        return all(Kind.DERIVATIVE not in tree.kinds for tree in trial.reading.trees)
+    pair = frozenset(map(name_of, (old, new)))
+    return (
+        old.kind is new.kind is Kind.SYMBOL and pair in trial.reading.expansion.expander.usage.equal
     )
 
 
