@@ -2,10 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from math import inf
 
+from derive.audit.bind.abbreviations import abbreviated
 from derive.audit.bind.declarations import own_elements
 from derive.audit.bind.names import (
     CONSTANT,
@@ -74,6 +76,7 @@ class Definition:
     rank: int = 0
     role: Role = field(default_factory=Role)
     is_proportional: bool = False
+    is_abbreviation: bool = False
 
     def body(self, departure: Choice | None = None, written: Node | None = None) -> Node:
         if self.member is None:
@@ -97,6 +100,7 @@ class Definitions:
     names: Scoped[Definition]
     values: Scoped[Definition]
     made: dict[Chain, list[Definition]]
+    abbreviating: frozenset[Member]
 
 
 def definitions_of(
@@ -108,6 +112,7 @@ def definitions_of(
             reader.add(Definition(entry.head, parse_latex(entry.means, outline.vocabulary)))
     for chain in outline.chains:
         reader.read(chain)
+    abbreviating = frozenset(reader.read_abbreviations(outline.chains))
     names = Scoped(
         (name, Said(made.chain.holds_from if made.chain else -1, reader.end_of(made), made))
         for name, found in reader.named.items()
@@ -116,7 +121,7 @@ def definitions_of(
     values = Scoped(
         (name_of(made.head), Said(made.start, reader.end_of(made), made)) for made in reader.values
     )
-    return Definitions(names, values, reader.made)
+    return Definitions(names, values, reader.made, abbreviating)
 
 
 def isolate(tree: Node, other: Node = HOLE) -> tuple[Node, Node] | None:
@@ -242,6 +247,32 @@ class _Reader:
                 self.posed = chain
         for tree in trees if len(trees) > 1 else ():
             self.seen |= plain_names(tree)
+
+    def read_abbreviations(self, chains: Sequence[Chain]) -> Iterator[Member]:
+        """The members that bring in a name which is used again, and which nothing else defines."""
+        seen = set(self.named) | {name_of(made.head) for made in self.values}
+
+        def is_new(node: Node) -> bool:
+            name = name_of(node)
+            return (
+                (node.kind is Kind.SYMBOL or (node.kind is Kind.CALL and bool(isolate(node))))
+                and name not in seen
+                and self.usage.counts[name] > 1
+                and not name.endswith("'")
+                and not name.startswith(r"\bar")
+                and not CONSTANT.fullmatch(name)
+                and name not in (*_STANDARD, r"\pi", r"\Phi", r"\phi", r"\psi", r"\sigma", "n", "N")
+            )
+
+        for chain in filter(lambda chain: chain.signs, chains):
+            for left, right in pairwise(chain.members):
+                seen |= plain_names(left.tree)
+                found = abbreviated(left.tree, right.tree, is_new)
+                for head, body in found.items():
+                    made = Definition(head, body, None, chain, self.examples.end(chain.section))
+                    self.named[name_of(head)].append(replace(made, is_abbreviation=True))
+                yield from [right] * bool(found)
+            seen |= plain_names(chain.trees[-1])
 
     def read_equation(self, chain: Chain) -> None:
         role, end, defined = role_of(chain), self.examples.end(chain.section), set()
@@ -461,9 +492,20 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
         and any(map(is_greek, body.free - {r"\pi"}))
         and bool(SAMPLE.search(usage.prose))
     )
-    is_conditional = name_of(head) == f"{letter}_{{{value.upper()}}}" or (
-        name_of(head) == letter
-        and (head.name[:1] in ("|", ";") or (letter == "f" and "F" in usage.calls) or is_sampled)
+    is_normalised = any(
+        (node.name == "sqrt" and r"\pi" in node.names)
+        or (node.name, node.args) == ("factorial", head.args[1:2])
+        for node in body.find(Kind.FUNCTION)
+    ) and "'" not in name_of(head)
+    is_conditional = (
+        is_normalised
+        or name_of(head) == f"{letter}_{{{value.upper()}}}"
+        or (
+            name_of(head) == letter
+            and (
+                head.name[:1] in ("|", ";") or (letter == "f" and "F" in usage.calls) or is_sampled
+            )
+        )
     )
     has_power = any(
         node.name == "exp" or node.kind is Kind.POWER

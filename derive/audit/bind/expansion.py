@@ -1,7 +1,7 @@
 """Put in what each name stands for, so that only data, parameters and unknown functions remain."""
 
 import re
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
 from derive.audit.bind.conventions import standard_call, standard_symbol
@@ -18,6 +18,7 @@ from derive.audit.bind.names import (
     lower_label,
     name_of,
     plain,
+    symbols_in,
     without_hat,
 )
 from derive.audit.bind.shapes import array_hints
@@ -45,6 +46,8 @@ from derive.audit.parse.tree import (
     listed,
     moment,
     multiply,
+    negate,
+    power,
     symbol,
     total,
     transpose,
@@ -78,6 +81,7 @@ class Expander:
         self._picks = dict(options.picks)
         self._done: dict[tuple[Node, _Scope], Node] = {}
         self._depending: list[str] = []
+        self._inverted: dict[str, Definition] = {}
         self.written = written
         nodes = [
             node
@@ -92,8 +96,29 @@ class Expander:
         self.among_arrays = any(self._has_arrays(tree) for tree in written)
         operators = [self._as_derivative(node) for node in nodes if node.kind is not Kind.CALL]
         self._slopes = [pair for node in operators for pair in slopes_in(node)]
+        self._slopes += self._upstream()
         self.variables = list(dict.fromkeys(_bare(v) for node in operators for v in node.args[1:]))
+        self._inverted = self._inversions()
         self._top = _Scope(frozenset(name for node in operators for name in self._held_fixed(node)))
+
+    def _upstream(self) -> Iterator[tuple[Node, Node]]:
+        """Given g = ∂L/∂y, a claim that has g says that L depends on y."""
+        subjects = {name_of(head) for head, _ in self._slopes}
+        names = {plain(name) for tree in self.written for name in tree.names} if subjects else ()
+        for name in sorted(names):
+            made = self.symbols.definitions.names.latest(name, self.site.chain.start)
+            if made and made.body().kind is Kind.DERIVATIVE:
+                yield from (pair for pair in slopes_in(made.body()) if name_of(pair[0]) in subjects)
+
+    def _inversions(self) -> dict[str, Definition]:
+        """By Λ = Σ⁻¹, it is Λ that is free, and Σ that stands for its inverse."""
+        variable = self.variables[0] if len(self.variables) == 1 else EMPTY
+        found = variable.is_letter and is_capital(variable.name) and self.lookup(variable, _Scope())
+        body = found.definition.body() if found else EMPTY
+        if body.kind is not Kind.POWER or body.args[1] != negate(ONE) or not body.args[0].is_letter:
+            return {}
+        self._picks[name_of(variable)] = None
+        return {name_of(body.args[0]): Definition(body.args[0], power(variable, body.args[1]))}
 
     def __call__(self, node: Node) -> Node:
         return self.expand(node.unplaced, self._top)
@@ -176,6 +201,8 @@ class Expander:
         found, others = find(self.symbols, self.site, use, anchor)
         if found is None and name in self.site.implied:
             found = match(self.site.implied[name], use)
+        if found is None and name in self._inverted:
+            found = match(self._inverted[name], use)
         if name in self._picks and self._picks[name] is None and found:
             others = [found, *others]
         if others:
@@ -280,7 +307,10 @@ class Expander:
                 f"{UNKNOWN_OPERATOR} {head.name} may mean the same for another parameter"
             )
         for formal, actual in found.arguments.items():
-            is_tied = actual.is_letter and actual.name in self.usage.ties.get(formal.name, ())
+            is_tied = actual.is_letter and any(
+                one.name in self.usage.ties.get(other.name, ())
+                for one, other in ((actual, formal), (formal, actual))
+            )
             if is_tied and is_greek(formal.name) and actual.name not in made.body().names:
                 self.doubts.add(f"{quote(use)} may be the same function in another parameter")
         result = substitute(body, found.indices | arguments)
@@ -298,7 +328,7 @@ class Expander:
         has_product = any(
             is_capital(p.args[0].name)
             and p.args[0].name not in "NT"
-            and not p.args[0].args
+            and not any(index.names for index in p.args[0].args)
             and p.args[0].kind is Kind.SYMBOL
             for p in body.find(Kind.MULTIPLY)
         )
@@ -553,7 +583,8 @@ class Expander:
         return [
             need
             for need in needs
-            if not any(
+            if head not in symbols_in(need)  # α does not depend on t = log α
+            and not any(
                 other is not need and other.size >= need.size and _contains(other, need)
                 for other in (*arguments, *needs)
             )

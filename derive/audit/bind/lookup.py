@@ -66,7 +66,8 @@ def _find(
             and made.head.kind is Kind.CALL
             and made.head.args[0].name + "'" in add(*site.chain.trees).names
         )
-        if (made.chain is not site.chain or is_own_slope) and (found := match(made, use)):
+        is_open = made.chain is not site.chain or is_own_slope or made.is_abbreviation
+        if is_open and (found := match(made, use)):
             is_current = (
                 (said.start <= offset < said.end or _is_gloss(made, use, site))
                 and made.member not in site.faulty

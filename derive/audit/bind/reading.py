@@ -79,6 +79,13 @@ class Expansion:
             for node in tree.find(Kind.SUM, Kind.PRODUCT)
             for name in node.args[3].names
         }
+        letters |= {
+            name
+            for tree in self.trees
+            for node in tree.find(Kind.FUNCTION)
+            if node.name == "identity"
+            for name in node.names
+        }
         return [
             {
                 aliases.get(name, name)
@@ -276,6 +283,7 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
         candidates = [
             replace(best.options, picks=(*best.options.picks, pick)) for pick in _rivals(best)
         ]
+        candidates += _with_fewer(best)
         if best.missing and not best.options.depends:
             candidates.append(replace(best.options, depends=tuple(best.expander.variables)))
         current = best
@@ -365,6 +373,20 @@ def distant(expansion: Expansion) -> list[Definition]:
             for home in homes
         )
     ]
+
+
+def _with_fewer(expansion: Expansion) -> Iterator[Options]:
+    """Without a definition of another section, or without all those that a chain rule names."""
+    options, expander = expansion.options, expansion.expander
+    section = expander.site.chain.section
+    for made in list(expander.used)[::-1][:4] if expansion.lost_functions else ():
+        if made.chain and not encloses(made.chain.section, section):
+            yield options.picking(name_of(made.head), None)
+    slopes = expander.written[1].find(Kind.DERIVATIVE)
+    if expansion.missing and len(slopes) > 1:
+        names = {name_of(part) for slope in slopes for part in slope.args}
+        picks = ((name, None) for name in sorted(names) if name)
+        yield replace(options, picks=(*options.picks, *picks))
 
 
 def _rivals(expansion: Expansion) -> Iterator[tuple[str, Definition | None]]:
@@ -507,7 +529,10 @@ def _simplex(symbols: Symbols, offset: int, expansion: Expansion) -> Callable[[N
             and series.args[1].name != "n"
             and (part.args[-1] == series.args[1])
             and (
-                len(part.args) > 1 or series.args[1].name != "i" or "softmax" in symbols.usage.prose
+                len(part.args) > 1
+                or series.args[1].name != "i"
+                or "softmax" in symbols.usage.prose
+                or "one-hot" in symbols.declarations.properties.holding(name_of(part), offset)
             )
         }
         if nodes
@@ -534,7 +559,10 @@ def _simplex(symbols: Symbols, offset: int, expansion: Expansion) -> Callable[[N
                 else node.with_args(normalised(node.args[0]), *node.args[1:])
             )
         if (key := (plain(node.name), len(node.args))) not in chosen:
-            return node
+            if (entries := chosen.get((key[0], key[1] + 1))) is None:
+                return node
+            entry = normalised(symbol(node.name, *node.args, index := symbol("#entry")))
+            return Node(Kind.VECTOR, "", (entry, index, *entries[0].args[2:4], EMPTY))
         series, letter = chosen[key][0], symbol("#class")
         return divide(
             node,

@@ -46,6 +46,11 @@ def estimated(model: Model, tree: Node) -> list[Node]:
     return [parameter for parameter in model.parameters if name_of(bare(parameter)) in hats]
 
 
+def is_iterate(tree: Node) -> bool:
+    """Such as r_{n+1}: the next step towards a root, and not the root."""
+    return tree.kind is Kind.SYMBOL and any(index.kind is Kind.ADD for index in tree.args)
+
+
 def estimator_claim(
     model: Model, chain: Chain, left: Member, written: Member, role: Role, symbols: Symbols
 ) -> Claim | None:
@@ -73,6 +78,7 @@ def estimator_claim(
         or (is_another and without_hat(left.tree.name) != left.tree.name)
         or _OTHER_ESTIMATOR.search(chain.before)
         or Kind.OPAQUE in both.kinds
+        or is_iterate(left.tree)
         or len(both.names) < 2
     ):
         return None

@@ -30,6 +30,8 @@ _MAX_ORDER = 4
 
 def is_leibniz(top: Items, bottom: Items) -> bool:
     """Whether a fraction is a derivative, and no ratio with a `d` in it."""
+    if top and bottom and top[0].sign == r"\partial" and begins_name(bottom[0]):
+        return True
     if not top or len(bottom) < 2 or not {top[0].sign, bottom[0].sign} <= set(_DIFFERENTIALS):
         return False
     if r"\partial" in (top[0].sign, bottom[0].sign):
@@ -62,7 +64,8 @@ def _order(node: Node) -> int:
 def _variables(cursor: Cursor, bottom: Items, order: int) -> list[Node]:
     """One variable for each order. The order above tells ∂σ² twice by σ from once by σ²."""
     variables: list[Node] = []
-    for piece in split(bottom, bottom[0].sign)[1:]:
+    is_signed = bottom[0].sign in _DIFFERENTIALS  # Authors do forget the lower ∂.
+    for piece in split(bottom, bottom[0].sign)[1:] if is_signed else split(bottom, r"\partial"):
         repeats = 1
         if piece and piece[0].sign == "^":
             repeats, piece = _order(cursor.read(piece[0].content)), piece[1:]

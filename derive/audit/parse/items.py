@@ -302,6 +302,8 @@ class _Nester:
             return self.argument_in_braces(token, depth)
         if _is_letter(token.text):
             return (Item(Shape.ATOM, *token),)
+        if commands.WRAPPERS.get(token.text) == 1 and depth < MAX_NESTING:
+            return self.argument(depth + 1)
         return tuple(self.item(token, None, depth + 1))
 
     def raw(self) -> str:

@@ -226,6 +226,7 @@ def _is_call(cursor: Cursor, head: Node, brackets: Item) -> bool:
         likely = not (is_sum and is_value)
     else:
         is_atom = len(content) == 1 and begins_name(content[0])
+        is_atom |= head.name in (r"\sigma", r"\Lambda") and not is_value  # the logistic function
         likely = is_atom or not (is_sum or is_value or content[0].sign in ("-", r"\frac"))
     if likely and not is_value and key in vocabulary.functions:
         return True

@@ -4,6 +4,7 @@ Those in `TELLING` are evidence of a slip. No unstated fact makes two formulas d
 sign, a constant or an exponent, as it could by a term that is zero or a factor that is one.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from derive.audit.parse.tree import (
     unsigned,
 )
 
+EVERYWHERE = ", in each place"
 _ARITHMETIC = (Kind.MULTIPLY, Kind.ADD, Kind.NEGATE)
 _NEEDS_NO_ONE = (Kind.POWER, Kind.MULTIPLY)  # another change drops the number altogether
 
@@ -414,6 +416,25 @@ def letters(is_suspect: Callable[[Node], bool], atoms: Sequence[Node]) -> Change
             )
 
     return changes
+
+
+def circles(node: Node, parent: Node | None) -> Iterator[Change]:
+    """Another letter for the π of √(2π)."""
+    is_rooted = parent is not None and parent.name == "sqrt" and node.kind is Kind.MULTIPLY
+    if is_rooted and node.args[0] == TWO and node.args[1].is_letter and r"\pi" not in node.names:
+        yield Change(
+            multiply(TWO, symbol(r"\pi"), *node.args[2:]), rf"{quote(node.args[1])} should be \pi"
+        )
+
+
+def repeated(node: Node, parent: Node | None) -> Iterator[Change]:
+    """One wrong power, copied from term to term."""
+    counts = Counter(part for part in node.find(Kind.POWER) if parent is None and part.names)
+    for part in (part for part, count in counts.items() if count > 1):
+        base, exponent = part.args
+        changes = [Change(power(base, new), words) for new, words in numbers(exponent, part)]
+        for new, words in (*exponents(part, None), *changes[:2]):
+            yield Change(node.replace({part: new}), words + EVERYWHERE)
 
 
 def sizes(counts: Sequence[Node]) -> Changes:

@@ -32,7 +32,7 @@ def atoms_of(trial: Trial) -> list[Node]:
 
 
 def slight_kinds(search: Search) -> list[Changes]:
-    return [*edits.SLIGHT, edits.sizes(_sizes(search.trial))]
+    return [*edits.SLIGHT, edits.sizes(_sizes(search.trial)), edits.circles, edits.repeated]
 
 
 def telling_kinds(search: Search) -> Iterator[Changes]:
@@ -43,9 +43,10 @@ def telling_kinds(search: Search) -> Iterator[Changes]:
         yield from [edits.matrices] * bool(reading.setting.shapes.forms)
         yield from edits.TELLING[1:]
         yield edits.sizes(_sizes(trial))
+        yield edits.repeated
         yield from [edits.magnitudes] * search.result.is_partial
     elif not reading.expansion.lost or Kind.DERIVATIVE in reading.trees[0].kinds:
-        yield from edits.SLIGHT[:3]  # The names that one side lacks may cancel.
+        yield from (*edits.SLIGHT[:3], edits.reciprocals)  # What one side lacks may cancel.
     # A symbol that stands nowhere else, or only here while its side keeps it too, is a slip of the
     # pen. Replacing the last one of its kind could instead be an assumption, such as s₁ = s₂.
     counts = Counter(tree.find(Kind.SYMBOL))

@@ -12,7 +12,7 @@ from derive.audit.parse.items import nest
 from derive.audit.parse.tokens import tokenize
 from derive.audit.parse.tree import ZERO, Kind, Node
 from derive.audit.records import Patch
-from derive.audit.repair.edits import Changes, Edit, edits_of
+from derive.audit.repair.edits import EVERYWHERE, Changes, Edit, edits_of
 from derive.audit.repair.patches import patch_for
 
 
@@ -78,19 +78,8 @@ class Search:
             return False
         is_dropping = edit.description.startswith("extra term")
         terms = [part for parent, part in pairwise(edit.path) if parent.kind is Kind.ADD]
-        if terms and terms[-1] is edit.path[-1] and self._cancels(edit):
-            return False
         return is_dropping or not any(
             self.mends(_without(edit.path, part)) for part in {*terms[-1:], *edit.path[1:][-1:]}
-        )
-
-    def _cancels(self, edit: Edit) -> bool:
-        """Whether it makes two derivatives cancel, which the text may have said are zero."""
-        total, term = edit.path[-2:]
-        return Kind.DERIVATIVE in term.kinds and any(
-            self.mends(edit.path[0].replace({total: total.replace({term: ZERO, other: ZERO})}))
-            for other in total.args
-            if other is not term and Kind.DERIVATIVE in other.kinds
         )
 
     def _smallest(self, found: list[Edit]) -> Repair:
@@ -98,7 +87,9 @@ class Search:
         patched = [
             (edit, patch)
             for edit in found
-            if (patch := patch_for(edit, document.text)) and self._reads_right(patch)
+            if not edit.description.endswith(EVERYWHERE)
+            and (patch := patch_for(edit, document.text))
+            and self._reads_right(patch)
         ]
         if not patched:
             return Repair(self.member, found[0], None, False)

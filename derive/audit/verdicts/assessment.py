@@ -6,6 +6,7 @@ from itertools import islice
 
 from derive.audit.bind.definitions import HOLE
 from derive.audit.bind.names import CONSTANT, plain
+from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.judge.trial import Trial
 from derive.audit.limits import MAX_READINGS, MISHAPS, Unreadable, describe_mishap
@@ -134,7 +135,7 @@ def _failed(
         return convicted(first, repair, "foreign-variable")
     gaps = len(expansion.strangers) + 2 * len(expansion.missing)
     is_vague = bool(expansion.lost_functions) or claim.standing is Standing.IMPLIED
-    if gaps > 2 or is_open(trial) or (gaps and is_vague):
+    if gaps > 2 or is_open(trial) or (gaps and is_vague) or _only_drops_slopes(claim):
         return unread
     if excuse := _other_convention(court, claim, trial):
         return Outcome("unread", excuse, trial=trial)
@@ -170,6 +171,12 @@ def _failed(
         is_dropping = repair.edit.description.startswith("extra term")
         repair = None if is_dropping else repair  # An unknown function may be constant.
     return convicted(failures[0], repair) if is_fault or repair else unread
+
+
+def _only_drops_slopes(claim: Claim) -> bool:
+    """Whether it just leaves out terms with a derivative, which the text may say is zero."""
+    before, after = (set(terms_of(side)) for side in (tree_of(claim.expected), claim.written.tree))
+    return after < before and all(Kind.DERIVATIVE in term.kinds for term in before - after)
 
 
 def _other_convention(court: Court, claim: Claim, trial: Trial) -> str:

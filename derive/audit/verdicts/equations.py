@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from derive.audit.bind.definitions import plain_names
 from derive.audit.bind.names import plain, symbols_in, without_hat
 from derive.audit.claims.claim import Claim, Relation, Standing
+from derive.audit.claims.estimators import is_iterate
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import ZERO, Kind, Node, head_of, symbol, unsigned
 
@@ -124,8 +125,7 @@ def consequence(
     ]
     if Kind.DERIVATIVE in left.tree.kinds:  # It is right or wrong by itself.
         sound = [one for one in sound if one.unknowns]
-    is_iterate = left.tree.kind is Kind.SYMBOL and any(i.kind is Kind.ADD for i in left.tree.args)
-    if not sound or (is_iterate and left.tree not in symbols_in(sound[0].left.tree)):
+    if not sound or (is_iterate(left.tree) and left.tree not in symbols_in(sound[0].left.tree)):
         return None
 
     def claim(premises: list[Posed]) -> Claim:

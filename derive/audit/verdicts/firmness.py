@@ -65,6 +65,7 @@ def needs_no_repair(court: Court, trial: Trial) -> bool:
     if claim.relation is Relation.FOLLOWS and not reading.expansion.lost <= unknowns:
         return False
     unknown = [node for tree in reading.trees for node in tree.find(Kind.GENERIC)]
+    letters = reading.setting.shapes.index_letters
     sets = [node for tree in reading.trees for node in tree.find(Kind.RELATION)]
     return (
         (is_calculus or is_stated)
@@ -72,6 +73,7 @@ def needs_no_repair(court: Court, trial: Trial) -> bool:
         and all(court.symbols.notation.about(name_of(node)) for node in unknown)
         and not any(node.args[1].name.startswith("#") for node in sets)
         and reading.setting.shapes.misfit < 2
+        and not (reading.setting.shapes.forms and reading.trees[1].free & letters - known.free)
         and not distant(reading.expansion)
     )
 

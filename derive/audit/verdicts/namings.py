@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from derive.audit.bind.definitions import HOLE, Definition
 from derive.audit.bind.lookup import find
+from derive.audit.bind.names import name_of, without_hat
 from derive.audit.claims.claim import Claim, Standing
 from derive.audit.claims.links import link_claim, proportional
 from derive.audit.claims.naming import role_claims
@@ -96,11 +97,12 @@ def judge_announcement(court: Court, made: Definition) -> Link | None:
     against = f"the result that is derived in line {court.line(made.member)}"
     claim = Claim(made.member, first.chain.members[-1], against)
     failed = court.tried(claim)
-    if (
-        failed
-        and not failed.result.holds
-        and (repair := search_written(*failed).find(edits.TELLING))
-    ):
+    if not failed or failed.result.holds:
+        return None
+    repair = search_written(*failed).find(edits.TELLING)
+    is_sure = not (failed.trial.doubts or failed.trial.reading.expansion.strangers)
+    name = name_of(made.head)
+    if repair or (is_sure and without_hat(name) != name):
         return Link(claim.written, claim.written, convicted(failed, repair))
     return None
 

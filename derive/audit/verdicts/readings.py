@@ -14,9 +14,11 @@ from derive.audit.bind.usage import subject_of
 from derive.audit.claims.claim import Claim
 from derive.audit.parse.chains import Member, encloses
 from derive.audit.parse.tree import Kind, head_of, terms_of, unsigned
+from derive.audit.parse.vocabulary import stem
 from derive.audit.verdicts.outcome import Past
 
 _TABLES = frozenset([*"aAbBcCHKQSVw", r"\sigma", r"\Sigma", r"\rho", r"\omega"])
+_OFTEN_SYMMETRIC = frozenset([*"CDHIKPQRSVW", r"\Lambda", r"\Psi", r"\Phi", r"\Gamma"])
 _USUAL_LAYOUT = re.compile(r"denominator|\bentr(y|ies)\b|\belements?\b|same (shape|size)|gradient")
 _FREE = re.compile(r"\bfree\b|\bfixed\b|reparam|\bhold|\btreat")
 _DOUBTS = {
@@ -97,10 +99,16 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
         has_form or "symmetr" in symbols.usage.prose
     ):
         # An author who writes Aᵀ, or calls A only square, does not take it to be symmetric.
+        quadratic = {setting.shapes.base(name) for name in _in_quadratic_forms(reading)}
         likely = [
             name
             for name in open_
             if name not in turned
+            and (
+                stem(name) in _OFTEN_SYMMETRIC
+                or name in quadratic
+                or "symmetr" in symbols.usage.prose
+            )
             and "square" not in symbols.declarations.properties.holding(name, chain.start)
         ]
         for effect, names in (
@@ -158,6 +166,13 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
         effect = Effect.ASSUMED if "numerator" in prose else Effect.DOUBTED
         if is_open and Kind.GRADIENT not in chain.trees[0].kinds:
             yield Other(effect, _flagged(options, "turned"), "a derivative is laid out transposed")
+
+
+def _in_quadratic_forms(reading: Reading) -> Iterator[str]:
+    for node in (node for tree in reading.trees[:2] for node in tree.find(Kind.MULTIPLY)):
+        for place, factor in enumerate(node.args):
+            if factor.kind is Kind.TRANSPOSE and factor.args[0] in node.args[place + 1 :]:
+                yield from node.names
 
 
 def _has_diagonal_case(reading: Reading, claim: Claim) -> bool:

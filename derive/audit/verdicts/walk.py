@@ -93,6 +93,8 @@ class ChainJudge:
         is_declared = chain.signs[place - 1] in (":=", "=:") and not is_derivative(left.tree)
         if self._names(right) or _lays_out(right.tree) or (is_declared and not self.made):
             return _DEFINITION
+        if right in self.court.symbols.definitions.abbreviating:
+            return replace(_DEFINITION, reason="it gives a name to a part of the member before it")
         if not self._names(left):
             return self._link(left, right, links)
         if place == 1:
