@@ -220,6 +220,7 @@ class _Reader:
                 and node.name in part.free
                 and len(node.args) == len(head.args)
                 and not _is_summed_into(node, head, part)
+                and not is_lagged(node, head)
                 and node not in _heads(part)
                 for node in part.find(Kind.SYMBOL)
             ):
@@ -421,7 +422,8 @@ class _Reader:
     def is_value(self, head: Node, body: Node, chain: Chain) -> bool:
         """Whether it sets a parameter to a number or to its estimate, and does not define it."""
         name = name_of(head)
-        if head.kind is not Kind.SYMBOL or Kind.DOTS in body.kinds:
+        is_total = head.args == (ZERO,) and body.kind is Kind.SUM
+        if head.kind is not Kind.SYMBOL or Kind.DOTS in body.kinds or is_total:
             return False
         if not body.names - {"e", r"\pi"}:
             return not body.kinds & {Kind.MATRIX, Kind.LIST} or name in self.parameters
@@ -515,6 +517,15 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
         Role("density")
         if is_conditional and has_power and Kind.PRODUCT not in body.kinds
         else Role()
+    )
+
+
+def is_lagged(node: Node, head: Node) -> bool:
+    """Whether it is h_{t-1}, say, for the head h_t."""
+    own, its = head_of(node), head_of(head)
+    return name_of(own) == name_of(its) and any(
+        index.kind is Kind.ADD and index.args[0] == letter and index.args[1].kind is Kind.NEGATE
+        for index, letter in zip(own.args, its.args, strict=False)
     )
 
 

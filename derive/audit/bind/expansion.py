@@ -99,7 +99,10 @@ class Expander:
         self._slopes += self._upstream()
         self.variables = list(dict.fromkeys(_bare(v) for node in operators for v in node.args[1:]))
         self._inverted = self._inversions()
-        self._top = _Scope(frozenset(name for node in operators for name in self._held_fixed(node)))
+        fixed = {name for node in operators for name in self._held_fixed(node)}
+        # In a claim with x_l, the l is an index, and no log-likelihood.
+        letters = {"l", r"\ell"} & set().union(*map(index_letters, written))
+        self._top = _Scope(frozenset(fixed | letters - {name_of(head) for head, _ in self._slopes}))
 
     def _upstream(self) -> Iterator[tuple[Node, Node]]:
         """Given g = ∂L/∂y, a claim that has g says that L depends on y."""
@@ -173,7 +176,8 @@ class Expander:
         ):
             return self.range_of(twin)
         if letter == "i":
-            return ONE, symbol(next((name for name in "nNm" if self.usage.counts[name]), "n"))
+            sizes = [name for name in "nNm" if name not in self.usage.indices] or ["#rows"]
+            return ONE, symbol(next((name for name in sizes if self.usage.counts[name]), sizes[0]))
         return ONE, symbol("N" if letter == "n" else "#columns")
 
     def _has_arrays(self, tree: Node) -> bool:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from derive.audit.bind.definitions import Definition
+from derive.audit.bind.definitions import Definition, is_lagged
 from derive.audit.bind.names import (
     LIKELIHOODS,
     LOG_LIKELIHOODS,
@@ -146,6 +146,10 @@ def match(made: Definition, use: Node) -> Match | None:
     found = match_indices(patterns, indices)
     is_numbered = any(not pattern.is_letter for pattern in patterns[len(indices) :])
     if found is None or is_numbered or _is_labelled(made, found):
+        return None
+    # A recursion gives the present value, and leaves the earlier ones unknown.
+    is_recursion = any(is_lagged(part, made.head) for part in made.body().find(Kind.SYMBOL))
+    if is_recursion and not (indices and all(index.is_letter for index in indices)):
         return None
     if use.kind is not Kind.CALL:
         # Where p_t is defined by p, that p is another thing.

@@ -4,7 +4,7 @@ import re
 
 from derive.audit.bind.declarations import Shape
 from derive.audit.bind.names import is_bold, is_capital, is_greek, plain
-from derive.audit.bind.shapes import FORMS, Costs, Key
+from derive.audit.bind.shapes import FORMS, Costs, Key, key_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.parse.tree import Kind, Node
 
@@ -49,7 +49,9 @@ class Priors:
             for part in node.args[0].find(Kind.MULTIPLY)
         ]
         self.matrices = {
-            product.args[0].name for product in products if is_capital(product.args[0].name)
+            key_of(first)
+            for first, *_ in (product.args for product in products)
+            if is_capital(first.name) and not any(index.names for index in first.args)
         }
         self.after_matrix = {
             node.args[-1].name
@@ -94,7 +96,7 @@ class Priors:
             return {form: 9 + cost for form, cost in (array | {"scalar": 0.0}).items()} | dict(
                 _DECLARED[shape.form]
             )
-        if is_bold(spelled) or is_hinted or (spelled in self.matrices and not count):
+        if is_bold(spelled) or is_hinted or key in self.matrices:
             return array | {"scalar": 5 if is_bold(spelled) and not count else 2}
         has_elements = self.depths.get(name.lower(), 0) > count
         is_known = (name, count) in self.symbols.usage.arrays or self.bold.get(name) == count

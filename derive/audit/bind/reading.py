@@ -379,7 +379,9 @@ def _with_fewer(expansion: Expansion) -> Iterator[Options]:
     """Without a definition of another section, or without all those that a chain rule names."""
     options, expander = expansion.options, expansion.expander
     section = expander.site.chain.section
-    for made in list(expander.used)[::-1][:4] if expansion.lost_functions else ():
+    for made in (
+        list(expander.used)[::-1][:4] if expansion.lost_functions or expansion.strangers else ()
+    ):
         if made.chain and not encloses(made.chain.section, section):
             yield options.picking(name_of(made.head), None)
     slopes = expander.written[1].find(Kind.DERIVATIVE)
@@ -480,6 +482,8 @@ def settle(expansion: Expansion) -> Reading:
         for made in expander.used
         if made.is_proportional
     }
+    if "opaque" in options.flags:
+        doubts.add(f"the definition of {options.picks[-1][0]} cannot be evaluated")
     if shapes.misfit >= 3:
         doubts.add("the shapes of its vectors and matrices are in doubt")
     return Reading(

@@ -10,7 +10,17 @@ from derive.audit.bind.names import index_letters, name_of, plain, without_hat
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.bind.shapes import array_hints
 from derive.audit.parse.outline import Outline
-from derive.audit.parse.tree import ONE, Kind, Node, factors_of, head_of, symbol, unsigned
+from derive.audit.parse.tree import (
+    ONE,
+    TWO,
+    Kind,
+    Node,
+    factors_of,
+    head_of,
+    negate,
+    symbol,
+    unsigned,
+)
 
 Range = tuple[Node, Node]
 
@@ -23,7 +33,8 @@ class Usage:
     each name's usual indices. `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
     `ties` gives the names that any equation sets a name equal to, and `equal` the pairs that it
-    equates. `samples` has the n of each `x_1, ..., x_n`, by the name in lower case.
+    equates. `samples` has the n of each `x_1, ..., x_n`, by the name in lower case. Sums run
+    over the `indices`.
     """
 
     counts: Counter[str]
@@ -37,6 +48,7 @@ class Usage:
     ties: dict[str, frozenset[str]]
     equal: frozenset[frozenset[str]]
     samples: dict[str, Node]
+    indices: frozenset[str]
     prose: str
 
 
@@ -63,6 +75,9 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
             variables |= {plain(variable.name) for variable in node.args[1:]}
             for name, variable in slopes_in(node):
                 slopes[name_of(name)][name, variable] = None
+        elif node.kind is Kind.ADD and node.args[1:] == (negate(ONE),):
+            twice, *rest = factors_of(node.args[0])  # y in 2y - 1
+            weights |= {name_of(part) for part in rest if twice == TWO and name_of(part) == "y"}
         elif node.kind is Kind.MULTIPLY:
             weights |= set(_weights(node))
     variables |= {plain(share.name) for tree in trees for share in shares_in(tree)}
@@ -88,6 +103,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         _ties(outline),
         frozenset(_equal(outline)),
         dict(_samples(outline)),
+        frozenset(node.args[1].name for tree in trees for node in tree.find(Kind.SUM)),
         " ".join(sentence.text for sentence in outline.sentences),
     )
 

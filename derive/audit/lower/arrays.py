@@ -102,13 +102,21 @@ def multiply(factors: Sequence[Value], *, entrywise: bool) -> Value:
             a, b = a.reshape(1, -1), b.reshape(-1, 1)
         if operation != "entrywise" and a.shape[1] != b.shape[0]:
             raise Misshapen("the sizes of its factors do not fit")
-        result = each(Term.__mul__, a, b) if operation == "entrywise" else _collapsed(a.dot(b))
+        result = each(Term.__mul__, a, b) if operation == "entrywise" else _dot(a, b)
         arrays[place : place + 2] = [] if isinstance(result, Term) else [result]
         scalars += [result] if isinstance(result, Term) else []
     if not scalars:
         return arrays[0]
     scale = scalars[0].graph.product(scalars)
     return each(Term.__mul__, arrays[0], scale) if arrays else scale
+
+
+def _dot(a: Array, b: Array) -> Value:
+    """NumPy's own product of objects goes on after an exception, and so loses it."""
+    graph, columns = a[0, 0].graph, b.T.tolist()
+    return table(
+        [[graph.total(map(graph.multiply, row, other)) for other in columns] for row in a.tolist()]
+    )
 
 
 def eliminate(matrix: Value) -> tuple[Value, Term]:

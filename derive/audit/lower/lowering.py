@@ -62,8 +62,12 @@ class Lowering:
 
     def whole(self, node: Node, indices: Indices) -> int:
         term = self.scalar(node, indices)
-        if term.op == "leaf":  # as in H_{u_i}, or a class y_i
-            return 1 + zlib.crc32(repr(term.data).encode()) % 2
+        if term.mask:  # as in H_{u_i}, a class y_i, or a lag t - j_k
+            values = {
+                leaf: self.graph.term(1 + zlib.crc32(repr(leaf.data).encode()) % 2)
+                for leaf in self.graph.leaves_of(term)
+            }
+            term = self.graph.substitute(term, values)
         if type(term.data) is not int:
             raise Unreadable(f"{quote(node)} is not a whole number")
         return term.data

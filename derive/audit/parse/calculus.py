@@ -71,7 +71,21 @@ def _variables(cursor: Cursor, bottom: Items, order: int) -> list[Node]:
             repeats, piece = _order(cursor.read(piece[0].content)), piece[1:]
         piece = tuple(item for item in piece if item.sign != ",")
         is_call = any(item.shape is Shape.BRACKETS for item in piece[1:])
-        variables += ([cursor.read(piece)] if is_call else cursor.factors(piece)) * repeats
+        found = [cursor.read(piece)] if is_call else cursor.factors(piece)
+        if (
+            repeats == 2
+            and len(found) == 1
+            and found[0].args[1:] == (TWO,)
+            and found[0].kind is Kind.POWER
+        ):
+            # ∂²z² mostly gives the order twice, but ∂²σ² is by the variance.
+            is_variance = found[0].args[0].name in (r"\sigma", r"\tau")
+            found = (
+                found
+                if is_variance != cursor.choices.take("reach", piece[0].start)
+                else [found[0].args[0]]
+            )
+        variables += found * repeats
     for position in reversed(range(len(variables))):
         variable, missing = variables[position], order - len(variables)
         if missing > 0 and variable.kind is Kind.POWER:

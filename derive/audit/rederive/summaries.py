@@ -1,9 +1,11 @@
 """The models as a report shows them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from derive.audit.bind.shapes import Shapes
 from derive.audit.bind.symbols import Symbols
+from derive.audit.limits import MISHAPS
 from derive.audit.model.models import Model, distinct
 from derive.audit.parse.printer import to_latex
 from derive.audit.parse.tree import Kind, Node, function, unsigned
@@ -12,15 +14,20 @@ from derive.audit.rederive.expected import rederive
 
 
 def summaries_of(symbols: Symbols, models: Sequence[Model]) -> list[ModelSummary]:
-    return [
-        ModelSummary(
-            symbols.outline.document.position(model.start).line,
-            tuple(map(to_latex, model.parameters)),
-            tuple(map(to_latex, model.data)),
-            to_latex(_tidied(model)),
-        )
-        for model in distinct(models)
-    ]
+    summaries = []
+    for model in distinct(models):
+        with suppress(*MISHAPS):
+            summaries.append(_summary(symbols, model))
+    return summaries
+
+
+def _summary(symbols: Symbols, model: Model) -> ModelSummary:
+    return ModelSummary(
+        symbols.outline.document.position(model.start).line,
+        tuple(map(to_latex, model.parameters)),
+        tuple(map(to_latex, model.data)),
+        to_latex(_tidied(model)),
+    )
 
 
 def _tidied(model: Model) -> Node:

@@ -259,6 +259,8 @@ def constants(node: Node, parent: Node | None) -> Iterator[Change]:
 
 
 def complements(node: Node, parent: Node | None) -> Iterator[Change]:
+    if parent is None and node.kind is Kind.DIVIDE:
+        yield Change(subtract(ONE, node), f"{quote(node)} should be 1 - {quote(node)}")
     if parent is None or parent.kind not in (Kind.MULTIPLY, Kind.DIVIDE, Kind.FUNCTION, Kind.POWER):
         return
     if node.kind in (Kind.SYMBOL, Kind.CALL):
@@ -429,7 +431,9 @@ def circles(node: Node, parent: Node | None) -> Iterator[Change]:
 
 def repeated(node: Node, parent: Node | None) -> Iterator[Change]:
     """One wrong power, copied from term to term."""
-    counts = Counter(part for part in node.find(Kind.POWER) if parent is None and part.names)
+    if parent is not None or Kind.DERIVATIVE in node.kinds:
+        return
+    counts = Counter(part for part in node.find(Kind.POWER) if part.names)
     for part in (part for part, count in counts.items() if count > 1):
         base, exponent = part.args
         changes = [Change(power(base, new), words) for new, words in numbers(exponent, part)]

@@ -32,7 +32,9 @@ def atoms_of(trial: Trial) -> list[Node]:
 
 
 def slight_kinds(search: Search) -> list[Changes]:
-    return [*edits.SLIGHT, edits.sizes(_sizes(search.trial)), edits.circles, edits.repeated]
+    kinds = [*edits.SLIGHT, edits.sizes(_sizes(search.trial)), edits.circles, edits.repeated]
+    is_estimator = search.trial.claim.rule == "solution" and search.trial.claim.variables
+    return kinds + [edits.reciprocals, edits.complements] * bool(is_estimator)
 
 
 def telling_kinds(search: Search) -> Iterator[Changes]:

@@ -15,6 +15,8 @@ from derive.audit.records import Patch
 from derive.audit.repair.edits import EVERYWHERE, Changes, Edit, edits_of
 from derive.audit.repair.patches import patch_for
 
+_OWN_BUDGETS = 3  # The first kinds of edit each have all of MAX_OPERATIONS, and the rest share.
+
 
 @dataclass(frozen=True)
 class Repair:
@@ -54,22 +56,30 @@ class Search:
         accepts: Callable[[Edit], bool] = lambda edit: True,
     ) -> Repair | None:
         """`admits` is asked before an edit is tried, and `accepts` once it has mended the claim."""
-        self.trial.refill()
         budget = MAX_EDITS * 40 // max(40, self.trial.reading.trees[1].size // 4)
         seen: set[Node] = set()
 
         def is_new(edit: Edit) -> bool:
             return edit.tree not in seen and admits(edit)
 
-        try:
-            for kind in kinds:
-                tried = list(islice(filter(is_new, edits_of(self.member.placed, kind)), budget))
-                seen.update(edit.tree for edit in tried)
-                budget -= len(tried)
-                if found := list(islice(filter(accepts, filter(self._is_repair, tried)), 3)):
-                    return self._smallest(found)
-        except OverBudget:
-            return None
+        for place, kind in enumerate(kinds):
+            if place < _OWN_BUDGETS:
+                self.trial.refill()
+            tried = list(islice(filter(is_new, edits_of(self.member.placed, kind)), budget))
+            seen.update(edit.tree for edit in tried)
+            budget -= len(tried)
+            found: list[Edit] = []
+            try:
+                for edit in islice(filter(accepts, filter(self._is_repair, tried)), 3):
+                    found += [edit]
+            except OverBudget:
+                if found:  # Another edit may do as well, so this one is not sure.
+                    return Repair(self.member, found[0], None, False)
+                if place >= _OWN_BUDGETS - 1:
+                    return None
+            if found:
+                self.trial.refill()
+                return self._smallest(found)
         return None
 
     def _is_repair(self, edit: Edit) -> bool:

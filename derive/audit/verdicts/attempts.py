@@ -61,8 +61,9 @@ class Court:
             raise
         except Unreadable:
             # A name whose definition cannot be evaluated is still a name for something.
+            options = replace(reading.options, flags=reading.options.flags | {"opaque"})
             for made in sorted(reading.used, key=lambda made: made.start)[:3]:
-                if other := self.holds(claim, reading.options.picking(name_of(made.head), None)):
+                if other := self.tried(claim, options.picking(name_of(made.head), None)):
                     return other
             raise
         if not found.result.holds and (stated := self._stated(reading)):
