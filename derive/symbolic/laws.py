@@ -140,6 +140,12 @@ with evaluate(False):
         Law("negative binomial", (size, _p), _failures(size, _p), is_discrete=True),
         Law("negative binomial", (size, _p), _failures(size, 1 - _p), is_discrete=True),
         Law("negative binomial", (_m, size), _failures(size, size / (size + _m)), is_discrete=True),
+        Law(
+            "negative binomial",
+            (_m, alpha),
+            _failures(1 / alpha, 1 / (1 + alpha * _m)),
+            is_discrete=True,
+        ),
     )
 
 # How formulas abbreviate the names, in lower case and with letters only.

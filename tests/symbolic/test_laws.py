@@ -48,6 +48,7 @@ PEERS = {
         ((A, P), stats.nbinom(A, P)),
         ((A, P), stats.nbinom(A, 1 - P)),
         ((A, B), stats.nbinom(B, B / (A + B))),
+        ((A, B), stats.nbinom(1 / B, 1 / (1 + A * B))),
     ],
 }
 

@@ -100,7 +100,8 @@ def standard_symbol(
         return ZERO
     if name == r"\delta" and len(node.args) == 2:
         return function("indicator", Node(Kind.RELATION, "=", node.args))
-    if re.fullmatch(r"(I|\\mathbb\{I\})(_\{\w\})?", name) and (among_arrays or is_bold(node.name)):
+    is_identity = re.fullmatch(r"(I|\\mathbb\{I\})(_\{\w\})?", name) and name not in usage.inverted
+    if is_identity and (among_arrays or is_bold(node.name)):
         size = node.args[0] if node.args else symbol(name[-2]) if "_" in name else EMPTY
         if not size or (size.is_letter and size.name not in "ij"):
             return function("identity", *filter(None, [size]))

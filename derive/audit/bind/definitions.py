@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from math import inf
 
@@ -87,6 +88,10 @@ class Definition:
     @property
     def start(self) -> int:
         return self.chain.start if self.chain else -1
+
+    @cached_property
+    def is_recursion(self) -> bool:
+        return any(_is_lagged(part, self.head) for part in self.body().find(Kind.SYMBOL))
 
     @property
     def formals(self) -> tuple[Node, ...]:
@@ -220,7 +225,7 @@ class _Reader:
                 and node.name in part.free
                 and len(node.args) == len(head.args)
                 and not _is_summed_into(node, head, part)
-                and not is_lagged(node, head)
+                and not _is_lagged(node, head)
                 and node not in _heads(part)
                 for node in part.find(Kind.SYMBOL)
             ):
@@ -520,7 +525,7 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
     )
 
 
-def is_lagged(node: Node, head: Node) -> bool:
+def _is_lagged(node: Node, head: Node) -> bool:
     """Whether it is h_{t-1}, say, for the head h_t."""
     own, its = head_of(node), head_of(head)
     return name_of(own) == name_of(its) and any(

@@ -36,6 +36,7 @@ from derive.audit.parse.tree import (
     ONE,
     SLOT,
     TWO,
+    ZERO,
     Kind,
     Node,
     at,
@@ -64,6 +65,10 @@ class _Scope(NamedTuple):
     bound: frozenset[str] = frozenset()
     entered: tuple[Definition, ...] = ()
 
+    def binds(self, use: Node) -> bool:
+        """An argument α takes in its elements, but α_0 may be another thing."""
+        return name_of(use) in self.bound and (use.args != (ZERO,) or bool(self.entered))
+
     def binding(self, *names: str) -> "_Scope":
         return self._replace(bound=self.bound | set(names))
 
@@ -81,6 +86,7 @@ class Expander:
         self._picks = dict(options.picks)
         self._done: dict[tuple[Node, _Scope], Node] = {}
         self._depending: list[str] = []
+        self._slopes: list[tuple[Node, Node]] = []
         self._inverted: dict[str, Definition] = {}
         self.written = written
         nodes = [
@@ -199,7 +205,7 @@ class Expander:
 
     def lookup(self, use: Node, scope: _Scope) -> Match | None:
         name = name_of(use)
-        if name in scope.bound:
+        if scope.binds(use):
             return None
         anchor = next((made for made in scope.entered if made.chain), self.site.anchor)
         found, others = find(self.symbols, self.site, use, anchor)
@@ -216,6 +222,8 @@ class Expander:
             found = next(
                 (other for other in others if other.definition is pick), found if pick else None
             )
+        if found and found.definition.is_recursion and not self._slopes:
+            return None  # Only a derivative can be carried through one step of it.
         if found is None or any(
             name_of(made.head) == name
             and (
@@ -235,7 +243,7 @@ class Expander:
             and (without_hat(name) in self.usage.variables)
         ):
             return self.expand(symbol(without_hat(node.name), *node.args), scope)
-        if name in scope.bound or name[0] == "#":
+        if scope.binds(node) or name[0] == "#":
             return node
         if is_unknown_macro(node.name):
             self.doubts.add(f"{node.name} is defined nowhere")
@@ -255,7 +263,7 @@ class Expander:
         call = self._calls.get((name, len(node.args)))
         if (
             call
-            and not any(name_of(part) == name for part in call.args[1:])
+            and not any(name in map(plain, part.names) for part in call.args[1:])
             and not standard_call(call, self.symbols)
             and not self.lookup(call, scope)
         ):
@@ -410,6 +418,8 @@ class Expander:
             else self._calls.get((name, 0), call)
         )
         self._slopes += [(head_of(body), variable) for variable in variables]
+        if name not in LOG_LIKELIHOODS and "subscript" not in self.usage.prose:
+            self.doubts.add(f"the subscript of {quote(use)} may be no derivative")
         return self.expand(derivative(body, *variables), scope)
 
     def _call(self, node: Node, scope: _Scope) -> Node:
@@ -427,12 +437,26 @@ class Expander:
             return result
         if result := standard_call(node, self.symbols) or self._probability(node):
             return self.expand(result, scope)
-        if result := self._subscripted(node, scope):
+        if result := self._subscripted(node, scope) or self._by_partner(node, scope):
             return result
         if all(argument.kind is Kind.DOTS for argument in arguments):
             usual = self._calls.get((name, len(head.args))) or self.usage.calls[name]
             arguments = list(usual.args[1:])
         return self._unknown(head, node.name, arguments, scope)
+
+    def _by_partner(self, call: Node, scope: _Scope) -> Node:
+        """Where neither is defined, f is the derivative of F, and ℓ the logarithm of L."""
+        head, name = call.args[0], name_of(call)
+        is_density = name in ("f", "g") and len(call.args) == 2
+        partner = name.upper() if is_density else "L" if name in LOG_LIKELIHOODS else ""
+        usual = self._calls.get((partner, len(head.args)))
+        if usual is None and is_density:
+            usual = self.usage.calls.get(partner)
+        if usual is None or len(usual.args) != len(call.args) or self.lookup(usual, scope):
+            return EMPTY
+        other = symbol(usual.args[0].name + "'" * is_density, *head.args)
+        call = call.with_args(other, *call.args[1:])
+        return self.expand(call if is_density else function("log", call), scope)
 
     def _slope(self, call: Node, scope: _Scope) -> Node:
         head, first, *rest = call.args

@@ -40,6 +40,7 @@ _NAMED = re.compile(
 _PARAMETER = re.compile(
     rf"\b({'|'.join(_WORDS.values())}|parameter)(?: parameter)?s? (?:of success )?⟨(\d+)⟩"
 )
+_CENTRES = ("mean", "location")
 LIFETIME_ROLES = ("hazard", "cumulative hazard", "survival", "cdf")
 NOT_WHOLE = re.compile(
     r"unnormali[sz]|normali[sz](ing|ation)|proportional|kernel|up to|improper|joint"
@@ -209,6 +210,11 @@ def _named(
     if subject.kind is not Kind.SYMBOL or not all(arguments):
         return None
     readings = standard(name, arguments, sentence.text)
+    # B(μ, φ) has its mean for a parameter, which the usual beta law has not.
+    if any(part.name == r"\mu" for part in arguments[:1]):
+        readings = [one for one in readings if one[0].parameters[0].name in _CENTRES] or [
+            one for one in readings if len(arguments) == 1
+        ]
     if not readings:
         return None
     law, first = readings[0]
@@ -402,8 +408,10 @@ def _written(made: Definition, chain: Chain, outline: Outline) -> Distribution |
         density = trees.negate(trees.derivative(survival, Variable.VALUE))
         supports = supports if stated else [(ZERO, INFINITY, False)]
     readings = tuple(
-        Variable(_letters(subject), density, lower, upper, is_whole or is_count)
+        Variable(_letters(subject), density, lower, upper, is_discrete)
         for lower, upper, is_whole in supports
+        # "Mass function" is said of densities too, so bounds alone leave it open.
+        for is_discrete in dict.fromkeys([is_whole or is_count, is_whole])
     )
     parameters = tuple(part for part in made.formals[1:] if part.kind is not Kind.DOTS)
     is_sample = bool(subject.args) or any(

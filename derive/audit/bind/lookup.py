@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from derive.audit.bind.definitions import Definition, is_lagged
+from derive.audit.bind.definitions import Definition
 from derive.audit.bind.names import (
     LIKELIHOODS,
     LOG_LIKELIHOODS,
@@ -148,8 +148,7 @@ def match(made: Definition, use: Node) -> Match | None:
     if found is None or is_numbered or _is_labelled(made, found):
         return None
     # A recursion gives the present value, and leaves the earlier ones unknown.
-    is_recursion = any(is_lagged(part, made.head) for part in made.body().find(Kind.SYMBOL))
-    if is_recursion and not (indices and all(index.is_letter for index in indices)):
+    if made.is_recursion and not (indices and all(index.is_letter for index in indices)):
         return None
     if use.kind is not Kind.CALL:
         # Where p_t is defined by p, that p is another thing.
@@ -179,6 +178,7 @@ def match(made: Definition, use: Node) -> Match | None:
     for place, actual in enumerate(actuals):
         twin = (
             next((f for f in formals if _spelling(f) == _spelling(actual)), None)
+            or next((f for f in formals if _is_row_of(actual, f)), None)
             if is_by_name
             else None
         )
@@ -214,9 +214,17 @@ def _is_labelled(made: Definition, indices: dict[Node, Node]) -> bool:
     )
 
 
-def _spelling(node: Node) -> tuple[str, int]:
+def _spelling(node: Node) -> tuple[str, tuple[str, ...]]:
+    """The name, and its indices with the letters left blank: θ_i is θ_j, but θ_1 is not θ_2."""
     node = node.args[0] if node.kind is Kind.POWER else node
-    return without_hat(plain(node.name)), len(node.args)
+    numbers = tuple(index.name if index.kind is Kind.NUMBER else "" for index in node.args)
+    return without_hat(plain(node.name)), numbers
+
+
+def _is_row_of(actual: Node, formal: Node) -> bool:
+    """As x_1 is of x_i."""
+    (name, numbers), (its, blanks) = _spelling(actual), _spelling(formal)
+    return name == its and len(numbers) == len(blanks) and not any(blanks)
 
 
 def _estimates(actuals: list[Node]) -> dict[Node, Node]:

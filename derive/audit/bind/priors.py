@@ -37,6 +37,7 @@ class Priors:
         self.variables = {
             v.name for node in nodes if node.kind is Kind.DERIVATIVE for v in node.args[1:]
         }
+        self.small = {node.args[1].name for tree in trees for node in tree.find(Kind.LIMIT)}
         self.bold = {
             plain(node.name): len(node.args)
             for node in nodes
@@ -81,6 +82,8 @@ class Priors:
     def _costs(self, key: Key, is_hinted: bool) -> Costs:
         spelled, count = key
         name = plain(spelled)
+        if spelled in self.small:
+            return {"scalar": 0}
         is_matrix = (
             is_capital(name) and name != "Y" and (not count or is_greek(name) or name not in "XZ")
         )

@@ -85,7 +85,10 @@ def random_variables(
                 )
                 use = next(part for part in symbols_in(node) if plain(part.name) == name)
                 letters = variable.letters or tuple(i.name for i in use.args if i.is_letter)
-                variables[name] = replace(variable.changed(expand), letters=letters)
+                variable = variable.changed(expand)
+                if any(Kind.MOMENT in tree.kinds for tree in variable.formulas):
+                    variable = Variable()  # Its moments are given only by their own names.
+                variables[name] = replace(variable, letters=letters)
                 laws.append(known[1])
         properties = {name: symbols.declarations.properties.holding(name, offset) for name in names}
         free = [

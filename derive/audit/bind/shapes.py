@@ -37,7 +37,8 @@ _SCALAR: Extent = (None, None)
 _ANY: Axis = ("any",)
 _IDENTITY: Extent = (_ANY, _ANY)
 _ROWS = frozenset("nNmT")
-_SIZES = (((3, 3, 3), (2, 2, 2)), ((5, 4, 6), (3, 2, 4)))  # for each instance: rows, and others
+# For each instance: the numbers of rows, and the other sizes. In the last, all matrices are square.
+_SIZES = (((3, 3, 3), (2, 2, 2)), ((5, 4, 6), (3, 2, 4)), ((3, 3, 3), (3, 3, 3)))
 _ARRAY_KINDS = (Kind.TRANSPOSE, Kind.LIST, Kind.MATRIX, Kind.VECTOR, Kind.ELEMENT)
 
 

@@ -34,7 +34,7 @@ class Usage:
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
     `ties` gives the names that any equation sets a name equal to, and `equal` the pairs that it
     equates. `samples` has the n of each `x_1, ..., x_n`, by the name in lower case. Sums run
-    over the `indices`.
+    over the `indices`. The `inverted` names have the power -1.
     """
 
     counts: Counter[str]
@@ -49,6 +49,7 @@ class Usage:
     equal: frozenset[frozenset[str]]
     samples: dict[str, Node]
     indices: frozenset[str]
+    inverted: frozenset[str]
     prose: str
 
 
@@ -104,6 +105,12 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         frozenset(_equal(outline)),
         dict(_samples(outline)),
         frozenset(node.args[1].name for tree in trees for node in tree.find(Kind.SUM)),
+        frozenset(
+            name_of(n.args[0])
+            for tree in trees
+            for n in tree.find(Kind.POWER)
+            if n.args[1] == negate(ONE)
+        ),
         " ".join(sentence.text for sentence in outline.sentences),
     )
 

@@ -27,6 +27,7 @@ from derive.audit.parse.tree import ZERO, Kind, Node
 
 _AGREEMENT = 1e-9  # in floats; a larger difference is looked at in high precision
 _ROUGH = 2e-6  # where a side has an integral or a series, or stands at a root
+_SQUARE = 2  # the instance for a claim whose matrices are singular in the others
 _FEWEST = 3  # points with values, for a verdict
 _MOST_PROBED = 10  # symbols, to see which of them a step needs to be positive
 
@@ -236,7 +237,10 @@ class Trial:
     def __init__(self, reading: Reading, claim: Claim, bench: Bench) -> None:
         self.reading, self.claim, self._bench = reading, claim, bench
         self._made: dict[int, Instance] = {}
-        digits = [len(n.name.partition(".")[2]) for n in claim.written.tree.find(Kind.NUMBER)]
+        rounded = set(claim.written.tree.find(Kind.NUMBER)) - set(
+            reading.trees[0].find(Kind.NUMBER)
+        )
+        digits = [len(number.name.partition(".")[2]) for number in rounded]
         self.rounding = 0.0 if max(digits, default=0) < 2 else 10.0 ** (1 - max(digits))
 
     @cached_property
@@ -277,7 +281,8 @@ class Trial:
         plans = [
             (int(place > 0), free) for place, free in enumerate(options[: 9 if has_zero else 3])
         ]
-        return plans + [(1, options[0])] * (is_sized and len(plans) == 1)
+        plans += [(1, options[0])] * (is_sized and len(plans) == 1)
+        return plans + [(_SQUARE, options[-1])] * ("matrix" in setting.shapes.forms.values())
 
     def _meets(self, conditions: list[Node], free: dict[str, int]) -> bool:
         if not conditions:
@@ -307,7 +312,9 @@ class Trial:
         """Raises Unreadable if no instance has points at which both sides have values."""
         results: list[Result] = []
         with np.errstate(all="ignore"):
-            for instance in self.instances():
+            for (number, _), instance in zip(self.plans, self.instances(), strict=True):
+                if number == _SQUARE and any(result.holds for result in results):
+                    break
                 try:
                     first, *turned = instance.pairs(left, right)
                 except Misshapen as error:

@@ -62,7 +62,8 @@ class Lowering:
 
     def whole(self, node: Node, indices: Indices) -> int:
         term = self.scalar(node, indices)
-        if term.mask:  # as in H_{u_i}, a class y_i, or a lag t - j_k
+        is_lag = term.op == "add" and all(leaf.data[1] for leaf in self.graph.leaves_of(term))
+        if term.op == "leaf" or is_lag:  # as in H_{u_i}, a class y_i, or a lag t - j_k
             values = {
                 leaf: self.graph.term(1 + zlib.crc32(repr(leaf.data).encode()) % 2)
                 for leaf in self.graph.leaves_of(term)

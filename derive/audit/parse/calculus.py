@@ -23,6 +23,7 @@ from derive.audit.parse.tree import (
     subtract,
     symbol,
 )
+from derive.audit.parse.vocabulary import stem
 
 _DIFFERENTIALS = (r"\partial", "d")
 _MAX_ORDER = 4
@@ -110,10 +111,14 @@ def _operand(cursor: Cursor) -> Node:
         rest.kinds & {Kind.DERIVATIVE, Kind.GRADIENT} for rest in whole.args[1:]
     )
     is_bracket = first.shape is Shape.BRACKETS and factor.kind not in (Kind.POWER, Kind.TRANSPOSE)
-    is_opening = not any(begins_name(item) or item.sign == r"\sum" for item in cursor.items[:start])
+    is_opening = not any(
+        begins_name(item) or item.sign == r"\sum" or item.shape is Shape.BRACKETS
+        for item in cursor.items[:start]
+    )
     is_score = factor.name == "log" and factor.args[0].kind is Kind.CALL
     is_applied = factor.kind in (Kind.CALL, Kind.FUNCTION) and (is_score or not is_opening)
-    is_short = is_bracket or has_more_operators or is_applied
+    is_matrix = factor.is_letter and stem(factor.name).isupper() and not is_opening
+    is_short = is_bracket or has_more_operators or is_applied or is_matrix
     if is_short != (factor != whole and cursor.choices.take("reach", first.start)):
         return factor
     cursor.position = end

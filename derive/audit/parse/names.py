@@ -126,6 +126,8 @@ def _label_length(cursor: Cursor, script: Items, base: str) -> int:
         is_mark |= (base, label[0].sign) in cursor.vocabulary.labels
         is_word = label[0].shape in (Shape.WORD, Shape.TEXT)
         return int(is_mark or (is_word and latex_of(label) not in cursor.vocabulary.letters))
+    if label[0].sign.isalpha() and all(item.sign.isdigit() for item in label[1:]):
+        return len(label)  # C1 is no product, as 1C would be.
     if cursor.vocabulary.is_survey or not all(item.sign.isalpha() for item in label):
         return 0
     unknown = sum(item.sign not in cursor.vocabulary.letters for item in label)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from derive.audit.parse.commands import words
-from derive.audit.parse.tree import Kind, Node
+from derive.audit.parse.tree import ONE, Kind, Node
 
 USUAL_INDICES = frozenset("ijklmnt")
 _POSSIBLE_INDICES = frozenset([*"abcdghpqrsuvJKMNT", r"\ell"])
@@ -101,6 +101,7 @@ def survey(
             labels.add((side.args[0].name, side.args[1].name))
         if side.kind is Kind.CALL and side.args[1].kind is Kind.SYMBOL:
             functions.add(_key(side.args[0]))
+    labels |= {(name, digit) for name in usage.numbered for digit in "0123"}
     # A letter is an index if it stands where a known index does: q, given θ_j and θ_q.
     indices = USUAL_INDICES | usage.indices
     indices = indices.union(*(used for used in usage.subscripts.values() if used & indices))
@@ -139,6 +140,7 @@ class _Usage:
         self.indices: set[str] = set()
         self.letters: set[str] = set()
         self.transposed: set[str] = set()
+        self.numbered: set[str] = set()
         self._seen: set[Node] = set()
         self.standalone: set[str] = set()
         self.subscripts: dict[str, set[str]] = {}
@@ -155,6 +157,8 @@ class _Usage:
                 letters = {part.name for part in index.walk() if part.is_letter}
                 self.subscripts.setdefault(node.name, set()).update(letters)
             return
+        if node.kind is Kind.POWER and children[1] == ONE and children[0].kind is Kind.SYMBOL:
+            self.numbered.add(children[0].name)  # No one writes the power x¹, so x² is none either.
         if node.kind is Kind.CALL:
             head, children = node.args[0], node.args[1:]
             if len(children) > 1:

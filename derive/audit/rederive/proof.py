@@ -31,7 +31,7 @@ def proves(left: Node, right: Node, shapes: Shapes) -> bool:
     translation = Translation(shapes)
     try:
         rows = translation.rows(subtract(left, right))
-    except Beyond:
+    except (Beyond, TypeError):  # SymPy raises that one where it compares a NaN.
         return False
     outside = rows.pop((), sympy.S.Zero)
     for sums, row in rows.items():

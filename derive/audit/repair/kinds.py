@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from derive.audit.bind.names import index_letters, plain, symbols_in
 from derive.audit.judge.trial import Trial
 from derive.audit.parse.chains import Member
-from derive.audit.parse.tree import ONE, Kind, Node, add, function, symbol, terms_of
+from derive.audit.parse.tree import ONE, Kind, Node, add, function, symbol, terms_of, unsigned
 from derive.audit.repair import edits
 from derive.audit.repair.edits import Changes
 from derive.audit.repair.search import Search
@@ -33,6 +33,9 @@ def atoms_of(trial: Trial) -> list[Node]:
 
 def slight_kinds(search: Search) -> list[Changes]:
     kinds = [*edits.SLIGHT, edits.sizes(_sizes(search.trial)), edits.circles, edits.repeated]
+    terms = [unsigned(term) for term in terms_of(search.member.tree)]
+    if len(set(terms)) < len(terms):  # A term was copied, and its index not changed.
+        kinds.append(edits.indices([]))
     is_estimator = search.trial.claim.rule == "solution" and search.trial.claim.variables
     return kinds + [edits.reciprocals, edits.complements] * bool(is_estimator)
 

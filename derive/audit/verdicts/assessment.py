@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from derive.audit.bind.definitions import HOLE
-from derive.audit.bind.names import CONSTANT, plain
+from derive.audit.bind.names import CONSTANT, name_of, plain
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.judge.trial import Trial
@@ -137,7 +137,7 @@ def _failed(
     is_vague = bool(expansion.lost_functions) or claim.standing is Standing.IMPLIED
     if gaps > 2 or is_open(trial) or (gaps and is_vague) or _only_drops_slopes(claim):
         return unread
-    if excuse := _other_convention(court, claim, trial):
+    if excuse := _beyond_the_points(trial) or _other_convention(court, claim, trial):
         return Outcome("unread", excuse, trial=trial)
     assumed: list[Attempt] = []
     for other in islice(other_readings(trial.reading, trial.claim, court.past), MAX_READINGS):
@@ -171,6 +171,24 @@ def _failed(
         is_dropping = repair.edit.description.startswith("extra term")
         repair = None if is_dropping else repair  # An unknown function may be constant.
     return convicted(failures[0], repair) if is_fault or repair else unread
+
+
+def _beyond_the_points(trial: Trial) -> str:
+    """Why a failure at real points says nothing of the claim."""
+    reading = trial.reading
+    calls = [node for tree in reading.trees for node in tree.find(Kind.FUNCTION)]
+    if any(node.name in ("floor", "ceil") for node in calls):
+        return "it rounds, and may hold only for whole numbers"
+    unknown = {name_of(node)[:2] for tree in reading.trees for node in tree.find(Kind.GENERIC)}
+    if unknown & {"P", "P|", "P<", "P>", "P\\"} and Kind.DERIVATIVE not in reading.trees[0].kinds:
+        return "the rules of probability are not read"
+    is_datum = not trial.claim.written.tree.names and _CALCULUS.isdisjoint(reading.trees[0].kinds)
+    if (reading.assumes or is_datum) and not reading.expansion.expander.site.chain.is_display:
+        return "its values may be those of another example"
+    is_imaginary = "i" not in reading.setting.shapes.index_letters and any(
+        node.name == "exp" and "i" in node.free for node in calls
+    )
+    return "complex numbers are not read" if is_imaginary else ""
 
 
 def _only_drops_slopes(claim: Claim) -> bool:

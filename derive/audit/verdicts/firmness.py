@@ -58,7 +58,7 @@ def needs_no_repair(court: Court, trial: Trial) -> bool:
     is_calculus = Kind.DERIVATIVE in known.kinds or claim.rule == "density"
     is_stated = claim.rule == "step" and (
         Kind.MOMENT in reading.trees[0].kinds
-        or reading.trees[0].kind is Kind.INTEGRAL
+        or (reading.trees[0].kind is Kind.INTEGRAL and Kind.MOMENT not in reading.trees[1].kinds)
         or claim.relation is Relation.SHIFTED
     )
     unknowns = {plain(variable.name) for variable in claim.variables}

@@ -273,7 +273,7 @@ def _doubts(reading: Reading) -> Iterator[Other]:
             "its sums run over the same rows, though their limits differ",
         )
     if any(len(law.readings) > 1 and not law.source for law in expansion.laws):
-        for variant in 1, 2:
+        for variant in range(1, max(len(law.readings) for law in expansion.laws)):
             yield Other(
                 Effect.DOUBTED,
                 replace(options, law=variant),

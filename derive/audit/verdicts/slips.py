@@ -10,7 +10,8 @@ from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Relation, Standing
 from derive.audit.judge.trial import Status, Trial
 from derive.audit.parse.chains import Member
-from derive.audit.parse.tree import ZERO, Kind, Node
+from derive.audit.parse.tree import ZERO, Kind, Node, unsigned
+from derive.audit.parse.vocabulary import stem
 from derive.audit.repair import edits
 from derive.audit.repair.edits import Change, Edit
 from derive.audit.repair.kinds import slight_kinds, telling_kinds
@@ -40,6 +41,9 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
     def admits(edit: Edit) -> bool:
         is_convention = edit.is_overall and claim.standing is Standing.IMPLIED
         is_convention &= not (claim.rule == "solution" and edit.description == "wrong sign")
+        old = edit.path[-1]
+        if old.kind is edit.new.kind is Kind.SYMBOL and expansion.strangers - {name_of(old)}:
+            return False  # Another stray name is left unexplained.
         return not (is_convention or _says_nothing(edit, left, right) or _is_stated(edit, trial))
 
     def found_by(search: Search) -> Repair | None:
@@ -48,6 +52,9 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
         return search.find(slight_kinds(search) if is_doubtful else telling_kinds(search), admits)
 
     repair = found_by(search_written(trial, result))
+    if repair and repair.edit.new.kind is Kind.SYMBOL and left.size >= _LONGEST_NAME:
+        is_swap = repair.edit.new not in repair.edit.path[-1].args[:1]
+        repair = replace(repair, is_sure=repair.is_sure and not is_swap)  # Either side may err.
     if (
         is_left_sure
         or not isinstance(claim.expected, Member)
@@ -87,6 +94,11 @@ def _may_convict(attempt: Attempt) -> bool:
         or borrowed(reading.expansion)
         or (reading.expansion.strangers and trial.doubts)
         or any(doubt.startswith(UNKNOWN_OPERATOR) for doubt in trial.doubts)
+        or (
+            is_equation
+            and not claim.variables
+            and not reading.expansion.expander.site.chain.is_display
+        )
         or (claim.frame.kind is Kind.INTEGRAL and Kind.CALL in claim.written.tree.kinds)
         or (needs_known_functions and any(Kind.GENERIC in tree.kinds for tree in reading.trees))
         or (
@@ -97,13 +109,21 @@ def _may_convict(attempt: Attempt) -> bool:
 
 
 def _is_stated(edit: Edit, trial: Trial) -> bool:
-    """Whether it swaps two names that some equation joins, or adds a prime out of nowhere."""
+    """Whether it adds a prime out of nowhere, or swaps two names that may well be related."""
     old, new = edit.path[-1], edit.new
     if old.kind is new.kind is Kind.CALL and name_of(new) == name_of(old) + "'":
         return all(Kind.DERIVATIVE not in tree.kinds for tree in trial.reading.trees)
-    pair = frozenset(map(name_of, (old, new)))
+    if old.kind is not Kind.SYMBOL or new.kind is not Kind.SYMBOL:
+        return False
+    parent, reading = edit.path[-2:][0], trial.reading
+    if old.name == new.name:
+        return parent.kind is Kind.CALL and len(old.args) != len(new.args)
+    is_short = sum(tree.size for tree in reading.trees) < 2 * _SMALLEST
     return (
-        old.kind is new.kind is Kind.SYMBOL and pair in trial.reading.expansion.expander.usage.equal
+        frozenset(map(name_of, (old, new))) in reading.expansion.expander.usage.equal
+        or (parent.kind is Kind.CALL and stem(old.name) == stem(new.name))
+        or (is_short and _OPERATORS.isdisjoint(reading.trees[0].kinds))
+        or any(new in map(unsigned, node.args) for node in edit.path[-3:] if node.kind is Kind.ADD)
     )
 
 

@@ -49,7 +49,7 @@ def _judged(symbols: Symbols, models: Sequence[Model], blamed: Mapping[Member, O
     believed: set[Member] = set()
     for chain, links, its_uses in walk(symbols, models, blamed):
         uses += its_uses
-        believed |= {k.right for k in links[:1] if k.outcome.verdict == "definition"}
+        believed |= {k.right for k in links[:1] if not k.outcome.is_decided}
         believed -= {k.left for k in links if k.outcome.is_decided}
         for link in links:
             outcome = link.outcome

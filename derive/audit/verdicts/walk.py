@@ -201,6 +201,8 @@ class ChainJudge:
 
     def _is_premise(self, left: Member, right: Member) -> bool:
         """E[X] = μ is one, for a variable of which nothing else is known."""
+        if left.tree.name == "Cov" and right.tree.kind is Kind.SYMBOL and right.tree.args:
+            return True
         found = moment_in(left.tree)
         if found is None or Kind.MOMENT in right.tree.kinds:
             return False
