@@ -86,8 +86,8 @@ def random_variables(
                 use = next(part for part in symbols_in(node) if plain(part.name) == name)
                 letters = variable.letters or tuple(i.name for i in use.args if i.is_letter)
                 variable = variable.changed(expand)
-                if any(Kind.MOMENT in tree.kinds for tree in variable.formulas):
-                    variable = Variable()  # Its moments are given only by their own names.
+                if any(_is_circular(tree, name) for tree in variable.formulas):
+                    variable = Variable()
                 variables[name] = replace(variable, letters=letters)
                 laws.append(known[1])
         properties = {name: symbols.declarations.properties.holding(name, offset) for name in names}
@@ -115,6 +115,11 @@ def random_variables(
             )
         variables |= {name: Variable() for name in chosen}
     return variables, laws
+
+
+def _is_circular(tree: Node, name: str) -> bool:
+    """Whether a law is given by moments, or by the variable's own past."""
+    return Kind.MOMENT in tree.kinds or name in map(plain, tree.free)
 
 
 def _outside(tree: Node) -> list[Node]:

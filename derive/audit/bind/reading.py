@@ -432,10 +432,12 @@ def settle(expansion: Expansion) -> Reading:
             + [list(pair) for pair in given]
             + extra
         )
-        priors = Priors(
-            symbols, offset, [tree for group in groups for tree in group], among_arrays=among_arrays
-        )
-        return infer_shapes(groups, priors, priors.sizes, aliases, options.layout)
+        key = tuple(map(tuple, groups)), among_arrays, options.layout, tuple(aliases.items())
+        if key not in site.typings:
+            everything = [tree for group in groups for tree in group]
+            priors = Priors(symbols, offset, everything, among_arrays=among_arrays)
+            site.typings[key] = infer_shapes(groups, priors, priors.sizes, aliases, options.layout)
+        return site.typings[key]
 
     shapes = typed(expansion.trees)
     known, claimed = expansion.pair

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from derive.audit.bind.definitions import Definition
+from derive.audit.bind.shapes import Shapes
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import EMPTY, Node
 from derive.audit.parse.vocabulary import Choice
@@ -35,8 +36,9 @@ class Site:
     echoes: frozenset[Member] = frozenset()
     supports: Mapping[int, int] = field(default_factory=dict)
     frame: Node = EMPTY
-    # What names have been found to refer to here. All readings at the site agree on that.
+    # What names have been found to refer to here, and the shapes. All readings agree on these.
     found: dict[tuple[Node, Definition | None], Any] = field(default_factory=dict, repr=False)
+    typings: dict[object, Shapes] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,7 @@ def derivative_claim(
     variables = _variables(model, made.head, role, order)
     if not variables:
         return None
+    is_helper = name_of(made.head).startswith(r"\mathrm") or model.start > chain.start
     has_data = any(
         node.args and name_of(node) in map(name_of, model.data[:1])
         for node in symbols_in(written.tree)
@@ -124,7 +125,7 @@ def derivative_claim(
                 else tree
             )
         noun = name.replace("hessian", "Hessian")
-        standing = Standing.NAMED if role.words else Standing.IMPLIED
+        standing = Standing.NAMED if role.words and not is_helper else Standing.IMPLIED
         return Claim(
             tree,
             written,

@@ -442,13 +442,16 @@ class Trial:
             rows = np.flatnonzero(differs[:, point])
             gaps = [abs(np.subtract(*evaluator.table(list(pairs[row]))[:, point])) for row in rows]
             entry = int(rows[np.argmax(gaps)])
+            scale = abs(evaluator.table(list(pairs[entry]))[:, point]).max()
             if tolerance >= _ROUGH:
-                scale = abs(evaluator.table(list(pairs[entry]))[:, point]).max()
                 is_real = (
                     max(gaps) > 50 * _ROUGH * scale + 1e-7 and len(points) > 1
                 ) or self.claim.relation is Relation.FOLLOWS
             else:
-                is_real = difference_at(evaluator.at(point), *pairs[entry]) > 1e-14
+                is_gross = (
+                    len(points) >= PART and max(gaps) > 1e-3 and 1e-2 * scale < max(gaps) < 1e3
+                )
+                is_real = is_gross or difference_at(evaluator.at(point), *pairs[entry]) > 1e-14
             if is_real:
                 return Witness(instance, evaluator, point, entry, *pairs[entry])
         return None

@@ -8,8 +8,14 @@ from derive.audit.bind.definitions import HOLE
 from derive.audit.bind.names import CONSTANT, name_of, plain
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
-from derive.audit.judge.trial import Trial
-from derive.audit.limits import MAX_READINGS, MISHAPS, Unreadable, describe_mishap
+from derive.audit.judge.trial import Status, Trial
+from derive.audit.limits import (
+    MAX_EXPANDED_NODES,
+    MAX_READINGS,
+    MISHAPS,
+    Unreadable,
+    describe_mishap,
+)
 from derive.audit.parse.tree import Kind, Node, terms_of, unsigned
 from derive.audit.rederive.expected import rederive
 from derive.audit.rederive.proof import proves
@@ -140,7 +146,10 @@ def _failed(
     if excuse := _beyond_the_points(trial) or _other_convention(court, claim, trial):
         return Outcome("unread", excuse, trial=trial)
     assumed: list[Attempt] = []
-    for other in islice(other_readings(trial.reading, trial.claim, court.past), MAX_READINGS):
+    others = list(islice(other_readings(trial.reading, trial.claim, court.past), MAX_READINGS))
+    if len(others) * sum(tree.size for tree in trial.reading.trees) > MAX_EXPANDED_NODES:
+        return unread  # It is not wrong until they have all been tried.
+    for other in others:
         found = court.tried(trial.claim, other.options, trial.reading)
         if found and (outcome := _explained(court, first, other, found)):
             return outcome
@@ -154,7 +163,8 @@ def _failed(
         trial.reading.trees[0].kinds & _CALCULUS
     )
     is_apart = not is_calculus and len(expansion.lost) > 1 + is_left_sure
-    if is_apart or len(expansion.lost_functions) > is_calculus:
+    is_mistyped = trial.reading.setting.shapes.misfit >= 3 and result.status is Status.FAILS
+    if is_apart or is_mistyped or len(expansion.lost_functions) > is_calculus:
         return unread
     for place, attempt in enumerate([*failures[:3], *assumed[:2]]):
         is_other = place > 0

@@ -1,6 +1,6 @@
 """Bind a claim at its site, and compare its sides."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from derive.audit.bind.definitions import HOLE
@@ -48,12 +48,23 @@ class Court:
     site: Site
     past: Past
     bench: Bench
+    _attempts: dict[Claim, Attempt | Unreadable] = field(default_factory=dict, init=False)
 
     def line(self, member: Member) -> int:
         return self.symbols.outline.document.lines(member.span)[0]
 
     def attempt(self, claim: Claim) -> Attempt:
         """Under the reading that binding chooses. Raises Unreadable."""
+        if claim not in self._attempts:
+            try:
+                self._attempts[claim] = self._attempt(claim)
+            except Unreadable as error:
+                self._attempts[claim] = error.with_traceback(None)
+        if isinstance(found := self._attempts[claim], Unreadable):
+            raise found
+        return found
+
+    def _attempt(self, claim: Claim) -> Attempt:
         reading = settle(self._expanded(claim, None))
         try:
             found = self._compared(reading, claim)

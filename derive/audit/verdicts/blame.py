@@ -61,7 +61,13 @@ def uses_in(court: Court, links: Sequence[Link]) -> Iterator[Use]:
             variable = name_of(bare(variables[0])) or quote(variables[0])
             has_own_repair = bool(outcome.repair) and not names.strangers
             yield Use(
-                court, claim, reading.options, members, variable, outcome.holds, has_own_repair
+                replace(court),  # without the attempts that it keeps
+                claim,
+                reading.options,
+                members,
+                variable,
+                outcome.holds,
+                has_own_repair,
             )
 
 

@@ -21,6 +21,7 @@ from derive.audit.verdicts.attempts import Attempt
 _SMALLEST = 9  # parts. A shorter equation is one edit from an identity by chance.
 _SHORT = 8  # parts of one side
 _LONGEST_NAME = 12  # parts of a side that only names what the other side computes
+_LONGEST_WITH_STRANGERS = 300  # parts. In more, a stray name comes from a definition, not the pen.
 _OPERATORS = frozenset({Kind.DERIVATIVE, Kind.INTEGRAL, Kind.MOMENT, Kind.SUM})
 _NAMES = (Kind.DERIVATIVE, Kind.GRADIENT, Kind.SYMBOL, Kind.CALL, Kind.MOMENT)
 
@@ -62,6 +63,8 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
         or (repair and left.kind is Kind.DERIVATIVE)
     ):
         return repair
+    if is_doubtful and not repair:
+        return None
     other = found_by(search_expected(trial, result, claim.expected))
     is_symmetric = (
         left.size > right.size / 2
@@ -93,6 +96,7 @@ def _may_convict(attempt: Attempt) -> bool:
         or reading.expansion.missing
         or borrowed(reading.expansion)
         or (reading.expansion.strangers and trial.doubts)
+        or (reading.expansion.strangers and reading.trees[1].size > _LONGEST_WITH_STRANGERS)
         or any(doubt.startswith(UNKNOWN_OPERATOR) for doubt in trial.doubts)
         or (
             is_equation

@@ -227,7 +227,7 @@ class ChainJudge:
         else:
             claim = link_claim(self.chain, anchor, right, court.line(anchor))
         if not court.holds(claim):
-            if is_wrong or link.outcome.verdict == "wrong":
+            if is_wrong or link.outcome.verdict == "wrong" or count > 1:
                 return link
             outcome = assess(court, claim, is_left_sure=count < len(links))
             return Link(right, right, outcome) if outcome.is_decided else link
