@@ -7,7 +7,7 @@ MAX_NESTING = 40  # brackets, braces and arguments inside each other
 MAX_MACRO_TOKENS = 50_000  # that the macros of one block may expand to
 MAX_MEMBER_TOKENS = 4_000  # on one side of an `=`
 MAX_EXPANDED_NODES = 6_000  # of one member, with the definitions put in
-MAX_OPERATIONS = 40_000  # to judge one step, and again to look for its correction
+MAX_OPERATIONS = 40_000  # to judge one step, and thrice that for each search for its correction
 MAX_READINGS = 8  # besides the one that binding chose, which are tried before a step is wrong
 MAX_TERMS = 600  # of one sum
 MAX_TYPING_STEPS = 5_000  # in the search for the shapes of one claim

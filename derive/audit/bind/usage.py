@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from derive.audit.bind.domains import shares_in
+from derive.audit.bind.hints import array_hints
 from derive.audit.bind.names import index_letters, name_of, plain, without_hat
 from derive.audit.bind.scopes import Examples, Said, Scoped
-from derive.audit.bind.shapes import array_hints
 from derive.audit.parse.outline import Outline
 from derive.audit.parse.tree import (
     ONE,

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 from derive.audit.bind.definitions import HOLE
-from derive.audit.bind.expansion import parameters_of
 from derive.audit.bind.names import (
     CONSTANT,
     LIKELIHOODS,
@@ -14,6 +13,7 @@ from derive.audit.bind.names import (
     name_of,
     symbols_in,
 )
+from derive.audit.bind.parameters import parameters_of
 from derive.audit.claims.claim import Claim, Relation
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.printer import quote

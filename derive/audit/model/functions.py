@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from derive.audit.bind.choice import expand
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.names import name_of, plain, symbols_in
-from derive.audit.bind.reading import expand, settle
+from derive.audit.bind.reading import settle
 from derive.audit.bind.shapes import Sizes
 from derive.audit.bind.site import Options, Site
 from derive.audit.bind.symbols import Symbols

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from derive.audit.bind.conventions import density_at, is_covariance
 from derive.audit.bind.definitions import Definition
-from derive.audit.bind.expansion import Expander, parameters_of
+from derive.audit.bind.expansion import Expander
 from derive.audit.bind.laws import Distribution
 from derive.audit.bind.names import (
     CONSTANT,
@@ -20,6 +20,7 @@ from derive.audit.bind.names import (
     plain,
     symbols_in,
 )
+from derive.audit.bind.parameters import parameters_of
 from derive.audit.bind.setting import Variable
 from derive.audit.bind.site import Options, Site
 from derive.audit.bind.substitution import substitute

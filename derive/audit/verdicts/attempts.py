@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from derive.audit.bind.choice import Expansion, expand
 from derive.audit.bind.definitions import HOLE
 from derive.audit.bind.names import name_of
-from derive.audit.bind.reading import Expansion, Reading, expand, settle
+from derive.audit.bind.reading import Reading, settle
 from derive.audit.bind.site import Formula, Options, Site, tree_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.bind.usage import subject_of

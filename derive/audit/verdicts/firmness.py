@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
+from derive.audit.bind.choice import distant
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.names import name_of, plain, symbols_in
 from derive.audit.bind.randomness import independence
-from derive.audit.bind.reading import Reading, distant
+from derive.audit.bind.reading import Reading
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.judge.trial import Status, Trial

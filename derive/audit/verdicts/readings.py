@@ -6,9 +6,10 @@ from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
+from derive.audit.bind.choice import distant
 from derive.audit.bind.names import index_letters, name_of, plain, symbols_in
 from derive.audit.bind.randomness import independence
-from derive.audit.bind.reading import Reading, distant
+from derive.audit.bind.reading import Reading
 from derive.audit.bind.site import Options
 from derive.audit.bind.usage import subject_of
 from derive.audit.claims.claim import Claim

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from derive.audit.bind.choice import borrowed, distant
 from derive.audit.bind.expansion import UNKNOWN_OPERATOR
 from derive.audit.bind.names import name_of, plain, symbols_in
-from derive.audit.bind.reading import borrowed, distant
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Relation, Standing
 from derive.audit.judge.trial import Status, Trial
@@ -85,6 +85,7 @@ def _may_convict(attempt: Attempt) -> bool:
         and _OPERATORS.isdisjoint(reading.trees[0].kinds)
         and sum(tree.size for tree in reading.trees) < _SMALLEST
     )
+    calls = {name_of(call) for call in claim.written.tree.find(Kind.CALL)}
     # An unknown function has no shape, total or root of its own.
     needs_known_functions = result.status is not Status.FAILS or (
         (is_equation and not claim.variables) or claim.rule == "density"
@@ -103,7 +104,7 @@ def _may_convict(attempt: Attempt) -> bool:
             and not claim.variables
             and not reading.expansion.expander.site.chain.is_display
         )
-        or (claim.frame.kind is Kind.INTEGRAL and Kind.CALL in claim.written.tree.kinds)
+        or (claim.frame.kind is Kind.INTEGRAL and not calls <= {r"\Gamma", "B", r"\Phi"})
         or (needs_known_functions and any(Kind.GENERIC in tree.kinds for tree in reading.trees))
         or (
             result.status is Status.MISSHAPEN

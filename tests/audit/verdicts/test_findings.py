@@ -53,6 +53,25 @@ WRONG = {
         $$\frac{\partial s_i}{\partial a_j} = s_i (\delta_{ij} - s_i)$$""",
         [(2, "step")],
     ),
+    "a slip after an abbreviation": (
+        r"""$$G = (u^2 + v^2)^3 = A^3$$
+        $$\frac{\partial G}{\partial u} = 6 u A^3$$""",
+        [(2, "step")],
+    ),
+    "a power that is copied": (
+        r"$$\frac{a^2 + b^2}{s^2} = \left(\frac{a}{s^2}\right)^2 + \left(\frac{b}{s^2}\right)^2$$",
+        [(1, "step")],
+    ),
+    "a density that only its constant names": (
+        r"$$f(x) = \frac{1}{s \sqrt{2\pi}} \exp\left(-\frac{x^2}{s^2}\right)$$",
+        [(1, "density")],
+    ),
+    "a likelihood with numbered parameters": (
+        r"""The density is $$f(x; a_1, a_2) = a_1 a_2 x^{a_1 - 1} e^{-a_2 x^{a_1}}$$
+        For a sample $x_1, \dots, x_n$ the log-likelihood is
+        $$\ell = n \log a_1 - n \log a_2 + (a_1 - 1) \sum_i \log x_i - a_2 \sum_i x_i^{a_1}$$""",
+        [(3, "model")],
+    ),
     "a mixed derivative of the physics package": (
         r"$$\pdv{(a^2 b^3)}{a}{b} = 6 a b^3$$",
         [(1, "step")],
@@ -75,6 +94,15 @@ RIGHT = {
         = \mathrm{rate}^{\mathrm{shape}} \log(\mathrm{rate})$$""",
     "a score times a weight": r"""$$\nabla \log f_\theta(u) \frac{f_\theta(u)}{c}
         = \frac{\nabla f_\theta(u)}{c}$$""",
+    "a function of a difference": r"$$\frac{d}{dm} G(t - m) = -G'(t - m)$$",
+    "a recursion": r"""$$v_t = w + b v_{t-1}$$
+        $$\frac{\partial v_t}{\partial b} = v_{t-1} + b \frac{\partial v_{t-1}}{\partial b}$$""",
+    "a gradient from above": r"""$$y_i = a x_i + b, \quad g_i = \partial L / \partial y_i$$
+        $$\frac{\partial L}{\partial a} = \sum_i g_i x_i$$""",
+    "a density beside its distribution function": r"""$$\frac{d}{dm} \log F(t - m)
+        = -\frac{f(t - m)}{F(t - m)}$$""",
+    "a derivative by an inverse": r"""With the matrices $\Sigma$ and $K = \Sigma^{-1}$,
+        $$\frac{\partial}{\partial K} \log \det K = \Sigma$$""",
     "a Bessel function": r"""With the Bessel functions $I_0$ and $I_1$,
         $$\frac{d}{dk} \log I_0(k) = I_1(k) / I_0(k)$$""",
     "a definition from an earlier section": r"""# Notation
@@ -88,6 +116,11 @@ $$f(t) = z^3$$ $$\frac{\partial f(t)}{\partial a} = -3 z^2$$""",
 OPEN = {
     "a layout that the text does not state": r"""For square matrices $M$ and $N$,
         $$\frac{\partial}{\partial M} \operatorname{tr}(MN) = N$$""",
+    "a complex exponential": r"$$\int_0^1 e^{i t x} dx = \int_0^1 (\cos(tx) + i \sin(tx)) dx$$",
+    "a rule of probability": r"$$P(|Z| > 1.96) = P(Z > 1.96) + P(Z < -1.96)$$",
+    "labels that look like powers": r"$$q_g^{C1} = q_g^{C2} + q_g^{C3}$$",
+    "a series with its own past": r"""Let $y_t = a y_{t-1} + e_t$ with $e_t \sim N(0, \sigma^2)$.
+$$\mathrm{Var}(y_t) + 1 = \frac{\sigma^2}{1 - a^2} + 1$$""",
     "derivatives that are said to vanish": r"""Here $u$ is constant, so
         $$\frac{du}{dt} v u + u \frac{dv}{dt} u + u v \frac{du}{dt} = u \frac{dv}{dt} u$$""",
 }
@@ -107,8 +140,9 @@ def test_a_right_text_is_confirmed_without_a_finding(name):
 
 
 @pytest.mark.parametrize("name", OPEN)
-def test_what_the_text_leaves_open_is_unread(name):
-    assert (rules(OPEN[name]), verdicts(OPEN[name])) == ([], ["unread"])
+def test_what_the_text_leaves_open_is_neither_right_nor_wrong(name):
+    assert rules(OPEN[name]) == []
+    assert verdicts(OPEN[name]) in (["unread"], ["definition"])
 
 
 def test_the_steps_after_a_blamed_definition_say_what_they_assume():

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from derive.audit.driver import audit_document
+from derive.audit.fix.rounds import revise
 from tests.audit.verdicts.reading import judge
 
 CHOICE = re.compile("⟦(.*?)¦(.*?)⟧")
@@ -80,3 +82,17 @@ def test_the_same_holds_for_other_notes(shared):
     for path in sorted((shared / "audit" / "notes").iterdir()):
         check_both_forms(path)
         assert list(approved_changes(path)) == [], path.name
+
+
+def test_fixing_mends_most_wrong_forms_and_leaves_a_right_note_alone(shared, tmp_path):
+    mended = []
+    for path in sorted((shared / "audit" / "notes").iterdir()):
+        source, copy = path.read_text(encoding="utf-8"), tmp_path / path.name
+        copy.write_text(right_form(path)[0], encoding="utf-8")
+        assert revise(copy, audit_document).fixes == ()
+        for choice in CHOICE.finditer(source):
+            wrong = source[: choice.start()] + choice[2] + source[choice.end() :]
+            copy.write_text(CHOICE.sub(r"\1", wrong), encoding="utf-8")
+            revision = revise(copy, audit_document)
+            mended.append(bool(revision.fixes) and not revision.after.errors)
+    assert sum(mended) >= 0.8 * len(mended), (sum(mended), len(mended))
