@@ -117,6 +117,7 @@ def definitions_of(
             reader.add(Definition(entry.head, parse_latex(entry.means, outline.vocabulary)))
     for chain in outline.chains:
         reader.read(chain)
+    reader.read_natural_parameters()
     abbreviating = frozenset(reader.read_abbreviations(outline.chains))
     names = Scoped(
         (name, Said(made.chain.holds_from if made.chain else -1, reader.end_of(made), made))
@@ -253,6 +254,21 @@ class _Reader:
                 self.posed = chain
         for tree in trees if len(trees) > 1 else ():
             self.seen |= plain_names(tree)
+
+    def read_natural_parameters(self) -> None:
+        """Where μ = b'(θ) for an unknown b, and a link defines μ too, θ follows from μ."""
+        for found in list(self.named.values()):
+            slope = next((made for made in found if _is_first_slope(made.body())), None)
+            link = next((made for made in found if "^{-1}" in head_of(made.body()).name), None)
+            if not (slope and link and slope.chain and link.chain):
+                continue
+            primed, natural = slope.body().args
+            if self.named.keys().isdisjoint({name_of(natural), name_of(primed)[:-1]}):
+                body = Node(Kind.CALL, "", (symbol(primed.name + "^{-1}"), link.body()))
+                later = max(slope, link, key=lambda made: made.start)
+                self.named[name_of(natural)].append(
+                    Definition(natural, body, None, later.chain, later.end)
+                )
 
     def read_abbreviations(self, chains: Sequence[Chain]) -> Iterator[Member]:
         """The members that bring in a name which is used again, and which nothing else defines."""
@@ -523,6 +539,11 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
         if is_conditional and has_power and Kind.PRODUCT not in body.kinds
         else Role()
     )
+
+
+def _is_first_slope(node: Node) -> bool:
+    is_primed = node.kind is Kind.CALL and re.fullmatch(r"[^']+'", name_of(node))
+    return bool(is_primed) and len(node.args) == 2 and node.args[1].kind is Kind.SYMBOL
 
 
 def _is_lagged(node: Node, head: Node) -> bool:

@@ -73,6 +73,8 @@ class Expander(Operators):
             return self.expand(known, scope) if known.kind is Kind.DIVIDE else known
         if entry := self._subscripted(node, scope):
             return entry
+        if row := self._row_of_call(node, scope):
+            return self.expand(row, scope)
         call = self._calls.get((name, len(node.args)))
         if (
             call
@@ -84,6 +86,23 @@ class Expander(Operators):
             return self.expand(substitute(call, indices), scope)
         needs = self._dependence(node, [], scope)
         return Node(Kind.GENERIC, "", (node, *needs)) if needs else node
+
+    def _row_of_call(self, node: Node, scope: Scope) -> Node:
+        """F_i stands for the usual F(x_i β), and f_i beside it for f(x_i β)."""
+        name = plain(node.name)
+        call = self.usage.calls.get(name) or self.usage.calls.get(name.upper() * (name in "fg"))
+        if not (call and len(node.args) == 1 and self.variables) or name not in "fFgG":
+            return EMPTY
+        letters = index_letters(call)
+        if (
+            len(letters) != 1
+            or call.args[0].args
+            or len(call.args) != 2
+            or self.lookup(call, scope)
+        ):
+            return EMPTY
+        call = call.with_args(symbol(node.name), call.args[1])
+        return substitute(call, {symbol(min(letters)): node.args[0]})
 
     def _stands_for_call(self, node: Node, made: Definition) -> bool:
         """A function's bare name is its value, unless the letter is a number too, as p may be."""

@@ -100,8 +100,11 @@ class Unknowns(Resolver):
         ]
         parts += [symbol(letter) for letter in letters if is_greek(letter)]
         values = [self._whole(self.expand(part, scope)) for part in parts]
-        values += self._dependence(head, values, scope)
         base = plain(head.name).removesuffix("^{-1}")
+        values += self._dependence(head, values, scope)
+        if len(values) == 1 and self._is_cumulant(base.rstrip("'")):
+            kind = "slope inverse" if is_inverse else "convex"
+            return Node(Kind.GENERIC, kind, (symbol(base.rstrip("'"), *head.args), *values))
         if len(values) == 1 and (
             is_inverse
             or base + "^{-1}" in self.usage.counts
@@ -116,6 +119,15 @@ class Unknowns(Resolver):
         # c(η) beside c'(η) is a function of each entry, or else the sum of those.
         kind = "separable" if len(values) == 1 and base + "'" in self.usage.calls else ""
         return Node(Kind.GENERIC, kind, (symbol(head.name + marks, *head.args), *values))
+
+    def _is_cumulant(self, name: str) -> bool:
+        """Whether it is the b of a θ that is defined by the inverse of b'."""
+        names = self.symbols.definitions.names
+        return any(
+            head_of(made.template).name == name + "'^{-1}"
+            for natural in (r"\theta", r"\eta", r"\vartheta")
+            for made in names.holding(natural, self.site.chain.start)
+        )
 
     def _links(self) -> list[Definition]:
         return [

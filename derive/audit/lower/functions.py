@@ -74,6 +74,15 @@ COMPOSED: dict[str, Callable[..., Term]] = {
 }
 
 
+def convex(x: Term, *, inverse: bool) -> Term:
+    """A cumulant function of no usual family, or else the inverse of its derivative."""
+    height, steepness, shift = Fraction(17, 7), Fraction(9, 11), Fraction(3, 13)
+    if inverse:
+        share = x * (1 / height)
+        return (share * (1 - share**2) ** -_HALF - shift) * (1 / steepness)
+    return (1 + (x * steepness + shift) ** 2) ** _HALF * (height / steepness)
+
+
 def arbitrary(graph: Graph, name: str, arguments: Sequence[Term], *, inverse: bool = False) -> Term:
     """A smooth function with values in (0, 1) and no special property.
 

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from math import inf
 
@@ -13,7 +13,7 @@ from derive.audit.limits import MAX_TERMS, Unreadable
 from derive.audit.lower import arrays
 from derive.audit.lower.arrays import Misshapen, Value, each, entries, transposed
 from derive.audit.lower.expectation import Expectations
-from derive.audit.lower.functions import COMPOSED, PRIMITIVE, arbitrary
+from derive.audit.lower.functions import COMPOSED, PRIMITIVE, arbitrary, convex
 from derive.audit.lower.graph import Graph, Term
 from derive.audit.lower.integrals import average, definite
 from derive.audit.lower.slopes import Slopes
@@ -142,6 +142,8 @@ class Lowering:
         def applied(place: tuple[int, ...], *arguments: Term) -> Term:
             return arbitrary(self.graph, f"{name}{place}", arguments, inverse=is_inverse)
 
+        if node.name in ("convex", "slope inverse"):
+            return each(partial(convex, inverse=node.name != "convex"), values[0])
         if node.name:
             result = each(lambda term: applied(own, term), values[0])
             is_total = node.name == "separable" and self.shapes.form(head) == "scalar"

@@ -5,7 +5,12 @@ import pytest
 from derive.audit import audit
 from tests.audit.verdicts.reading import judge, rules, verdicts
 
+GLM = r"""$$\ell = \sum_i \left(y_i \theta_i - b(\theta_i)\right)$$
+with $\mu_i = b'(\theta_i)$ and $g(\mu_i) = x_i^T \beta$. Then
+$$\frac{\partial \ell}{\partial \beta_j} = \sum_i \frac{y_i - \mu_i}{b''(\theta_i) %s} x_{ij}$$"""
+
 WRONG = {
+    "the score of any exponential family": (GLM % "g'(\\mu_i)^2", [(3, "step")]),
     "a variance of correlated variables": (
         r"""$U$ and $V$ are correlated, so
         $$\mathrm{Var}(U - V) = \mathrm{Var}(U) + \mathrm{Var}(V)$$""",
@@ -95,6 +100,9 @@ RIGHT = {
     "a score times a weight": r"""$$\nabla \log f_\theta(u) \frac{f_\theta(u)}{c}
         = \frac{\nabla f_\theta(u)}{c}$$""",
     "a function of a difference": r"$$\frac{d}{dm} G(t - m) = -G'(t - m)$$",
+    "a row's value of a function": r"""$$G = \sum_i \log F(a x_i)$$
+        $$\frac{\partial G}{\partial a} = \sum_i x_i f_i / F_i$$""",
+    "any exponential family and link": GLM % "g'(\\mu_i)",
     "a recursion": r"""$$v_t = w + b v_{t-1}$$
         $$\frac{\partial v_t}{\partial b} = v_{t-1} + b \frac{\partial v_{t-1}}{\partial b}$$""",
     "a gradient from above": r"""$$y_i = a x_i + b, \quad g_i = \partial L / \partial y_i$$
