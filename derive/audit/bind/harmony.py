@@ -72,7 +72,7 @@ def aliases_of(
             twin != name
             and twin == twin.lower()
             and twin in everything
-            and {name, twin} & lone
+            and ({name, twin} & lone or ((name, 0) in usage.arrays and name not in indexed))
             and twin in indexed
             and name not in "NKMPJ"
         ) or (twin != name and twin == twin.lower() and {name, twin} <= lone and name in indexed):
@@ -108,7 +108,7 @@ def harmonise(
             base = shapes.base(node.name)
             if (
                 node.args
-                or shapes.form(node) != "scalar"
+                or shapes.form(node) == "matrix"
                 or (
                     (base, False) in spelled[other]
                     and not any(node in d.args[1:] for d in left.find(Kind.DERIVATIVE))
@@ -122,7 +122,7 @@ def harmonise(
                 if shapes.base(t.name) == base
                 and t.args
                 and all(i.is_letter for i in t.args)
-                and shapes.form(t) == "scalar"
+                and shapes.form(t) == shapes.form(node)
             ]
             if twins and base not in (shapes.limits or ()) and base not in shapes.index_letters:
                 harmony.symbols[node] = twins[0]

@@ -72,7 +72,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
                 1 + 99 * (not node.args[0].args)
             )
             variables |= {plain(part.name) for part in node.args[1:] if part.kind is Kind.SYMBOL}
-        elif node.kind is Kind.DERIVATIVE:
+        elif node.kind is Kind.DERIVATIVE or (node.kind is Kind.GRADIENT and node.args[1].name):
             variables |= {plain(variable.name) for variable in node.args[1:]}
             for name, variable in slopes_in(node):
                 slopes[name_of(name)][name, variable] = None

@@ -9,7 +9,9 @@ from derive.audit.parse.items import Item, Items, Shape, latex_of, split
 from derive.audit.parse.names import begins_name
 from derive.audit.parse.tree import (
     EMPTY,
+    ONE,
     TWO,
+    ZERO,
     Kind,
     Node,
     add,
@@ -151,7 +153,11 @@ def read_series(cursor: Cursor) -> Node:
     last = cursor.read(upper) if upper else EMPTY
     start = cursor.position
     body = cursor.term()
-    if not indices or (condition and not all(index.is_letter for index in indices)):
+    if not last and first in (ZERO, ONE) and indices[0].name in ("y", "d", r"\delta"):
+        row = symbol("i")  # Σ_{y=0} runs over the rows in which y is 0.
+        test = Node(Kind.RELATION, "=", (symbol(indices[0].name, row), first))
+        indices, first, condition = [row], EMPTY, Node(Kind.ALL, "", (test,))
+    elif not indices or (condition and not all(index.is_letter for index in indices)):
         indices = [_implied_index(multiply(body, condition))]
     elif not first and not over and indices[0].name not in cursor.vocabulary.indices | body.free:
         indices, over = [_implied_index(body)], latex_of(lower)  # Σ_{censored}
@@ -300,6 +306,25 @@ def _differential_above(cursor: Cursor, items: Items) -> tuple[Node, Node, int]:
             body = Node(Kind.DIVIDE, "", (numerator, cursor.read(bottom)))
             return body, cursor.read(top[place + 1 :]), 1
     raise Unreadable("the integral has no differential")
+
+
+def read_entries(cursor: Cursor, body: Node) -> Node | None:
+    """The vector `[f(x_i)]_{i=1}^n`, `_{i=1,...,n}` or `_{n × 1}`, if the scripts make it one."""
+    script = cursor.peek().content if cursor.peek().sign == "_" else ()
+    rows = {index for node in body.find(Kind.SYMBOL) for index in node.args if index.is_letter}
+    sizes, sides = split(script, r"\cdot"), split(script, "=")
+    if len(sizes) == 2 and sizes[0] and latex_of(sizes[1]) == "1" and rows:
+        index, last = _implied_index(body), cursor.read(sizes[0])
+        cursor.take()
+    elif len(sides) == 2 and (index := symbol(latex_of(sides[0]))) in rows:
+        values = split(sides[1], ",")
+        if latex_of(values[0]) != "1" or not (values[1:] or cursor.peek(1).sign == "^"):
+            return None
+        upper = cursor.scripts()[1]
+        last = cursor.read(upper or values[-1])
+    else:
+        return None
+    return Node(Kind.VECTOR, "", (body, index, ONE, last, EMPTY))
 
 
 def read_limit(cursor: Cursor) -> Node:

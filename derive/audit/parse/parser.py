@@ -332,6 +332,8 @@ class _Parser(Cursor):
         if item.text.split()[0] not in ("(", "[", r"\{"):
             raise Unreadable(f"the brackets {item.text} are not read")
         node = self.read(content)
+        if vector := calculus.read_entries(self, node):
+            return vector
         if {self.peek().sign, self.peek(1).sign} == {"_", "^"}:
             return calculus.read_evaluation(self, node)
         return node

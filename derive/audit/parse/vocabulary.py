@@ -86,7 +86,7 @@ def survey(
         defined.add(side.name)
         # E(w) = Σ (t - w x)² names an error function, and is no expectation.
         if side.kind is Kind.MOMENT and stem(side.args[0].name) in ("w", r"\theta", r"\beta"):
-            redefined |= {"E"} if right.kinds & {Kind.SUM} else set()
+            redefined |= {"E"} if Kind.SUM in right.kinds or _has_norm(right) else set()
         # In ℓ(α, x_m), with no sum over m anywhere, x_m is no element of x.
         for argument in side.args[1:] if side.kind is Kind.CALL else ():
             letter = argument.args[0].name if argument.kind is Kind.SYMBOL and argument.args else ""
@@ -126,6 +126,10 @@ def stem(name: str) -> str:
     while plain := re.fullmatch(r"\\(?:hat|tilde|bar|mathbf|vec|underline)\{(.*)\}", name):
         name = plain[1]
     return name
+
+
+def _has_norm(tree: Node) -> bool:
+    return any(node.name == "norm" for node in tree.find(Kind.FUNCTION))
 
 
 def _key(head: Node) -> tuple[str, bool]:

@@ -116,6 +116,8 @@ def _may_convict(attempt: Attempt) -> bool:
 def _is_stated(edit: Edit, trial: Trial) -> bool:
     """Whether it adds a prime out of nowhere, or swaps two names that may well be related."""
     old, new = edit.path[-1], edit.new
+    if old.kind is new.kind is Kind.CALL and tree_of(trial.claim.expected).kind is Kind.SYMBOL:
+        return name_of(old).rstrip("'") == name_of(new).rstrip("'") and old is edit.path[0]
     if old.kind is new.kind is Kind.CALL and name_of(new) == name_of(old) + "'":
         return all(Kind.DERIVATIVE not in tree.kinds for tree in trial.reading.trees)
     if old.kind is not Kind.SYMBOL or new.kind is not Kind.SYMBOL:

@@ -103,6 +103,13 @@ RIGHT = {
     "a row's value of a function": r"""$$G = \sum_i \log F(a x_i)$$
         $$\frac{\partial G}{\partial a} = \sum_i x_i f_i / F_i$$""",
     "any exponential family and link": GLM % "g'(\\mu_i)",
+    "a vector by its entries": r"""$$G = \sum_i e^{x_i^T b}$$
+        $$\nabla_b G = X^T \left[e^{x_i^T b}\right]_{i=1}^n$$
+        $$\nabla^2 G = \sum_i e^{x_i^T b} x_i x_i^T$$""",
+    "rows without their index": r"""$$G = \sum_{y_i = 0} \log \Phi(-z_i^T c)$$
+        $$\frac{\partial G}{\partial c} = -\sum_{y=0} \frac{\phi(z^T c)}{\Phi(-z^T c)} z$$""",
+    "a matrix beside its rows": r"""$$G = b^T X^T y + \sum_i e^{x_i^T b}$$
+        $$\nabla_b G = X^T \left(y + \left[e^{x_i^T b}\right]_{n \times 1}\right)$$""",
     "a recursion": r"""$$v_t = w + b v_{t-1}$$
         $$\frac{\partial v_t}{\partial b} = v_{t-1} + b \frac{\partial v_{t-1}}{\partial b}$$""",
     "a gradient from above": r"""$$y_i = a x_i + b, \quad g_i = \partial L / \partial y_i$$
