@@ -26,7 +26,15 @@ class OverBudget(Unreadable):
 
 
 # What unforeseen maths can raise deep in the arithmetic. It leaves one step or rule unread.
-MISHAPS = (Unreadable, ArithmeticError, LookupError, TypeError, ValueError, RecursionError)
+MISHAPS = (
+    Unreadable,
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RecursionError,
+)
 
 
 def describe_mishap(error: Exception) -> str:

@@ -215,7 +215,7 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
         candidates = [
             replace(best.options, picks=(*best.options.picks, pick)) for pick in _rivals(best)
         ]
-        candidates += _with_fewer(best)
+        candidates[2:2] = _with_fewer(best)
         if best.missing and not best.options.depends:
             candidates.append(replace(best.options, depends=tuple(best.expander.variables)))
         current = best

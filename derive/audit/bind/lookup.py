@@ -170,6 +170,12 @@ def match(made: Definition, use: Node) -> Match | None:
                 return None
             found |= match_indices(patterns, actuals[0].args) or {}
         return Match(made, found, _estimates(actuals))
+    if patterns and not indices and name_of(use) in LOG_LIKELIHOODS:
+        # ℓ(μ_i) is one row of ℓ_i(μ_i), and ℓ(β) is their total.
+        rows = next((part.args for part in actuals if part in made.formals and part.args), ())
+        is_plain = all(part.kind in (Kind.SYMBOL, Kind.POWER) for part in actuals)
+        found = match_indices(patterns, rows) or {}
+        return Match(made, found, _estimates(actuals)) if is_plain else None
     if len(patterns) != len(indices) or not _is_same_function(made, use):
         return None
     formals = [part for part in made.formals if part.kind is not Kind.DOTS]

@@ -28,6 +28,8 @@ def entries(value: Value) -> list[Term]:
 
 
 def table(rows: Sequence[Sequence[Term]]) -> Value:
+    if len({len(row) for row in rows}) > 1:
+        raise Misshapen("its rows have different lengths")
     array = np.empty((len(rows), len(rows[0])), object)
     array[:] = rows
     return _collapsed(array)

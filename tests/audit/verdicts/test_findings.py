@@ -110,6 +110,9 @@ RIGHT = {
         $$\frac{\partial G}{\partial c} = -\sum_{y=0} \frac{\phi(z^T c)}{\Phi(-z^T c)} z$$""",
     "a matrix beside its rows": r"""$$G = b^T X^T y + \sum_i e^{x_i^T b}$$
         $$\nabla_b G = X^T \left(y + \left[e^{x_i^T b}\right]_{n \times 1}\right)$$""",
+    "one row and the total": r"""$$\ell_i(m_i, s) = -(y_i - m_i)^2 / s$$
+        $$\frac{\partial \ell(m_i, s)}{\partial m_i} = 2 (y_i - m_i) / s$$
+        $$\frac{\partial \ell(s)}{\partial s} = \sum_i (y_i - m_i)^2 / s^2$$""",
     "a recursion": r"""$$v_t = w + b v_{t-1}$$
         $$\frac{\partial v_t}{\partial b} = v_{t-1} + b \frac{\partial v_{t-1}}{\partial b}$$""",
     "a gradient from above": r"""$$y_i = a x_i + b, \quad g_i = \partial L / \partial y_i$$
