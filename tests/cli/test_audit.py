@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from derive.audit import audit
+from derive.audit.driver import audit_document
 from derive.audit.scan import SUFFIXES
 from derive.cli.app import run
 from tests.cli.running import derive
@@ -106,12 +106,12 @@ def test_the_hook_runs_the_command_on_every_format_but_plain_text():
 
 
 def test_a_fault_of_our_own_does_not_lose_the_other_reports(monkeypatch, capsys):
-    def failing(path, **options):
-        if path.name == "right.md":
+    def failing(document, notation, **options):
+        if document.path.name == "right.md":
             raise KeyError("unforeseen")
-        return audit(path, **options)
+        return audit_document(document, notation, **options)
 
-    monkeypatch.setattr("derive.audit.audit", failing)
+    monkeypatch.setattr("derive.audit.driver.audit_document", failing)
     monkeypatch.delenv("DERIVE_TRACEBACK", raising=False)
     assert run(["audit", "right.md", "wrong.md"]) == 70
     printed = capsys.readouterr()
