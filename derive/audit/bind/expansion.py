@@ -90,7 +90,7 @@ class Expander(Operators):
     def _row_of_call(self, node: Node, scope: Scope) -> Node:
         """F_i stands for the usual F(x_i β), and f_i beside it for f(x_i β)."""
         name = plain(node.name)
-        call = self.usage.calls.get(name) or self.usage.calls.get(name.upper() * (name in "fg"))
+        call = self.usual_call(name) or self.usual_call(name.upper() * (name in "fg"))
         if not (call and len(node.args) == 1 and self.variables) or name not in "fFgG":
             return EMPTY
         letters = index_letters(call)
@@ -118,7 +118,7 @@ class Expander(Operators):
         patterns = head_of(made.head).args
         if use.kind is Kind.SYMBOL and made.formals and not patterns:
             # μ_i stands for the usual call, such as μ(x_i).
-            call = self.usage.calls.get(name_of(use), made.head)
+            call = self.usual_call(name_of(use)) or made.head
             letters = tuple(
                 map(
                     symbol,
@@ -241,7 +241,7 @@ class Expander(Operators):
         if result := self._subscripted(node, scope) or self._by_partner(node, scope):
             return result
         if all(argument.kind is Kind.DOTS for argument in arguments):
-            usual = self._calls.get((name, len(head.args))) or self.usage.calls[name]
+            usual = self._calls.get((name, len(head.args))) or self.usual_call(name) or node
             arguments = list(usual.args[1:])
         return self._unknown(head, node.name, arguments, scope)
 

@@ -129,6 +129,11 @@ class Resolver:
             self._done[node, scope] = result
         return result
 
+    def usual_call(self, name: str) -> Node | None:
+        if name not in self.site.usual:
+            self.site.usual[name] = self.usage.usual_call(name, self.site.chain.end)
+        return self.site.usual[name]
+
     def range_of(self, letter: str) -> Range:
         """The limits of a sum that has none: those that its index has in the claim, or nearby."""
         letter, offset = letter.rstrip("'#"), self.site.chain.start

@@ -38,6 +38,7 @@ class Site:
     frame: Node = EMPTY
     # What names have been found to refer to here, and the shapes. All readings agree on these.
     found: dict[tuple[Node, Definition | None], Any] = field(default_factory=dict, repr=False)
+    usual: dict[str, Node | None] = field(default_factory=dict, repr=False)
     typings: dict[object, Shapes] = field(default_factory=dict, repr=False)
 
 

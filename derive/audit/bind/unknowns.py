@@ -35,7 +35,7 @@ class Unknowns(Resolver):
     def _subscripted(self, use: Node, scope: Scope) -> Node:
         """S_θ for the derivative of a function S by θ."""
         name, letters = lower_label(head_of(use).name)
-        call, own = self.usage.calls.get(name), head_of(use).args
+        call, own = self.usual_call(name), head_of(use).args
         if (
             call
             and own
@@ -70,7 +70,7 @@ class Unknowns(Resolver):
         partner = name.upper() if is_density else "L" if name in LOG_LIKELIHOODS else ""
         usual = self._calls.get((partner, len(head.args)))
         if usual is None and is_density:
-            usual = self.usage.calls.get(partner)
+            usual = self.usual_call(partner)
         if usual is None or len(usual.args) != len(call.args) or self.lookup(usual, scope):
             return EMPTY
         other = symbol(usual.args[0].name + "'" * is_density, *head.args)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
+from math import inf
 
 from derive.audit.bind.domains import shares_in
 from derive.audit.bind.hints import array_hints
@@ -23,13 +24,14 @@ from derive.audit.parse.tree import (
 )
 
 Range = tuple[Node, Node]
+_CALLS = 24  # around a place, among which one is the usual one
 
 
 @dataclass(frozen=True)
 class Usage:
     """All names are plain.
 
-    `calls` has each function's usual call, `ranges` the limits of each index, and `subscripts`
+    `calls` has each call of a function, `ranges` the limits of each index, and `subscripts`
     each name's usual indices. `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
     `ties` gives the names that any equation sets a name equal to, and `equal` the pairs that it
@@ -38,7 +40,7 @@ class Usage:
     """
 
     counts: Counter[str]
-    calls: dict[str, Node]
+    calls: Scoped[Node]
     ranges: Scoped[Range]
     subscripts: dict[str, tuple[Node, ...]]
     slopes: dict[str, list[tuple[Node, Node]]]
@@ -52,11 +54,18 @@ class Usage:
     inverted: frozenset[str]
     prose: str
 
+    def usual_call(self, name: str, offset: int) -> Node | None:
+        """The commonest call of a function near an offset, and one without indices if any."""
+        before, after = self.calls.around(name, offset, _CALLS)
+        counts: Counter[Node] = Counter()
+        for call in (said.value for said in (*before[::-1], *after[: _CALLS - len(before)])):
+            counts[call] += (Kind.DOTS not in call.kinds) * (1 + 99 * (not call.args[0].args))
+        return counts.most_common(1)[0][0] if counts else None
+
 
 def usage_of(outline: Outline, examples: Examples) -> Usage:
     trees = [tree for chain in outline.chains for tree in chain.trees]
     counts: Counter[str] = Counter()
-    calls: dict[str, Counter[Node]] = defaultdict(Counter)
     subscripts: dict[str, Counter[tuple[Node, ...]]] = defaultdict(Counter)
     slopes: dict[str, dict[tuple[Node, Node], None]] = defaultdict(dict)
     weights, variables = set(), set()
@@ -68,9 +77,6 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
             if (estimated := without_hat(node.name)) != node.name:
                 variables.add(plain(estimated))
         elif node.kind is Kind.CALL:
-            calls[name_of(node)][node] += (Kind.DOTS not in node.kinds) * (
-                1 + 99 * (not node.args[0].args)
-            )
             variables |= {plain(part.name) for part in node.args[1:] if part.kind is Kind.SYMBOL}
         elif node.kind is Kind.DERIVATIVE or (node.kind is Kind.GRADIENT and node.args[1].name):
             variables |= {plain(variable.name) for variable in node.args[1:]}
@@ -85,7 +91,12 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
     running = {"i", "j"} | {"k"} & set().union(*map(index_letters, trees))
     return Usage(
         counts,
-        {name: found.most_common(1)[0][0] for name, found in calls.items()},
+        Scoped(
+            (name_of(node), Said(chain.start, inf, node))
+            for chain in outline.chains
+            for tree in chain.trees
+            for node in tree.find(Kind.CALL)
+        ),
         Scoped(
             (
                 node.args[1].name,

@@ -138,7 +138,7 @@ def kind_of(made: Definition) -> str:
     is_logged = made.template.name == "exp"
     is_function = made.head.kind is Kind.CALL or name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES
     role = made.role.name if is_function and made.role.name in OBJECTIVES else ""
-    if name == r"\ell" and made.formals and not role:
+    if not role and ((name == r"\ell" and made.formals) or (is_logged and name in LIKELIHOODS)):
         role = "log-likelihood"  # whatever else the sentence announces
     if not role and (
         name not in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES

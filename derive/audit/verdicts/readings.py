@@ -60,7 +60,13 @@ def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other
     names = {name_of(made.head) for made in reading.used} | {
         plain(name) for tree in reading.trees for name in tree.names
     }
-    slips = [slip for slip in past.slips if name_of(subject_of(slip[0].tree.args[0])) in names]
+    symbols, start = reading.expansion.expander.symbols, claim.written.span.start
+    slips = [
+        slip
+        for slip in past.slips
+        if name_of(subject_of(slip[0].tree.args[0])) in names
+        and start < symbols.examples.end(symbols.outline.place(slip[0].span.start).section)
+    ]
     if Kind.DERIVATIVE in reading.trees[0].kinds:
         for slip in slips[:-3:-1]:
             yield Other(Effect.CARRIED, replace(options, given=(*options.given, slip)), "", slip[1])
