@@ -69,7 +69,7 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Finding:
-    """A fault. Its lines span the faulty member alone.
+    """A fault. Its lines span the faulty member, or both if nothing tells which is at fault.
 
     `rule` is the name by which a comment acknowledges it. `correction` is what should stand in
     the span: LaTeX in maths, and code in a listing. `derived` is what SymPy derives for it.

@@ -15,6 +15,7 @@ from derive.audit.bind.names import (
     name_of,
     plain,
     symbols_in,
+    without_hat,
 )
 from derive.audit.bind.randomness import random_variables
 from derive.audit.bind.setting import Variable
@@ -125,6 +126,7 @@ class Expansion:
     @cached_property
     def missing(self) -> list[Node]:
         """Variables of differentiation that their formula lacks."""
+        laws = [tree for variable in self.variables.values() for tree in variable.formulas]
         return [
             variable
             for node in self.trees[0].find(Kind.DERIVATIVE)[:1]
@@ -134,7 +136,8 @@ class Expansion:
                 plain(s.name).lower() if s.args else plain(s.name) for s in symbols_in(variable)
             }.isdisjoint(
                 name
-                for s in node.args[0].find(Kind.SYMBOL)
+                for part in (node.args[0], *laws)
+                for s in part.find(Kind.SYMBOL)
                 for name in (
                     plain(s.name),
                     plain(s.name).lower()
@@ -180,11 +183,16 @@ def _expand(
     )
     variables, laws = random_variables(symbols, site, int(offset), trees, expander, options.law)
     if any(
-        site.supports.get(law.start) == -1 or (law.source and law.source.member in site.faulty)
+        site.supports.get(law.start, -_has_cases(law)) == -1
+        or (law.source and law.source.member in site.faulty)
         for law in laws
     ):
         expander.doubts.add("its density is not known to be one")
     return Expansion(options, expander, trees, variables, laws)
+
+
+def _has_cases(law: Distribution) -> bool:
+    return law.source is not None and Kind.CASES in law.source.body().kinds
 
 
 def with_values(tree: Node, expander: Expander) -> Node:
@@ -218,9 +226,13 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
         candidates[2:2] = _with_fewer(best)
         if best.missing and not best.options.depends:
             candidates.append(replace(best.options, depends=tuple(best.expander.variables)))
+        if best.expander.variables and best.names[0] & set(map(without_hat, best.strangers)):
+            candidates.insert(0, replace(best.options, flags=frozenset({"at estimates"})))
         current = best
         for options in candidates:
-            if (key := options.picks[-1:], options.depends) in tried or len(tried) >= _MOST_PICKS:
+            if (key := (options.picks[-1:], options.depends, options.flags)) in tried or len(
+                tried
+            ) >= _MOST_PICKS:
                 continue
             tried.add(key)
             try:
@@ -321,16 +333,62 @@ def _with_fewer(expansion: Expansion) -> Iterator[Options]:
         names = {name_of(part) for slope in slopes for part in slope.args}
         picks = ((name, None) for name in sorted(names) if name)
         yield replace(options, picks=(*options.picks, *picks))
+    # What is differentiated by a variable that its definition lacks is an unknown function of it.
+    varying = {name_of(head) for head in expander.varying} & {
+        name_of(m.head) for m in expander.used
+    }
+    varying -= {name_of(subject_of(expander.written[0]))} - {
+        name_of(h) for h in expander.varying[1:]
+    }
+    if expansion.missing and varying:
+        yield replace(options, picks=(*options.picks, *((name, None) for name in sorted(varying))))
 
 
 def _rivals(expansion: Expansion) -> Iterator[tuple[str, Definition | None]]:
-    rivals, picked = expansion.expander.rivals, dict(expansion.options.picks)
+    """The nearest first, but before them those that have the names which the claim is left with."""
+    picked, wanted = (
+        dict(expansion.options.picks),
+        expansion.strangers | {name_of(variable) for variable in expansion.missing},
+    )
+    rivals = {
+        name: sorted(found, key=lambda made: -len(wanted & set(map(plain, made.body().names))))
+        for name, found in expansion.expander.rivals.items()
+    }
     for rank in range(4):
         yield from (
             (name, found[rank])
             for name, found in rivals.items()
             if rank < len(found) and name not in picked
         )
+
+
+def shallow(expansion: Expansion) -> Options | None:
+    """Without the definitions that the claim has no need of. What holds so holds with them too.
+
+    Those are of the names that it shows, and that are constant or have their derivative shown.
+    """
+    expander = expansion.expander
+    shown = {name_of(node) for node in symbols_in(expander.written[1])}
+    variables = {name_of(variable) for variable in expander.variables}
+    varying = {
+        name_of(subject_of(node.args[0]))
+        for node in expander.written[1].find(Kind.DERIVATIVE, Kind.GRADIENT)
+    }
+    subject = name_of(subject_of(expander.written[0])) if variables else ""
+    if not variables:
+        shown &= {name_of(node).rstrip("'") for node in symbols_in(expander.written[0])}
+    needless = {
+        name
+        for made in list(expander.used)
+        if (name := name_of(made.head)) in shown - {subject} - variables
+        and (name in varying or variables.isdisjoint(expander.names_within(made)))
+    }
+    picks = (*expansion.options.picks, *((name, None) for name in sorted(needless)))
+    return (
+        replace(expansion.options, picks=picks, flags=expansion.options.flags | {"shallow"})
+        if needless
+        else None
+    )
 
 
 def is_explained_later(made: Definition, expander: Expander) -> bool:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from derive.audit.bind.laws import standard
 from derive.audit.bind.names import is_bold, is_capital, name_of, plain
+from derive.audit.bind.notation import FUNCTIONS
 from derive.audit.bind.setting import Variable
 from derive.audit.bind.symbols import Symbols
 from derive.audit.limits import Unreadable
@@ -12,6 +13,7 @@ from derive.audit.parse.parser import parse_latex
 from derive.audit.parse.tree import (
     EMPTY,
     ONE,
+    TWO,
     ZERO,
     Kind,
     Node,
@@ -43,6 +45,11 @@ def standard_call(call: Node, symbols: Symbols) -> Node | None:
     name = plain(head.name)
     if (entry := symbols.notation.about(name)) and entry.function:
         return function(entry.function, *arguments)
+    said = [word for word in symbols.declarations.properties.everywhere(name) if word in FUNCTIONS]
+    if said and len(arguments) == 1 and not head.args and (name, 1) not in _FUNCTIONS:
+        return function(said[0], *arguments)
+    if name in (r"\Phi", r"\phi") and head.args == (TWO,) and len(arguments) == 3:
+        return function("binormal_cdf" if name == r"\Phi" else "binormal_pdf", *arguments)
     order = head.args[0] if head.args else symbol(name[3:-1])
     is_bessel = re.fullmatch(r"[IK](_\{.*\})?", name) and "bessel" in symbols.usage.prose
     if is_bessel and order.name and len(arguments) == 1:

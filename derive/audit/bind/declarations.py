@@ -9,7 +9,7 @@ from typing import NamedTuple
 from derive.audit.bind import domains
 from derive.audit.bind.domains import Domain, domain_in
 from derive.audit.bind.names import name_of, plain
-from derive.audit.bind.notation import Notation
+from derive.audit.bind.notation import FUNCTIONS, Notation
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.parse.chains import Sentence
 from derive.audit.parse.ellipses import as_vector
@@ -54,6 +54,11 @@ _PROPERTIES = {
     ),
     "ones": r"\bof (all )?(ones|1s)|all[ -]ones",
     "log-likelihood": r"(?<!negative )log[ -]?likelihood( function)?$",
+    "normal_cdf": r"(normal|gaussian) (cdf|cumulative|distribution function)|(?<!log-)normal cdf",
+    "normal_pdf": r"standard (normal|gaussian) (pdf|(probability )?density)",
+    "expit": r"(sigmoid|logistic|inverse[ -]logit) (activation|function)|sigmoid$",
+    "digamma": r"\bdigamma",
+    "trigamma": r"\btrigamma",
     "diagonal": r"(?<!block )(?<!block-)\bdiagonal",
     "one-hot": r"one[ -]hot|one-of-|sums? to (one|1)",
     "constant": r"\b(constants?|fixed|known|non-?random)\b",
@@ -158,7 +163,7 @@ def _in_words(sentence: Sentence) -> Iterator[Fact]:
             words = match["words"].strip()
             if pattern is _BEFORE and not re.search(
                 r"(vectors?|matri(x|ces)|scalars?|constants?|variables?|indicators?|labels?|numbers?"
-                r"|real|positive|covariance|likelihood)$",
+                r"|real|positive|covariance|likelihood|function|cdf)$",
                 words,
             ):
                 continue
@@ -166,9 +171,14 @@ def _in_words(sentence: Sentence) -> Iterator[Fact]:
             names = match["names"]
             if pattern is _AFTER and _SINGULAR.match(sentence.text, match.end()):
                 names = names[names.rindex("⟨") :]
-            for subject in map(head_of, sentence.mentioned(names)):
-                if subject.kind is Kind.SYMBOL:
-                    yield from ((subject, fact) for fact in _described(words, subject, sizes))
+            subjects = [head_of(node) for node in sentence.mentioned(names)]
+            yield from (
+                (subject, fact)
+                for subject in subjects
+                if subject.kind is Kind.SYMBOL
+                for fact in _described(words, subject, sizes)
+                if len(subjects) == 1 or fact not in FUNCTIONS
+            )
 
 
 def _described(

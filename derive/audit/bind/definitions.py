@@ -14,14 +14,17 @@ from derive.audit.bind.names import (
     CONSTANT,
     LIKELIHOODS,
     LOG_LIKELIHOODS,
+    LOSSES,
     NOISE,
+    OBJECTIVE,
+    are_numbered_apart,
     is_greek,
     name_of,
     plain,
     without_hat,
 )
 from derive.audit.bind.notation import Notation
-from derive.audit.bind.roles import SAMPLE, Role, role_of
+from derive.audit.bind.roles import OBJECTIVES, SAMPLE, Role, role_of
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.bind.usage import Usage
 from derive.audit.parse.chains import Chain, Member
@@ -59,6 +62,7 @@ _LETTERS = {
     "H": "cumulative hazard",
 }
 _STANDARD = (r"\Gamma", "e", r"\nabla")
+_SMALLEST_OBJECTIVE = 8  # parts
 _OPTIMUM = re.compile(r"maxim|minim|estimat|\bmle|solv|\broot|zero|stationary|optim|\bmode\b")
 
 
@@ -78,6 +82,7 @@ class Definition:
     role: Role = field(default_factory=Role)
     is_proportional: bool = False
     is_abbreviation: bool = False
+    assumes: str = ""  # for one that only a convention gives
 
     def body(self, departure: Choice | None = None, written: Node | None = None) -> Node:
         if self.member is None:
@@ -144,8 +149,19 @@ def isolate(tree: Node, other: Node = HOLE) -> tuple[Node, Node] | None:
         return isolate(first, function(_INVERSES[tree.name], other))
     if tree.kind is Kind.POWER and first.kind is Kind.SYMBOL and tree.args[1] in (TWO, negate(ONE)):
         return first, function("sqrt", other) if tree.args[1] == TWO else power(other, negate(ONE))
-    if tree.kind is Kind.NEGATE and first.kind in (Kind.FUNCTION, Kind.CALL):
+    is_objective = not tree.names.isdisjoint(LIKELIHOODS | LOG_LIKELIHOODS | LOSSES)
+    if tree.kind is Kind.NEGATE and (first.kind in (Kind.FUNCTION, Kind.CALL) or is_objective):
         return isolate(first, negate(other))
+    if (
+        tree.kind is Kind.MULTIPLY
+        and len(tree.args) == 2
+        and is_objective
+        and first.names <= {"n", "N"}
+    ):
+        found = isolate(tree.args[1], divide(other, first))  # -2 log L = ...
+        return (
+            found if found and name_of(found[0]) in LIKELIHOODS | LOG_LIKELIHOODS | LOSSES else None
+        )
     if tree.kind is Kind.DIVIDE and first == ONE and tree.args[1].kind is Kind.SYMBOL:
         return tree.args[1], divide(ONE, other)
     return (
@@ -227,15 +243,20 @@ class _Reader:
                 and len(node.args) == len(head.args)
                 and not _is_summed_into(node, head, part)
                 and not _is_lagged(node, head)
+                and not are_numbered_apart(node, head)
                 and node not in _heads(part)
                 for node in part.find(Kind.SYMBOL)
             ):
                 return True
             for name in plain_names(part) - seen - {target}:
                 seen.add(name)
-                pending += [
-                    made.body() for made in self.current(name, chain)[-1:] if not made.formals
+                uses = [node for node in part.find(Kind.SYMBOL) if plain(node.name) == name]
+                fitting = [
+                    made
+                    for made in self.current(name, chain)
+                    if not all(are_numbered_apart(use, made.head) for use in uses)
                 ]
+                pending += [made.body() for made in fitting[-1:] if not made.formals]
         return False
 
     def read(self, chain: Chain) -> None:
@@ -245,6 +266,7 @@ class _Reader:
             for made in self.current(name_of(area.args[1]), chain):
                 if made.chain and made.head == area.args[1]:
                     self.revoked.setdefault(made, chain.end)
+        self.read_objective(chain)
         if len(trees) > 1 and not chain.is_fragment:
             self.read_equation(chain)
             if ZERO in trees and any(
@@ -254,6 +276,24 @@ class _Reader:
                 self.posed = chain
         for tree in trees if len(trees) > 1 else ():
             self.seen |= plain_names(tree)
+
+    def read_objective(self, chain: Chain) -> None:
+        """One that has no name: it stands after `arg min`, or alone after the words for it."""
+        member, end = chain.members[-1], self.examples.end(chain.section)
+        tree = member.tree
+        if tree.kind is Kind.OPAQUE and tree.args and tree.args[0].kind is not Kind.CALL:
+            role = Role("loss" if "min" in tree.name[:30] else "log-likelihood")
+            made = Definition(symbol(OBJECTIVE), tree.args[0], None, chain, end, role=role)
+        elif (
+            tree.size > _SMALLEST_OBJECTIVE
+            and chain.is_display
+            and not (chain.signs or chain.is_fragment)
+        ):
+            made = Definition(symbol(OBJECTIVE), HOLE, member, chain, end, role=role_of(chain))
+        else:
+            return
+        if made.role.name in OBJECTIVES:
+            self.named[OBJECTIVE].append(made)
 
     def read_natural_parameters(self) -> None:
         """Where μ = b'(θ) for an unknown b, and a link defines μ too, θ follows from μ."""
@@ -314,6 +354,9 @@ class _Reader:
                 if other is not member
                 and other not in defined
                 and other.tree
+                and not (
+                    place == 1 and other is chain.members[0] and other.tree.kind is Kind.MOMENT
+                )
                 and self.can_define(head, other.tree, chain)
             ]
             forms = [
@@ -392,11 +435,12 @@ class _Reader:
             and all(tree.names <= self.indices for tree in chain.trees)
             and name not in self.usage.variables
         )
+        is_array = (name, 0) in self.usage.arrays
         if (
             is_slope
             or is_index
             or (head.kind is Kind.CALL and is_unknown_macro(name))
-            or (name in _STANDARD and not (head.kind is Kind.SYMBOL and head.args))
+            or (name in _STANDARD and not (head.kind is Kind.SYMBOL and (head.args or is_array)))
             or name[0] in "1#"
             or (CONSTANT.fullmatch(name) and len(name) > 6)
         ):
@@ -421,6 +465,7 @@ class _Reader:
                 and not first.kinds & {Kind.DERIVATIVE, Kind.GRADIENT, Kind.MOMENT}
                 and (len(chain.members) > 2 or first.size > 3)
             )
+            or (first.kind is Kind.MOMENT and place == 1 and len(chain.members) == 3)
             or (name == r"\eta" and first.kind is not Kind.DERIVATIVE)
         )
 
@@ -468,6 +513,7 @@ class _Reader:
         """In y = Xβ + ε it is the noise that gets its meaning: y is data."""
         terms = terms_of(body)
         is_model = head.kind is Kind.SYMBOL and len(terms) > 1 and name_of(head) not in self.noise
+        is_model &= name_of(head) not in self.usage.slopes
         return next(
             (t for t in terms if is_model and t.kind is Kind.SYMBOL and name_of(t) in self.noise),
             None,
@@ -506,6 +552,8 @@ def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage)
         return shared._replace(name=_LETTERS[letter])
     if own.name:
         return own
+    if letter == "P" and event.name == "=" and event.args[1].is_letter:
+        return Role("density" * any(n.name == "factorial" for n in body.find(Kind.FUNCTION)))
     if head.kind is not Kind.CALL or letter not in ("p", "f"):
         return Role()
     value = name_of(head.args[1])

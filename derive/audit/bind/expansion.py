@@ -11,6 +11,7 @@ from derive.audit.bind.names import (
     is_bold,
     is_capital,
     is_greek,
+    layer_of,
     name_of,
     plain,
     without_hat,
@@ -24,6 +25,8 @@ from derive.audit.parse.items import is_unknown_macro
 from derive.audit.parse.printer import quote
 from derive.audit.parse.tree import (
     EMPTY,
+    ONE,
+    RAISED_INDEX,
     SLOT,
     TWO,
     Kind,
@@ -42,6 +45,10 @@ from derive.audit.parse.tree import (
 )
 
 UNKNOWN_OPERATOR = "the operator"
+# The usual letters of densities and distribution functions, each with the latter.
+_DISTRIBUTIONS = {
+    name: names[0] for names in ("Ff", "Gg", (r"\Phi", r"\phi", r"\varphi")) for name in names
+}
 _DEEPEST = 24  # definitions inside each other
 
 
@@ -51,7 +58,7 @@ class Expander(Operators):
     def _symbol(self, node: Node, scope: Scope) -> Node:
         name = plain(node.name)
         if (
-            self.site.solving
+            (self.site.solving or "at estimates" in self.options.flags)
             and without_hat(name) != name
             and (without_hat(name) in self.usage.variables)
         ):
@@ -71,10 +78,13 @@ class Expander(Operators):
             node, self.symbols, self.site.chain.start, among_arrays=self.among_arrays
         ):
             return self.expand(known, scope) if known.kind is Kind.DIVIDE else known
-        if entry := self._subscripted(node, scope):
+        if entry := self._subscripted(node, scope) or self._dotted(node, scope):
             return entry
         if row := self._row_of_call(node, scope):
             return self.expand(row, scope)
+        is_normal = _DISTRIBUTIONS.get(name) == r"\Phi" and symbol(r"\Phi") in self._bare
+        if is_normal and not node.args and not self.among_arrays and (usual := self._usual(node)):
+            return self.expand(usual, scope)
         call = self._calls.get((name, len(node.args)))
         if (
             call
@@ -90,8 +100,14 @@ class Expander(Operators):
     def _row_of_call(self, node: Node, scope: Scope) -> Node:
         """F_i stands for the usual F(x_i β), and f_i beside it for f(x_i β)."""
         name = plain(node.name)
-        call = self.usual_call(name) or self.usual_call(name.upper() * (name in "fg"))
-        if not (call and len(node.args) == 1 and self.variables) or name not in "fFgG":
+        if not (len(node.args) == 1 and self.variables and name in _DISTRIBUTIONS):
+            return EMPTY
+        partner = _DISTRIBUTIONS[name]
+        found = self.lookup(symbol(partner, *node.args), scope)
+        call = (
+            found.definition.body() if found else self.usual_call(name) or self.usual_call(partner)
+        )
+        if not call or call.kind is not Kind.CALL or name_of(call) not in (name, partner):
             return EMPTY
         letters = index_letters(call)
         if (
@@ -140,6 +156,9 @@ class Expander(Operators):
         )
         written = dict(self.options.mended).get(made.member) if made.member else None
         body = made.body(self.options.departure, written)
+        body = _one_row(body) if "one row" in self.options.flags else body
+        if layer_of(use) is not None:
+            body, found = substitute(body, found.indices), found._replace(indices={})
         body = self.expand(transpose(body) if body.kind is Kind.LIST else body, inner)
         arguments = {
             formal: self.expand(actual, scope) for formal, actual in found.arguments.items()
@@ -151,10 +170,7 @@ class Expander(Operators):
                 f"{UNKNOWN_OPERATOR} {head.name} may mean the same for another parameter"
             )
         for formal, actual in found.arguments.items():
-            is_tied = actual.is_letter and any(
-                one.name in self.usage.ties.get(other.name, ())
-                for one, other in ((actual, formal), (formal, actual))
-            )
+            is_tied = actual.is_letter and self.usage.are_tied(actual, formal)
             if is_tied and is_greek(formal.name) and actual.name not in made.body().names:
                 self.doubts.add(f"{quote(use)} may be the same function in another parameter")
         result = substitute(body, found.indices | arguments)
@@ -194,6 +210,8 @@ class Expander(Operators):
     def _over_rows(self, body: Node, head: Node, letters: tuple[Node, ...]) -> Node:
         """A name without the indices of its definition: the total, the vector, or still one row."""
         name = plain(head.name)
+        if len(letters) == 2 and letters[0] == letters[1]:  # W_ii gives a diagonal matrix.
+            return function("diag", self._over_rows(body, symbol(r"\mathbf{w}"), letters[:1]))
         if letters and name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES:
             is_product = name in LIKELIHOODS and (
                 body.name == "exp" or "log" not in {n.name for n in body.find(Kind.FUNCTION)}
@@ -204,7 +222,7 @@ class Expander(Operators):
         else:
             return body
         for letter in reversed(letters):
-            body = Node(kind, "", (body, letter, *self.range_of(letter.name), EMPTY))
+            body = Node(kind, "", (body, letter, *self.range_over(letter.name, body), EMPTY))
         return body
 
     def _primed(self, node: Node, scope: Scope) -> Node:
@@ -226,6 +244,8 @@ class Expander(Operators):
     def _call(self, node: Node, scope: Scope) -> Node:
         head, *arguments = node.args
         name = plain(head.name)
+        if all(part.kind is Kind.DOTS for part in arguments) and (usual := self._usual(head)):
+            return self.expand(usual, scope)
         if name.endswith("'"):
             return self._slope(node, scope)
         if is_unknown_macro(head.name):
@@ -240,10 +260,17 @@ class Expander(Operators):
             return self.expand(result, scope)
         if result := self._subscripted(node, scope) or self._by_partner(node, scope):
             return result
-        if all(argument.kind is Kind.DOTS for argument in arguments):
-            usual = self._calls.get((name, len(head.args))) or self.usual_call(name) or node
-            arguments = list(usual.args[1:])
         return self._unknown(head, node.name, arguments, scope)
+
+    def _usual(self, head: Node) -> Node:
+        """The call that f(·) stands for: with the arguments that f, or else F, has elsewhere."""
+        name = plain(head.name)
+        calls = (
+            self._calls.get((one, len(head.args))) or self.usual_call(one)
+            for one in (name, _DISTRIBUTIONS.get(name, name.rstrip("'")))
+        )
+        call = next((call for call in calls if call and Kind.DOTS not in call.kinds), EMPTY)
+        return call.with_args(head, *call.args[1:]) if call else EMPTY
 
     def _slope(self, call: Node, scope: Scope) -> Node:
         head, first, *rest = call.args
@@ -284,6 +311,13 @@ class Expander(Operators):
             if any(law and law.readings[0].has_law for law in laws)
             else EMPTY
         )
+
+    def _cases(self, node: Node, scope: Scope) -> Node:
+        values = node.args[::2]
+        chosen = [value for k, value in enumerate(values) if f"case {k}" in self.options.flags]
+        if chosen and scope.entered:
+            return self.expand(chosen[0], scope)
+        return node.map(lambda part: self.expand(part, scope))
 
     def _opaque(self, node: Node, scope: Scope) -> Node:
         return symbol(node.name or "?")
@@ -357,6 +391,24 @@ class Expander(Operators):
         return node.with_args(
             *(listed(*(self.expand(cell, scope) for cell in row)) for row in rows)
         )
+
+
+def _one_row(tree: Node) -> Node:
+    """A total or a mean over the rows, for a single row that has no index."""
+    sums = tree.find(Kind.SUM, Kind.PRODUCT)
+    if not sums:
+        return tree
+    row, size = sums[0].args[1], sums[0].args[3]
+
+    def stripped(node: Node) -> Node:
+        if node.kind in (Kind.SUM, Kind.PRODUCT) and node.args[1] == row:
+            return stripped(node.args[0])
+        if node.kind is Kind.SYMBOL and node != size:
+            name = node.name.replace(RAISED_INDEX, "") if node.args[:1] == (row,) else node.name
+            return symbol(name, *(index for index in node.args if index != row))
+        return ONE if node == size and size else node.map(stripped)
+
+    return stripped(tree)
 
 
 Expander._RULES = {kind: getattr(Expander, f"_{kind.name.lower()}", None) for kind in Kind}

@@ -28,8 +28,11 @@ def _hints(tree: Node) -> Iterator[Key]:
             "tr",
             "diag",
             "softmax",
+            "vec",
         ):
             yield from _tips(node.args[0]) if len(node.args) == 1 else ()
+        elif node.name == "kronecker":
+            yield from (key for part in node.args for key in _tips(part))
         elif node.name == "multinormal":
             yield from (
                 key

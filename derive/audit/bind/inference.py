@@ -273,6 +273,14 @@ class _Checker:
             self.cost += MISFIT * (form == "scalar")
             axis = self.agree(extents[:2], node.args[:2])
             self.agree([(axis[0] or axis[1],) * 2, extents[2]], [node, node.args[2]], is_sum=True)
+        elif name == "vec":
+            return ("joined", "vec", node.args[0].names), None
+        elif name == "kronecker":
+            (a, b), (c, d) = extents
+            self.cost += 2 * (_SCALAR in extents)
+            if a and b and c and d:
+                return ("joined", node, 0), ("joined", node, 1)
+            return (a, c) if not (b or d) else (a or c, b or d)
         elif name in ("hadamard", "softmax"):
             return self.agree(extents, node.args)
         else:

@@ -23,7 +23,8 @@ from derive.audit.parse.tree import TWO, Kind, Node, add, function, head_of
 from derive.audit.parse.vocabulary import USUAL_INDICES, stem
 
 _TWINS = {"l": r"\ell", r"\ell": "l", "L": r"\mathcal{L}", r"\mathcal{L}": "L"}
-_MOST_RIVALS = 8
+_REACH = 60  # definitions of one name
+_MOST_RIVALS = 24
 
 
 class Match(NamedTuple):
@@ -49,14 +50,14 @@ def _find(
     symbols: Symbols, site: Site, use: Node, anchor: Definition | None
 ) -> tuple[Match | None, list[Match]]:
     name, table, offset = name_of(use), symbols.definitions.names, site.chain.start
-    if name not in table and name in _TWINS and not head_of(use).args:
+    if name not in table and name in _TWINS and not head_of(use).args and name not in site.implied:
         name = _TWINS[name]
     if name not in table:
         return None, []
     if anchor and anchor.chain and not anchor.start <= offset < anchor.end:
         # The text returns to an example, or states a result before its proof.
         offset = max(anchor.chain.end, min(anchor.end - 1, offset))  # type: ignore[assignment]
-    before, after = table.around(name, offset)
+    before, after = table.around(name, offset, _REACH)
     holding: list[Match] = []
     others: list[Match] = []
     for said in (*before, *after[:4]):
@@ -215,7 +216,9 @@ def _is_labelled(made: Definition, indices: dict[Node, Node]) -> bool:
     """The quantile x_p, a formula in the number p, says nothing of the datum x_i."""
     body = made.body()
     return any(
-        index != letter and letter.name in body.free - index_letters(body) - USUAL_INDICES
+        index != letter
+        and letter.name not in index_letters(body) | USUAL_INDICES
+        and (letter.name in body.free or is_greek(letter.name))
         for letter, index in indices.items()
     )
 

@@ -5,18 +5,22 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from derive.audit.parse.commands import GREEK, words
-from derive.audit.parse.names import RAISED_INDEX
-from derive.audit.parse.tree import BINDERS, Kind, Node, head_of, per_node
+from derive.audit.parse.tree import BINDERS, RAISED_INDEX, Kind, Node, head_of, per_node
 from derive.audit.parse.vocabulary import stem
 
 LOG_LIKELIHOODS = frozenset(words(r"\ell l \mathrm{LL} \mathrm{ll} \mathrm{loglik}"))
 LIKELIHOODS = frozenset(words(r"L \mathcal{L} \mathrm{Lik} \mathrm{lik}"))
-LOSSES = frozenset(words(r"J Q \mathrm{RSS} \mathrm{SSE} \mathrm{NLL} \mathrm{loss} \mathrm{Loss}"))
+LOSSES = frozenset(
+    ["J", "Q"]
+    + [rf"\mathrm{{{name}}}" for name in words("RSS SSE MSE NLL nLL nll loss Loss cost Cost")]
+)
+OBJECTIVE = r"\mathrm{objective}"  # the name of one that the text leaves without
 # These name a different function for each list of arguments: p(y | θ) is not p(θ).
 OVERLOADED = frozenset(words(r"p P \pi q"))
 NOISE = frozenset(words(r"\epsilon \varepsilon"))
 CONSTANT = re.compile(r"\\mathrm\{(?i:const\w*|cst|cte)\.?\}|[Cc]'*(_\{\w+\})?|K")
 _BOLD = re.compile(r"\\(?:mathbf|vec|underline)\{((?:[^{}]|\{[^{}]*\})*)\}")
+_TURNED = re.compile(r"\^\{('|T|\\top)\}|'")
 _HAT = re.compile(
     r"\\hat\{((?:[^{}]|\{[^{}]*\})*)\}(?:[_^]\{(?i:mle?|o?ls|mv|ridge|map)\})?|(.*)\^\{\*\}"
 )
@@ -61,12 +65,32 @@ def without_hat(name: str) -> str:
     return _HAT.sub(lambda match: match[1] or match[2], name)
 
 
+def are_numbered_apart(one: Node, other: Node) -> bool:
+    """Whether numbers tell two symbols of one name apart, as they do d_1 and d_2."""
+    pairs = zip(head_of(one).args, head_of(other).args, strict=False)
+    return any(a != b and a.kind is b.kind is Kind.NUMBER for a, b in pairs)
+
+
+def layer_of(node: Node) -> int | None:
+    """How far a symbol such as a^{(l-1)} lies from the layer l."""
+    head = head_of(node)
+    if RAISED_INDEX not in head.name or not head.args[0].names & {"l", r"\ell", "L"}:
+        return None
+    return _offset(head.args[0])
+
+
+def _offset(index: Node) -> int:
+    if index.kind in (Kind.ADD, Kind.NEGATE):
+        return sum(map(_offset, index.args)) * (1 if index.kind is Kind.ADD else -1)
+    return int(index.name) if index.name.isdigit() else 0
+
+
 def lower_label(name: str) -> tuple[str, list[str]]:
     r"""`g` and [`u`, `\theta`] for `g_{u\theta}`."""
     match = re.fullmatch(r"([^_]+)_\{(.*)\}", plain(name))
     if not match:
         return name, []
-    return match[1], re.findall(r"\\[A-Za-z]+(?:\^\{2\})?|[^\s,]", match[2])
+    return match[1], re.findall(r"\\[A-Za-z]+(?:\^\{2\})?|[^\s,]", _TURNED.sub("", match[2]))
 
 
 @per_node

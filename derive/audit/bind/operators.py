@@ -2,6 +2,7 @@
 
 from derive.audit.bind.names import (
     index_letters,
+    is_capital,
     name_of,
     plain,
 )
@@ -19,6 +20,8 @@ from derive.audit.parse.tree import (
     Node,
     at,
     derivative,
+    multiply,
+    negate,
     symbol,
     transpose,
 )
@@ -32,9 +35,13 @@ class Operators(Unknowns):
 
     def _derivative(self, node: Node, scope: Scope) -> Node:
         body, *variables = node.args
+        if len(variables) == 1 and (matrix := self._inverted_matrix(variables[0], scope)):
+            # By the chain rule, since dΣ = -Σ d(Σ⁻¹) Σ.
+            turned, slope = transpose(matrix), derivative(body, matrix)
+            return self.expand(negate(multiply(turned, slope, turned)), scope)
         estimates = {}
         if body.kind is Kind.CALL:  # dℓ(θ̂)/dθ is the derivative at θ̂.
-            names = {name_of(bare_variable(variable)) for variable in variables}
+            names = {plain(name) for variable in variables for name in variable.names}
             found = self.lookup(body, scope)
             estimates = (
                 {
@@ -45,7 +52,16 @@ class Operators(Unknowns):
                 if found
                 else {}
             )
-            if estimates:
+            if (
+                found
+                and len(body.args) > 2
+                and not body.args[1].names | body.args[2].names
+                and len(estimates) != len(body.args) - 1
+            ):
+                raise Unreadable(f"it is not clear at which point {quote(body)} is differentiated")
+            if len(estimates) == len(body.args) - 1 > 1:
+                body = body.with_args(body.args[0], *estimates)
+            elif estimates:
                 body = body.with_args(
                     body.args[0],
                     *(part.replace({a: f for f, a in estimates.items()}) for part in body.args[1:]),
@@ -57,6 +73,12 @@ class Operators(Unknowns):
             value = self.expand(actual, scope)
             result = at(result, formal, value) if value != formal else result
         return result
+
+    def _inverted_matrix(self, variable: Node, scope: Scope) -> Node:
+        is_inverse = variable.kind is Kind.POWER and variable.args[1] == negate(ONE)
+        base = variable.args[0] if is_inverse else EMPTY
+        is_matrix = base.kind is Kind.SYMBOL and is_capital(base.name) and self.among_arrays
+        return base if is_matrix and not self.lookup(base, scope) else EMPTY
 
     def _variable(self, variable: Node, scope: Scope) -> Node:
         result = self.expand(variable, scope)
@@ -95,7 +117,7 @@ class Operators(Unknowns):
                 and index.name in body.free
             ):
                 self.doubts.add(f"the sum over {index.name} has no range")
-            first, upper = self.range_of(index.name)
+            first, upper = self.range_over(index.name, self.expand(body, inner))
             lower = lower or first
         condition = (
             condition.map(lambda part: self._condition(part, inner))

@@ -66,13 +66,13 @@ class Reading:
 
     @property
     def assumes(self) -> list[str]:
-        """The values that it takes from another sentence."""
+        """The values that it takes from another sentence, and the meanings from convention."""
         sentence = self.expansion.expander.site.chain.sentence
         return [
             f"{quote(value.head)} = {quote(value.body())}"
             for value in self.options.values
             if value.chain and value.chain.sentence is not sentence
-        ]
+        ] + [made.assumes for made in self.used if made.assumes]
 
     @property
     def is_by_matrix(self) -> bool:
@@ -144,8 +144,11 @@ def settle(expansion: Expansion) -> Reading:
         expander.range_of,
     )
 
+    region = _region(expansion, shapes)
+
     def polish(tree: Node) -> Node:
-        return total(simplex(harmony.apply(tree)))
+        tree = total(simplex(harmony.apply(tree)))
+        return Node(Kind.CASES, "", (tree, region)) if region else tree
 
     trees = list(map(polish, expansion.trees))
     if trees != expansion.trees:
@@ -172,6 +175,9 @@ def settle(expansion: Expansion) -> Reading:
         for made in expander.used
         if made.is_proportional
     }
+    doubts |= {f"it is only a guess that {made.assumes}" for made in expander.used if made.assumes}
+    if "shallow" in options.flags:
+        doubts.add("it may need the definitions of its names")
     if "opaque" in options.flags:
         doubts.add(f"the definition of {options.picks[-1][0]} cannot be evaluated")
     if shapes.misfit >= 3:
@@ -184,6 +190,24 @@ def settle(expansion: Expansion) -> Reading:
         frozenset(doubts),
         (*remarks, *harmony.remarks),
     )
+
+
+def _region(expansion: Expansion, shapes: Shapes) -> Node:
+    """The statement's own condition, such as |r| > δ, where a formula has several branches."""
+    trees, expander = expansion.trees, expansion.expander
+    has_branches = any(Kind.CASES in tree.kinds for tree in trees) or any(
+        node.name in ("abs", "max", "min", "relu", "sign", "indicator")
+        for tree in trees
+        for node in tree.find(Kind.FUNCTION)
+    )
+    conditions = [
+        expander(condition)
+        for condition in expander.site.chain.conditions
+        if has_branches
+        and condition.name in ("<", ">", r"\le", r"\ge")
+        and not condition.names <= shapes.index_letters | (shapes.limits or {}).keys()
+    ]
+    return Node(Kind.ALL, "", tuple(conditions)) if conditions and not trees[2:] else EMPTY
 
 
 def _simplex(symbols: Symbols, offset: int, expansion: Expansion) -> Callable[[Node], Node]:
@@ -323,6 +347,16 @@ def _domain(
     ]
     if tested:  # What is compared with a whole number takes that value.
         return Domain(values=tuple(sorted({0, 1, *tested})))
+    is_class = any(
+        node.name == "="
+        and name_of(node.args[0]) == name
+        and node.args[0].args
+        and node.args[1].name in ("j", "k", "c", "l")
+        for tree in trees
+        for node in tree.find(Kind.RELATION)
+    )
+    if is_class:
+        return Domain(values=(1, 2))
     estimated = without_hat(name)
     stated = symbols.declarations.domain(estimated, offset)
     for law in symbols.laws_about(estimated, offset):

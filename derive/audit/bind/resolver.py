@@ -1,22 +1,27 @@
 """What the names of one claim refer to: the first layer of `Expander`."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.hints import array_hints
 from derive.audit.bind.lookup import Match, find, match
 from derive.audit.bind.names import (
+    are_numbered_apart,
     index_letters,
     is_bold,
     is_capital,
+    layer_of,
     name_of,
     plain,
 )
 from derive.audit.bind.parameters import bare_variable, parameters_of
 from derive.audit.bind.site import Options, Site
 from derive.audit.bind.symbols import Symbols
-from derive.audit.bind.usage import Range, slopes_in, subject_of
+from derive.audit.bind.usage import Place, Range, places_of, slopes_in, subject_of
 from derive.audit.limits import MAX_EXPANDED_NODES, Unreadable
 from derive.audit.parse.tree import (
     EMPTY,
@@ -50,6 +55,12 @@ class Scope(NamedTuple):
         return self._replace(bound=self.bound | set(names))
 
 
+def _is_by_its_argument(slope: Node) -> bool:
+    """∇f(x) and ∇f(y) are one function at two points, and show no further dependence."""
+    call = slope.args[0]
+    return call.kind is Kind.CALL and call.args[1:] == slope.args[1:2] and name_of(call) in "fgh"
+
+
 class Resolver:
     """Holds the formulas of one claim, and keeps a record of what they drew on."""
 
@@ -74,15 +85,47 @@ class Resolver:
             for tree in written
             for node in tree.find(Kind.CALL, Kind.DERIVATIVE, Kind.GRADIENT)
         ]
+        self._differentiates = any(node.kind is not Kind.CALL for node in nodes)
+        self._first_layer = min(
+            (
+                layer_of(by) or 0
+                for node in nodes
+                if node.kind is not Kind.CALL
+                for by in node.args[1:]
+            ),
+            default=0,
+        )
+        self._extents: dict[Place, Range] = {}
         self._calls = {
             (name_of(node), len(node.args[0].args)): node
             for node in reversed(nodes)
             if node.kind is Kind.CALL and Kind.DOTS not in node.kinds
         }
+        self._bare = Counter(node for tree in written for node in tree.find(Kind.SYMBOL))
+        self._bare -= Counter(node.args[0] for node in nodes if node.kind is Kind.CALL)
+        self.doubts |= {
+            f"{name_of(call)} may be the same function in another parameter"
+            for call in nodes
+            if call.kind is Kind.CALL
+            for other in self._calls.values()
+            if name_of(other) == name_of(call)
+            for pair in zip(call.args[1:], other.args[1:], strict=False)
+            if pair[0] != pair[1] and pair[0].is_letter and self.usage.are_tied(*pair)
+        }
         self.among_arrays = any(self._has_arrays(tree) for tree in written)
         operators = [self._as_derivative(node) for node in nodes if node.kind is not Kind.CALL]
-        self._slopes = [pair for node in operators for pair in slopes_in(node)]
+        self._slopes = [
+            pair for node in operators if not _is_by_its_argument(node) for pair in slopes_in(node)
+        ]
         self._slopes += self._upstream()
+        self._slopes += [
+            (symbol(dotted[1]), variable)
+            for name in set().union(*(tree.names for tree in written))
+            if (dotted := re.fullmatch(r"\\d?dot\{(.*)\}", name))
+            and name not in symbols.definitions.names
+            for node in operators[:1]
+            for variable in node.args[1:]
+        ]
         self.variables = list(
             dict.fromkeys(bare_variable(v) for node in operators for v in node.args[1:])
         )
@@ -129,13 +172,46 @@ class Resolver:
             self._done[node, scope] = result
         return result
 
+    @property
+    def varying(self) -> list[Node]:
+        """The names that the claim differentiates."""
+        return [head for head, _ in self._slopes]
+
+    def names_within(self, made: Definition) -> set[str]:
+        """The names that a definition in use draws on, directly or through others."""
+        found: set[str] = set()
+        pending = [made]
+        while pending:
+            one = pending.pop()
+            new = set(map(plain, one.body().names)) - found
+            found |= new
+            pending += [other for other in self.used if name_of(other.head) in new]
+        return found
+
     def usual_call(self, name: str) -> Node | None:
         if name not in self.site.usual:
             self.site.usual[name] = self.usage.usual_call(name, self.site.chain.end)
         return self.site.usual[name]
 
-    def range_of(self, letter: str) -> Range:
-        """The limits of a sum that has none: those that its index has in the claim, or nearby."""
+    def range_over(self, letter: str, body: Node) -> Range:
+        """The limits of a sum that has none. Sums along one axis of one array agree."""
+        places, offset = places_of(body, letter), self.site.chain.start
+        stated = (
+            said.value
+            for place in places
+            for near in self.usage.extents.around(place, offset, reach=1)
+            for said in near
+            if offset < said.end and said.start < self.symbols.examples.end(self.site.chain.section)
+        )
+        known = (self._extents[place] for place in places if place in self._extents)
+        ends = (
+            self._stated_range(letter) or next(chain(stated, known), None) or self.range_of(letter)
+        )
+        self._extents = dict.fromkeys(places, ends) | self._extents
+        return ends
+
+    def _stated_range(self, letter: str) -> Range | None:
+        """The limits that an index has in the claim, or nearby."""
         letter, offset = letter.rstrip("'#"), self.site.chain.start
         own = (
             node.args[2:4]
@@ -150,10 +226,13 @@ class Resolver:
             for said in after
             if said.start < self.symbols.examples.end(self.site.chain.section)
         ]
-        if found := next(
-            (ends for ends in (*own, *near) if all(ends) and ends[1] != INFINITY), None
-        ):
-            return found[0], found[1]
+        limited = (ends for ends in (*own, *near) if all(ends) and ends[1] != INFINITY)
+        return next(((ends[0], ends[1]) for ends in limited), None)
+
+    def range_of(self, letter: str) -> Range:
+        letter = letter.rstrip("'#")
+        if found := self._stated_range(letter):
+            return found
         # The j of x_j runs over what the i of x_i does.
         written = [node for tree in self.written for node in tree.find(Kind.SYMBOL)]
         names = [node.name for node in written if node.args == (symbol(letter),)]
@@ -169,7 +248,8 @@ class Resolver:
         ):
             return self.range_of(twin)
         if letter == "i":
-            sizes = [name for name in "nNm" if name not in self.usage.indices] or ["#rows"]
+            taken = self.usage.indices | self.usage.variables | self.usage.subscripts.keys()
+            sizes = [name for name in "nNm" if name not in taken] or ["#rows"]
             return ONE, symbol(next((name for name in sizes if self.usage.counts[name]), sizes[0]))
         return ONE, symbol("N" if letter == "n" else "#columns")
 
@@ -207,10 +287,13 @@ class Resolver:
             found = next(
                 (other for other in others if other.definition is pick), found if pick else None
             )
-        if found and found.definition.is_recursion and not self._slopes:
+        if found and found.definition.is_recursion and not self._differentiates:
             return None  # Only a derivative can be carried through one step of it.
+        if (layer := layer_of(use)) is not None:  # Earlier layers are given.
+            return found if layer >= self._first_layer else None
         if found is None or any(
             name_of(made.head) == name
+            and not are_numbered_apart(made.head, found.definition.head)
             and (
                 made.chain is found.definition.chain
                 or not (made.formals or found.definition.formals)
@@ -244,6 +327,8 @@ class Resolver:
                 else self.lookup(node, Scope())
             )
             call = found.definition.head if found and found.definition.formals else node
+            if not found and call is body and len(call.args) == 2 and call.kind is Kind.CALL:
+                return call.args[1]
             if call.kind is Kind.CALL and (parameters := parameters_of(call)):
                 return parameters[0] if len(parameters) == 1 else transpose(listed(*parameters))
             if found:
@@ -251,8 +336,7 @@ class Resolver:
                 names = [symbol(v.name) for v in slopes] or [
                     s
                     for s in found.definition.body().find(Kind.SYMBOL)
-                    if s.name in (r"\theta", r"\beta", "w")
-                    or plain(s.name) in (r"\theta", r"\beta", "w")
+                    if plain(s.name) in (r"\theta", r"\beta", "w") and s.args != (symbol("i"),)
                 ]
                 if names := list(dict.fromkeys(symbol(n.name) for n in names)):
                     return names[0] if len(names) == 1 else transpose(listed(*names))

@@ -49,6 +49,7 @@ _CUES = {
     "median": r"\bmedian\b",
     "mode": r"\bmode\b",
 }
+OBJECTIVES = ("log-likelihood", "likelihood", "loss")
 _ANY = re.compile("|".join(f"({cue})" for cue in _CUES.values()))
 _ROLES = list(_CUES)
 _OBJECT = re.compile(

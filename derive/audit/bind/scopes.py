@@ -109,5 +109,8 @@ class Scoped(Generic[T]):
             return []
         return [said.value for said in self.around(name, offset)[0] if offset < said.end]
 
+    def everywhere(self, name: str) -> list[T]:
+        return [said.value for said in self._said.get(name, ())]
+
     def latest(self, name: str, offset: float) -> T | None:
         return next(iter(self.holding(name, offset)), None)

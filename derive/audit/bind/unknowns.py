@@ -1,14 +1,17 @@
 """Functions that are never defined: the second layer of `Expander`."""
 
+import re
 from collections.abc import Set
 
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.names import (
     LIKELIHOODS,
     LOG_LIKELIHOODS,
+    OVERLOADED,
     index_letters,
     is_capital,
     is_greek,
+    layer_of,
     lower_label,
     name_of,
     plain,
@@ -43,7 +46,7 @@ class Unknowns(Resolver):
             and all(index.is_letter and index in call.args[1:] for index in own)
         ):
             letters, own = [index.name for index in own] + letters, ()
-        if not letters or call is None or name in ("p", "P", "f", "F", "q", "M", "E"):
+        if not letters or call is None or name in OVERLOADED | set("fFME"):
             return EMPTY
         spelled = {plain(part.name): part.name for part in call.find(Kind.SYMBOL)}
         variables = [symbol(spelled.get(letter, letter)) for letter in letters]
@@ -61,6 +64,22 @@ class Unknowns(Resolver):
         self._slopes += [(head_of(body), variable) for variable in variables]
         if name not in LOG_LIKELIHOODS and "subscript" not in self.usage.prose:
             self.doubts.add(f"the subscript of {quote(use)} may be no derivative")
+        return self.expand(derivative(body, *variables), scope)
+
+    def _dotted(self, use: Node, scope: Scope) -> Node:
+        """V̇_k for the derivative of V by θ_k, with two dots and indices for the second."""
+        head = head_of(use)
+        dots = re.fullmatch(r"\\(d?)dot\{(.*)\}", head.name)
+        if not dots or not self.variables:
+            return EMPTY
+        by, order = self.variables[0], 1 + len(dots[1])
+        count = order * len(by.args)
+        if by.kind is not Kind.SYMBOL or len(by.args) > 1 or len(head.args) < count:
+            return EMPTY
+        own, indices = head.args[: len(head.args) - count], head.args[len(head.args) - count :]
+        variables = [symbol(by.name, index) for index in indices] or [by] * order
+        body = symbol(dots[2], *own)
+        body = use.with_args(body, *use.args[1:]) if use.kind is Kind.CALL else body
         return self.expand(derivative(body, *variables), scope)
 
     def _by_partner(self, call: Node, scope: Scope) -> Node:
@@ -149,7 +168,8 @@ class Unknowns(Resolver):
 
     def _all_of(self, variable: Node, own: Set[str]) -> Node:
         """The vector of a variable's elements, over the indices that are not in `own`."""
-        letters = [index for index in variable.args if index.is_letter and index.name not in own]
+        indices = variable.args[layer_of(variable) is not None :]
+        letters = [index for index in indices if index.is_letter and index.name not in own]
         if variable.kind is not Kind.SYMBOL:
             letters = []
         for place, letter in enumerate(letters[:2]):
@@ -162,6 +182,12 @@ class Unknowns(Resolver):
                 Kind.VECTOR, "", (substitute(variable, {letter: fresh}), fresh, *ends, EMPTY)
             )
         return variable
+
+    def _is_made_of(self, variable: Node, name: str) -> bool:
+        made = self.symbols.definitions.names.latest(name_of(variable), self.site.chain.start)
+        if made is None or name_of(variable) in self._picks:
+            return False
+        return name in map(plain, made.body().free)
 
     def _dependence(self, head: Node, arguments: list[Node], scope: Scope) -> list[Node]:
         """What an undefined name depends on besides its arguments: what it is differentiated by."""
@@ -176,7 +202,7 @@ class Unknowns(Resolver):
             and name_of(other) not in self.symbols.definitions.names
             for other, _ in self._slopes
         )
-        if arguments or not is_shown:
+        if arguments or not (is_shown or "constant" in self.options.flags):
             pairs += [
                 pair for pair in self.usage.slopes.get(name, ()) if name_of(pair[1]) in active
             ]
@@ -186,6 +212,8 @@ class Unknowns(Resolver):
             arguments or (not head.args and name in LOG_LIKELIHOODS | LIKELIHOODS)
         ) and not name.startswith(r"\tilde"):
             pairs += [(head, variable) for variable in self.options.depends]
+        # σ does not depend on η = log σ.
+        pairs = [pair for pair in pairs if arguments or not self._is_made_of(pair[1], name)]
         if not pairs:
             return []
         own = index_letters(head).union(*map(index_letters, arguments))

@@ -12,8 +12,10 @@ from derive.audit.bind.names import index_letters, name_of, plain, without_hat
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.parse.outline import Outline
 from derive.audit.parse.tree import (
+    EMPTY,
     ONE,
     TWO,
+    ZERO,
     Kind,
     Node,
     factors_of,
@@ -24,6 +26,7 @@ from derive.audit.parse.tree import (
 )
 
 Range = tuple[Node, Node]
+Place = str  # one axis of an array, such as the second of x_{ij}
 _CALLS = 24  # around a place, among which one is the usual one
 
 
@@ -31,8 +34,9 @@ _CALLS = 24  # around a place, among which one is the usual one
 class Usage:
     """All names are plain.
 
-    `calls` has each call of a function, `ranges` the limits of each index, and `subscripts`
-    each name's usual indices. `slopes` lists what an undefined name is differentiated by.
+    `calls` has each call of a function. `ranges` has the limits of each index, `extents` those of
+    each `Place`, and `subscripts` each name's usual indices.
+    `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
     `ties` gives the names that any equation sets a name equal to, and `equal` the pairs that it
     equates. `samples` has the n of each `x_1, ..., x_n`, by the name in lower case. Sums run
@@ -42,6 +46,7 @@ class Usage:
     counts: Counter[str]
     calls: Scoped[Node]
     ranges: Scoped[Range]
+    extents: Scoped[Range]
     subscripts: dict[str, tuple[Node, ...]]
     slopes: dict[str, list[tuple[Node, Node]]]
     arrays: frozenset[tuple[str, int]]
@@ -53,6 +58,11 @@ class Usage:
     indices: frozenset[str]
     inverted: frozenset[str]
     prose: str
+
+    def are_tied(self, one: Node, other: Node) -> bool:
+        """Whether an equation gives either by the other."""
+        pair = name_of(one), name_of(other)
+        return any(a in self.ties.get(b, ()) for a, b in (pair, pair[::-1]))
 
     def usual_call(self, name: str, offset: int) -> Node | None:
         """The commonest call of a function near an offset, and one without indices if any."""
@@ -89,6 +99,13 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
             weights |= set(_weights(node))
     variables |= {plain(share.name) for tree in trees for share in shares_in(tree)}
     running = {"i", "j"} | {"k"} & set().union(*map(index_letters, trees))
+    series = [
+        (node, Said(chain.start, examples.end(chain.section), (node.args[2] or ONE, node.args[3])))
+        for chain in outline.chains
+        for tree in chain.trees
+        for node in tree.find(Kind.SUM, Kind.PRODUCT)
+        if node.args[3].names and node.args[3].names.isdisjoint(running)
+    ]
     return Usage(
         counts,
         Scoped(
@@ -97,15 +114,12 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
             for tree in chain.trees
             for node in tree.find(Kind.CALL)
         ),
+        Scoped((node.args[1].name, said) for node, said in series),
         Scoped(
-            (
-                node.args[1].name,
-                Said(chain.start, examples.end(chain.section), (node.args[2] or ONE, node.args[3])),
-            )
-            for chain in outline.chains
-            for tree in chain.trees
-            for node in tree.find(Kind.SUM, Kind.PRODUCT)
-            if node.args[3].names and node.args[3].names.isdisjoint(running)
+            (place, said)
+            for node, said in series
+            for place in places_of(node.args[0], node.args[1].name)
+            if node.args[2] in (EMPTY, ZERO, ONE) and node.args[3].is_letter
         ),
         {name: found.most_common(1)[0][0] for name, found in subscripts.items()},
         {name: list(found) for name, found in slopes.items()},
@@ -124,6 +138,16 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
         ),
         " ".join(sentence.text for sentence in outline.sentences),
     )
+
+
+def places_of(body: Node, letter: str) -> list[Place]:
+    """The axes along which an index runs."""
+    return [
+        f"{plain(node.name)} {place}/{len(node.args)}"
+        for node in dict.fromkeys(body.find(Kind.SYMBOL))
+        for place, index in enumerate(node.args)
+        if index.is_letter and index.name == letter
+    ]
 
 
 def _ties(outline: Outline) -> dict[str, frozenset[str]]:
@@ -160,6 +184,8 @@ def subject_of(body: Node) -> Node:
 def slopes_in(derivative: Node) -> Iterator[tuple[Node, Node]]:
     """A name that is differentiated by itself depends on the variables."""
     subject = subject_of(derivative.args[0])
+    if subject.kind is Kind.POWER and subject.args[1] == TWO and subject.args[0].name == r"\sigma":
+        subject = subject.args[0]
     if subject.kind in (Kind.SYMBOL, Kind.CALL):
         for variable in derivative.args[1:]:
             variable = variable.args[0] if variable.kind is Kind.TRANSPOSE else variable

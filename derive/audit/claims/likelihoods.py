@@ -7,8 +7,6 @@ from functools import lru_cache
 
 from derive.audit.bind.definitions import HOLE, Definition, plain_names
 from derive.audit.bind.names import (
-    LIKELIHOODS,
-    LOG_LIKELIHOODS,
     index_letters,
     name_of,
     symbols_in,
@@ -98,27 +96,6 @@ def _references(text: str) -> set[str]:
     return {word for found in _REFERENCE.findall(text) for word in found if word} - _COMMON
 
 
-def implied_names(symbols: Symbols, model: Model | None, chain: Chain) -> dict[str, Definition]:
-    """ℓ and L, where the text writes them without having defined them."""
-    if model is None or model.is_loss or not model.start <= chain.start < model.end:
-        return {}
-    loglik = loglik_for(symbols, model, chain.members[-1].tree, chain)
-    bodies = dict.fromkeys(LOG_LIKELIHOODS, loglik) | dict.fromkeys(
-        LIKELIHOODS, function("exp", loglik)
-    )
-    properties = symbols.declarations.properties
-    for name in {name_of(node).rstrip("'") for node in symbols_in(chain.trees[0])}:
-        if "log-likelihood" in properties.holding(name, chain.start):
-            bodies[name] = loglik
-    own = name_of(model.definition.head) if model.definition else ""
-    formals = Node(Kind.CALL, "," * (len(model.parameters) - 1), (HOLE, *model.parameters))
-    return {
-        name: Definition(formals.replace({HOLE: symbol(name)}), body)
-        for name, body in bodies.items()
-        if name != own
-    }
-
-
 def loglik_for(
     symbols: Symbols, model: Model, written: Node, chain: Chain, variant: int = 0
 ) -> Node:
@@ -138,6 +115,10 @@ def loglik_for(
         for n in symbols_in(written)
         if re.fullmatch("[a-zA-Z]", name_of(n))
         and name_of(n) not in known
+        and (
+            name_of(n) == name_of(law.subject)
+            or not symbols.definitions.names.latest(name_of(n), chain.start)
+        )
         and (n.args or n.name not in letters | {"n", "N"})
     ]
     own = name_of(law.subject).lower()

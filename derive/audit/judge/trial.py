@@ -467,7 +467,7 @@ class Trial:
                         :, result.witness.point
                     ]
                     if (
-                        not abs(a - b) <= 1e-5 * max(abs(a), abs(b)) + 1e-8 + self.rounding
+                        not abs(a - b) <= 1e-5 * min(abs(a), abs(b)) + 1e-8 + self.rounding
                         and self.claim.relation is not Relation.FOLLOWS
                     ):
                         continue

@@ -121,6 +121,14 @@ def _dot(a: Array, b: Array) -> Value:
     )
 
 
+def kronecker(a: Value, b: Value) -> Value:
+    """Of two columns it is their outer product, as most authors mean it."""
+    if form_of(a) == form_of(b) == "column":
+        b = transposed(b)
+    left, right = as_array(a).tolist(), as_array(b).tolist()
+    return table([[x * y for x in row for y in other] for row in left for other in right])
+
+
 def eliminate(matrix: Value) -> tuple[Value, Term]:
     """The inverse and the determinant, by Gauss and Jordan."""
     if isinstance(matrix, Term):

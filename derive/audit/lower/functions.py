@@ -39,6 +39,19 @@ def _betainc(a: Term, b: Term, x: Term) -> Term:
     return area / COMPOSED["beta"](a, b)
 
 
+def _binormal_pdf(x: Term, y: Term, rho: Term) -> Term:
+    rest = 1 - rho**2
+    distance = (x**2 - 2 * rho * x * y + y**2) / rest
+    return _exp(distance * -_HALF) * rest**-_HALF / (2 * x.graph.node("pi"))
+
+
+def _binormal_cdf(x: Term, y: Term, rho: Term) -> Term:
+    """By Plackett's identity (1954)."""
+    graph, r = x.graph, x.graph.leaf("#correlation")
+    excess = graph.node("integral", _binormal_pdf(x, y, r), r, graph.zero, rho)
+    return x.apply("normal_cdf") * y.apply("normal_cdf") + excess
+
+
 PRIMITIVE = frozenset(
     {"exp", "log", "sin", "cos", "tanh", "atan", "asin", "abs", "sign", "floor", "ceil", "expit"}
     | {"gamma", "loggamma", "normal_cdf", "normal_quantile"}
@@ -52,6 +65,8 @@ COMPOSED: dict[str, Callable[..., Term]] = {
     "acos": lambda x: x.graph.node("pi") * _HALF - x.apply("asin"),
     "sinh": _sinh,
     "cosh": lambda x: (_exp(x) + _exp(-x)) * _HALF,
+    "sech": lambda x: 2 / (_exp(x) + _exp(-x)),
+    "relu": lambda x: _larger(x, x.graph.zero),
     "coth": lambda x: 1 / x.apply("tanh"),
     "atanh": lambda x: _log((1 + x) / (1 - x)) * _HALF,
     "erf": _erf,
@@ -69,6 +84,8 @@ COMPOSED: dict[str, Callable[..., Term]] = {
     "beta": lambda a, b: _gamma(a) * _gamma(b) / _gamma(a + b),
     "binomial": lambda n, k: _gamma(n + 1) * (k + 1).apply("rgamma") * (n - k + 1).apply("rgamma"),
     "betainc": _betainc,
+    "binormal_pdf": _binormal_pdf,
+    "binormal_cdf": _binormal_cdf,
     "max": _larger,
     "min": lambda a, b: -_larger(-a, -b),
 }

@@ -220,6 +220,10 @@ class Lowering:
             return each(Term.__truediv__, weights, graph.total(entries(weights)))
         if name == "multinormal":
             return arrays.normal_density(*values)
+        if name == "kronecker":
+            return arrays.kronecker(*values)
+        if name == "vec":
+            return arrays.column(entries(transposed(value)))
         if name == "hadamard":
             return each(Term.__mul__, *values)
         if name in PRIMITIVE and len(values) == 1:

@@ -14,6 +14,7 @@ from derive.audit.bind.names import (
     LIKELIHOODS,
     LOG_LIKELIHOODS,
     LOSSES,
+    OBJECTIVE,
     index_letters,
     is_greek,
     name_of,
@@ -21,6 +22,7 @@ from derive.audit.bind.names import (
     symbols_in,
 )
 from derive.audit.bind.parameters import parameters_of
+from derive.audit.bind.roles import OBJECTIVES
 from derive.audit.bind.setting import Variable
 from derive.audit.bind.site import Options, Site
 from derive.audit.bind.substitution import substitute
@@ -39,7 +41,6 @@ from derive.audit.parse.tree import (
     unsigned,
 )
 
-OBJECTIVES = ("log-likelihood", "likelihood", "loss")
 _PRONOUN = re.compile(
     r"\b(its|whose) (first )?(derivative|gradient|m(ax|in)imi[sz]er|m(ax|in)imum)"
     r"|\b(it|which) (peaks|is (small|larg|great|low|high)est|is m(ax|in)imi[sz]ed)"
@@ -127,6 +128,8 @@ def _sources(symbols: Symbols) -> Iterator[tuple]:
     for made in symbols.definitions.made.values():
         if made[0].member and kind_of(made[0]):
             yield _from_definition, made[0]
+    for unnamed in symbols.definitions.names.everywhere(OBJECTIVE):
+        yield _from_definition, unnamed
     for said in symbols.distributions:
         if said.value.readings[0].has_law and not is_greek(said.value.subject.name):
             yield _from_law, said.value
@@ -135,8 +138,11 @@ def _sources(symbols: Symbols) -> Iterator[tuple]:
 def kind_of(made: Definition) -> str:
     """One of `OBJECTIVES`, by the words before the definition, or else by its name and form."""
     name, body = name_of(made.head), made.member.tree if made.member else made.template
+    if name == OBJECTIVE:
+        return made.role.name
     is_logged = made.template.name == "exp"
     is_function = made.head.kind is Kind.CALL or name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES
+    is_function |= bool(re.match(r"\\mathrm\{[Ll]og|\\mathcal|\\mathrm\{Obj|[CEF]$", name))
     role = made.role.name if is_function and made.role.name in OBJECTIVES else ""
     if not role and ((name == r"\ell" and made.formals) or (is_logged and name in LIKELIHOODS)):
         role = "log-likelihood"  # whatever else the sentence announces
@@ -178,7 +184,9 @@ def _from_definition(symbols: Symbols, made: Definition) -> Model:
     if head.kind is Kind.SYMBOL and head.args and all(index.is_letter for index in head.args):
         head = symbol(head.name)  # One row's term stands for their total.
     objective = function("log", head) if kind == "likelihood" else head
-    expanded = _expander(symbols, made.chain.end, objective, made)(objective)
+    glosses = symbols.outline.chains_in(made.chain.sentence)
+    end = max(one.end for one in glosses if one is made.chain or not one.is_display)
+    expanded = _expander(symbols, end, objective, made)(objective)
     parameters, data = _roles(symbols, expanded, made.head, name_of(made.head))
     is_loss = kind == "loss"
     return Model(

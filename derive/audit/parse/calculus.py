@@ -4,13 +4,14 @@ from contextlib import suppress
 
 from derive.audit.limits import Unreadable
 from derive.audit.parse.commands import COMPARISONS
-from derive.audit.parse.cursor import Cursor
+from derive.audit.parse.cursor import END, Cursor
 from derive.audit.parse.items import Item, Items, Shape, latex_of, split
 from derive.audit.parse.names import begins_name
 from derive.audit.parse.tree import (
     EMPTY,
     ONE,
     TWO,
+    UNSAID,
     ZERO,
     Kind,
     Node,
@@ -33,8 +34,11 @@ _MAX_ORDER = 4
 
 def is_leibniz(top: Items, bottom: Items) -> bool:
     """Whether a fraction is a derivative, and no ratio with a `d` in it."""
-    if top and bottom and top[0].sign == r"\partial" and begins_name(bottom[0]):
-        return True
+    if top and bottom and top[0].sign == r"\partial":
+        if begins_name(bottom[0]) or _repeated(bottom) != bottom:
+            return True
+    elif top[1:] and bottom[1:] and top[0].sign == bottom[0].sign == r"\delta":
+        return begins_name(bottom[1]) and top[1].sign != "_" and len(split(bottom, "+", "-")) == 1
     if not top or len(bottom) < 2 or not {top[0].sign, bottom[0].sign} <= set(_DIFFERENTIALS):
         return False
     if r"\partial" in (top[0].sign, bottom[0].sign):
@@ -43,10 +47,17 @@ def is_leibniz(top: Items, bottom: Items) -> bool:
     return not is_sum and "_" not in (bottom[1].sign, top[1].sign if top[1:] else "")
 
 
+def _repeated(bottom: Items) -> Items:
+    """∂x ∂x for (∂x)²."""
+    is_squared = len(bottom) == 2 and bottom[0].text == "( )" and latex_of(bottom[1:]) == "^{2}"
+    inner = bottom[0].content if is_squared else ()
+    return inner * 2 if inner and inner[0].sign in _DIFFERENTIALS else bottom
+
+
 def read_leibniz(cursor: Cursor, top: Items, bottom: Items) -> Node:
     has_order = len(top) > 1 and top[1].sign == "^"
     order = _order(cursor.read(top[1].content)) if has_order else 0
-    variables = _variables(cursor, bottom, order)
+    variables = _variables(cursor, _repeated(bottom), order, top[0].sign)
     written = top[1 + has_order :]
     if (
         len(variables) == 2
@@ -64,10 +75,10 @@ def _order(node: Node) -> int:
     return int(node.name)
 
 
-def _variables(cursor: Cursor, bottom: Items, order: int) -> list[Node]:
+def _variables(cursor: Cursor, bottom: Items, order: int, sign: str) -> list[Node]:
     """One variable for each order. The order above tells ∂σ² twice by σ from once by σ²."""
     variables: list[Node] = []
-    is_signed = bottom[0].sign in _DIFFERENTIALS  # Authors do forget the lower ∂.
+    is_signed = bottom[0].sign in (*_DIFFERENTIALS, sign)  # Authors do forget the lower ∂.
     for piece in split(bottom, bottom[0].sign)[1:] if is_signed else split(bottom, r"\partial"):
         repeats = 1
         if piece and piece[0].sign == "^":
@@ -75,6 +86,8 @@ def _variables(cursor: Cursor, bottom: Items, order: int) -> list[Node]:
         piece = tuple(item for item in piece if item.sign != ",")
         is_call = any(item.shape is Shape.BRACKETS for item in piece[1:])
         found = [cursor.read(piece)] if is_call else cursor.factors(piece)
+        if len(found) > 1 and not order:
+            found = [multiply(*found)]
         if (
             repeats == 2
             and len(found) == 1
@@ -104,6 +117,10 @@ def _variables(cursor: Cursor, bottom: Items, order: int) -> list[Node]:
 def _operand(cursor: Cursor) -> Node:
     """What an operator acts on: a bracket or function that follows it, or else the product."""
     start, first = cursor.position, cursor.peek()
+    is_last = cursor.peek(1) is END and first.text == "( )"
+    if first is END or (is_last and len(split(first.content, ";", "|", r"\mid")) == 2):
+        cursor.position = len(cursor.items)  # ∇(y; θ) names no function either.
+        return UNSAID
     whole = cursor.term()
     if whole.kind is not Kind.MULTIPLY:
         return whole
@@ -134,11 +151,16 @@ def read_subscripted(cursor: Cursor) -> Node:
     order = _order(cursor.read(upper)) if upper else 1
     variables = cursor.factors([item for item in lower if item.sign != ","]) if lower else []
     if sign == r"\nabla":
-        if not cursor.at_factor():
+        if not cursor.at_factor() and not (variables and cursor.peek() is END):
             return symbol(sign)
         if len(variables) == 2 and order == 2:
             return derivative(_operand(cursor), *variables)
         variable = listed(*variables) if len(variables) > 1 else (variables or [EMPTY])[0]
+        start = cursor.position
+        first = cursor.factor() if begins_name(cursor.peek()) else EMPTY
+        if first.kind is Kind.TRANSPOSE and first.args[0].kind is Kind.CALL:  # ∇f(x)ᵀ d
+            return first.with_args(Node(Kind.GRADIENT, str(order), (first.args[0], variable)))
+        cursor.position = start
         return Node(Kind.GRADIENT, str(order), (_operand(cursor), variable))
     if not variables:
         raise Unreadable(r"\partial stands outside a fraction, and names no variable")
@@ -240,12 +262,12 @@ def _further_terms(cursor: Cursor, first: Node, index: str, operator: Item) -> N
 
 
 def _own_factors(cursor: Cursor, body: Node, index: Node, start: int) -> Node:
-    """A product stops at the next product over its index, or perhaps at its last own factor."""
+    """A product stops at the next series over its index, or perhaps at its last own factor."""
     factors = factors_of(body)
     others = [
         place
         for place, factor in enumerate(factors)
-        if place and factor.kind is Kind.PRODUCT and factor.args[1] == index
+        if place and factor.kind in (Kind.PRODUCT, Kind.SUM) and factor.args[1] == index
     ]
     count = min(others, default=len(factors))
     own = max((place + 1 for place in range(count) if index.name in factors[place].free), default=1)
@@ -264,6 +286,8 @@ def _own_factors(cursor: Cursor, body: Node, index: Node, start: int) -> Node:
 def read_integral(cursor: Cursor) -> Node:
     cursor.take()
     lower, upper = cursor.scripts()
+    if not upper:
+        cursor.items = _without_measures(cursor.items, cursor.position)
     rest = cursor.items[cursor.position :]
     place = _differential(rest)
     if place is None:
@@ -283,6 +307,17 @@ def read_integral(cursor: Cursor) -> Node:
         return Node(Kind.INTEGRAL, latex_of(lower), (body, variable, EMPTY, EMPTY))
     bounds = (cursor.read(split(lower, "=")[-1]), cursor.read(split(upper, "=")[-1]))
     return Node(Kind.INTEGRAL, "", (body, variable, *bounds))
+
+
+def _without_measures(items: Items, start: int) -> Items:
+    """dx for dμ(x) and for ν(dx): nothing is known of the measure."""
+    plain = list(items)
+    for place in reversed(range(start, len(items) - 1)):
+        inner = items[place + 1].content if items[place + 1].text == "( )" else ()
+        has_d = (inner[1:] and inner[0].sign == "d") or items[place - 1].sign == "d"
+        if inner and has_d and items[place].sign in (r"\mu", r"\nu"):
+            plain[place : place + 2] = inner
+    return tuple(plain)
 
 
 def _differential(items: Items) -> int | None:

@@ -54,6 +54,7 @@ _SPELLINGS = {
     r"\\": r"\cr \newline",
     r"\top": r"\intercal \transpose \T ⊤",
     r"\odot": "⊙",
+    r"\otimes": "⊗",
     r"\ell": r"\l ℓ",
     r"\hat": r"\widehat",
     r"\tilde": r"\widetilde",
@@ -93,11 +94,17 @@ PACKAGE_MACROS = {
     r"\abs": (1, r"\left|#1\right|"),
     r"\norm": (1, r"\left\|#1\right\|"),
     r"\dd": (0, "d"),
+    r"\iint": (0, r"\int\int"),
     r"\lvert": (0, r"\left|"),
     r"\rvert": (0, r"\right|"),
     r"\lVert": (0, r"\left\|"),
     r"\rVert": (0, r"\right\|"),
     r"\E": (0, r"\mathbb{E}"),
+    r"\EE": (0, r"\mathbb{E}"),
+    r"\Expect": (0, r"\mathbb{E}"),
+    r"\half": (0, r"\frac{1}{2}"),
+    r"\paren": (1, r"\left(#1\right)"),
+    r"\brac": (1, r"\left[#1\right]"),
     r"\Prob": (0, r"\Pr"),
     r"\mat": (1, r"\mathbf{#1}"),
     r"\R": (0, r"\mathbb{R}"),
@@ -155,7 +162,7 @@ CASES = frozenset({"cases", "dcases", "rcases"})
 FUNCTIONS = {
     name: name
     for name in words(
-        "exp log sin cos tan cot sec csc sinh cosh tanh coth erf erfc logit expit sign "
+        "exp log sin cos tan cot sec csc sinh cosh tanh coth sech erf erfc logit expit sign "
         "sqrt expm1 log1p max min det tr diag softmax softplus digamma trigamma"
     )
 } | {
@@ -172,7 +179,15 @@ FUNCTIONS = {
     "Tr": "tr",
     "Diag": "diag",
     "lgamma": "loggamma",
+    "Softmax": "softmax",
+    "Sigmoid": "expit",
+    "invlogit": "expit",
+    "ilogit": "expit",
+    "ReLU": "relu",
+    "relu": "relu",
+    "vec": "vec",
 }
+OPTIMA = tuple(words("arg argmax argmin max min sup inf maximize minimize"))
 MOMENTS = {
     "E": "E",
     r"\mathbb{E}": "E",
@@ -185,12 +200,14 @@ MOMENTS = {
     r"\mathrm{Cov}": "Cov",
     r"\mathrm{cov}": "Cov",
 }
-WORD_COMMANDS = _commands(" ".join(FUNCTIONS) + " Pr lim arg sup inf argmax argmin") - {r"\sqrt"}
+WORD_COMMANDS = (
+    _commands(" ".join(FUNCTIONS) + " Pr lim arg sup inf argmax argmin") - {r"\sqrt"} - ACCENTS
+)
 
 # Commands with a meaning of their own that is not read. Any other one is an author's symbol.
 _SIGNS = _commands(
     "pm mp cup cap bigcup bigcap setminus land lor wedge vee neg lnot perp oplus otimes odot circ "
-    "bullet dagger mid forall exists emptyset varnothing iint iiint oint bmod pmod mod eqno top "
+    "oslash bullet dagger mid forall exists emptyset varnothing iiint oint bmod pmod mod eqno top "
     "sum prod int partial nabla infty dots quad cdot over choose not implies middle bigotimes"
 )
 KNOWN = _SIGNS | GREEK | RELATIONS | OPENERS | CLOSERS | LEFT | RIGHT | SIZES | WORD_COMMANDS

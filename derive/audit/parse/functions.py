@@ -1,9 +1,11 @@
 """Parse a standard function, and settle how much of what follows is its argument."""
 
+from itertools import dropwhile
+
 from derive.audit.limits import Unreadable
 from derive.audit.parse import commands, tables
 from derive.audit.parse.cursor import Cursor
-from derive.audit.parse.items import Item, Shape, latex_of, split
+from derive.audit.parse.items import Item, Items, Shape, latex_of, split
 from derive.audit.parse.tree import (
     ONE,
     SLOT,
@@ -28,7 +30,8 @@ def read_function(cursor: Cursor) -> Node:
     name = commands.FUNCTIONS.get(word.text, "")
     if not name or (lower and name != "log"):
         cursor.position = len(cursor.items)
-        return Node(Kind.OPAQUE, latex_of(cursor.items[start:]))
+        written = cursor.items[start:]
+        return Node(Kind.OPAQUE, latex_of(written), _objective(cursor, written))
     exponent = cursor.read(upper) if upper else None
     if exponent == negate(ONE):
         inverses = {"logit": "expit"} | {f: "a" + f for f in ("sin", "cos", "tan", "tanh")}
@@ -41,6 +44,15 @@ def read_function(cursor: Cursor) -> Node:
     if lower:
         node = divide(node, function("log", cursor.read(lower)))
     return node if exponent is None else power(node, exponent)
+
+
+def _objective(cursor: Cursor, written: Items) -> tuple[Node, ...]:
+    """The f of `arg min_x f`."""
+    body = tuple(dropwhile(lambda item: item.text in (*commands.OPTIMA, "_"), written))
+    try:
+        return (cursor.read(body),) if written[0].text in commands.OPTIMA else ()
+    except Unreadable:
+        return ()
 
 
 def _applied(cursor: Cursor, name: str, word: Item) -> Node:

@@ -4,7 +4,7 @@ What has no meaning goes here: colours, boxes, spacing, and braces that only TeX
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
@@ -15,8 +15,11 @@ from derive.audit.parse.tokens import Token, spell
 
 # A run of letters that is one name, and no product: RSS, KL, Var, logit.
 _WORD = re.compile(
-    r"[A-Z]{3,}|LL|KL|SE|SS|Pr|[Vv]ar|[Cc]ov|[A-Z][a-z]{2,}|(?=[a-z]*[aeou])(?!.*d[txyzuv]$)[a-z]{4,}|"
+    r"[A-Z]{3,}|n?(?:LL|ll)|KL|SE|SS|Pr|[Vv]ar|[Cc]ov|[A-Z][a-z]{2,}|(?=[a-z]*[aeou])(?!.*d[txyzuv]$)[a-z]{4,}|"
     + "|".join(commands.FUNCTIONS)
+)
+_ACRONYMS = re.compile(
+    r"[RTE]SS|SS[ERT]|R?MSE|MAE|[NP]?LL|KL|SE|SS|ELBO|MLE|MAP|OLS|[AB]IC|[A-Z]{5,}"
 )
 # A function's name with no backslash, run together with its neighbours: nlog, lnx.
 _RUN_IN = re.compile(r"([A-Za-z]{0,2}?)(log|ln|exp)([A-Za-z]?)")
@@ -77,6 +80,19 @@ def split(items: Sequence[Item], *signs: str) -> list[Items]:
         else:
             pieces[-1].append(item)
     return [tuple(piece) for piece in pieces]
+
+
+def letter_runs(items: Sequence[Item]) -> Iterator[Items]:
+    """The letters that stand together with no space between them."""
+    run: list[Item] = []
+    for item in items:
+        if run and not (_is_letter(item.sign) and item.start == run[-1].end):
+            yield tuple(run)
+            run = []
+        if _is_letter(item.sign):
+            run.append(item)
+    if run:
+        yield tuple(run)
 
 
 def latex_of(items: Sequence[Item]) -> str:
@@ -239,6 +255,8 @@ class _Nester:
         if text == r"\not" and self.peek() in ("=", r"\in"):
             negated = r"\ne" if self.take().text == "=" else r"\notin"
             return [Item(Shape.ATOM, negated, token.start, self.end())]
+        if text == self.peek() == r"\ell":
+            return [Item(Shape.WORD, "ll", token.start, self.take().end)]
         if is_unknown_macro(text):
             return self.unknown_macro(token, depth)
         return self.letters(token) if _is_letter(text) else [Item(Shape.ATOM, *token)]
@@ -274,7 +292,8 @@ class _Nester:
             name = Item(Shape.WORD, parts[2], run[start].start, run[end - 1].end)
             atoms = [Item(Shape.ATOM, *token) for token in run]
             return [*atoms[:start], name, *atoms[end:]]
-        if _WORD.fullmatch(word):
+        is_turned = self.peek() == "^" and {self.peek(1), self.peek(2)} & {"T", r"\top"}
+        if _WORD.fullmatch(word) and not (word == "LL" and is_turned):
             return [Item(Shape.WORD, word, first.start, run[-1].end)]
         return [Item(Shape.ATOM, *token) for token in run]
 
@@ -401,6 +420,7 @@ def _word(text: str, start: int, end: int) -> Item:
     text = text.strip()
     if _is_letter(text) or text in commands.RELATIONS or text in (".", ","):
         return Item(Shape.ATOM, text, start, end)
+    text = re.sub(r"^arg\W+m", "argm", text)
     is_name = re.fullmatch(r"[A-Za-z][\w-]*", text) and text.lower() not in commands.CONNECTIVES
     return Item(Shape.WORD if is_name else Shape.TEXT, text, start, end)
 
@@ -409,6 +429,8 @@ def _styled(font: str, place: Token, content: Items) -> Items:
     end = max([place.end, *(item.end for item in content)])
     if not content:
         return ()
+    if font == r"\mathbf":
+        content = tuple(letter for item in content for letter in spelled_out(item))
     if font == r"\mathbf" and not _is_one_name(content):
         return tuple(_emboldened(item) for item in content)
     if font != r"\mathrm":
@@ -418,6 +440,16 @@ def _styled(font: str, place: Token, content: Items) -> Items:
         if word[0].isalpha():
             return (_word(word, place.start, end),)
     return content
+
+
+def spelled_out(item: Item) -> Items:
+    """The letters of a run of capitals that is no usual acronym, and else the item itself."""
+    is_run = item.shape is Shape.WORD and item.end - item.start == len(item.text)
+    if not (is_run and item.text.isupper()) or _ACRONYMS.fullmatch(item.text):
+        return (item,)
+    return tuple(
+        Item(Shape.ATOM, letter, k, k + 1) for k, letter in enumerate(item.text, item.start)
+    )
 
 
 def _is_one_name(content: Items) -> bool:

@@ -6,7 +6,22 @@ from derive.audit.limits import Unreadable
 from derive.audit.parse import commands
 from derive.audit.parse.cursor import Cursor
 from derive.audit.parse.items import Item, Items, Shape, latex_of, split
-from derive.audit.parse.tree import ONE, Kind, Node, function, negate, number, power, symbol
+from derive.audit.parse.tree import (
+    EMPTY,
+    ONE,
+    RAISED_INDEX,
+    Kind,
+    Node,
+    divide,
+    function,
+    integral,
+    multiply,
+    negate,
+    number,
+    power,
+    symbol,
+    total,
+)
 from derive.audit.parse.vocabulary import USUAL_FUNCTIONS, stem
 
 _SEPARATORS = (",", ";", r"\mid", r"\|")
@@ -14,9 +29,10 @@ _INDICATORS = {"1", "I", r"\mathbb{I}", r"\mathbb{1}", r"\mathbf{1}", r"\mathbf{
 _PROBABILITIES = {r"\mathrm{Pr}", r"\mathbb{P}", r"\mathrm{Prob}"}
 _NAME_COMMANDS = commands.GREEK | commands.ACCENTS | commands.FONTS
 _TRANSPOSES = {"T", r"\top"}
+_TOTALS = {"+", ".", r"\cdot", r"\bullet"}
+_DENSITIES = ("p", "q", "P", "Q", r"\pi")
 INVERSE_TRANSPOSES = {"-T", r"-\top", "-1'"}
-# The name of a symbol whose first index stands above it, as in x^{(i)}.
-RAISED_INDEX = "^{()}"
+ARRAY_SQUARES = {r"\otimes2", r"\odot2", r"\circ2"}
 
 
 def begins_name(item: Item) -> bool:
@@ -26,6 +42,14 @@ def begins_name(item: Item) -> bool:
         or (len(sign) == 1 and sign.isalpha())
         or sign in _NAME_COMMANDS
     )
+
+
+def follows_one(item: Item) -> bool:
+    """Whether the item makes a name or an indicator of the 1 before it."""
+    is_event = item.shape is Shape.BRACKETS and any(
+        part.sign in commands.COMPARISONS for part in item.content
+    )
+    return item.sign == "_" or is_event
 
 
 def read_name(cursor: Cursor) -> Node:
@@ -38,16 +62,71 @@ def read_name(cursor: Cursor) -> Node:
     if name == "I" and cursor.peek().sign == "_" and len(split(cursor.peek(1).content, ",")) == 2:
         limit, shapes = cursor.take().content, split(cursor.take().content, ",")
         return function("betainc", *map(cursor.read, (*shapes, limit)))
+    if margin := _margin(cursor, name):
+        return margin
+    if commands.MOMENTS.get(name) == "E" and (mean := _weighted_mean(cursor)):
+        return mean
     head, exponent = _scripted(cursor, name)
     is_exponential = name == "e" and exponent is not None
     node = head if is_exponential else _applied(cursor, head, name)
     if exponent is None:
         return node
-    if node.kind is Kind.CALL and exponent == negate(ONE):
+    if node.kind is Kind.CALL and exponent == negate(ONE) and not _is_matrix_valued(node):
         return node.with_args(symbol(head.name + "^{-1}", *head.args), *node.args[1:])
     if node is head and _is_listed(cursor.peek()):
         raise cursor.unexpected()
     return power(node, exponent)
+
+
+def _is_matrix_valued(call: Node) -> bool:
+    """I⁻¹(θ) inverts the information at θ, while F⁻¹(u) inverts the function."""
+    is_parameter = stem(call.args[1].name) in (r"\theta", r"\beta", r"\gamma", r"\alpha")
+    name = stem(call.args[0].name)
+    return name in (*"IJVWK", r"\Sigma", r"\Omega", r"\mathcal{I}") or (
+        name == "H" and is_parameter
+    )
+
+
+def _margin(cursor: Cursor, name: str) -> Node | None:
+    """A table's total over an index, as in n_{i+}, or its mean, as in ȳ_{i·}."""
+    script = cursor.peek().content if cursor.peek().sign == "_" else ()
+    marks = [item.sign for item in script if item.sign != ","]
+    if len(marks) not in (2, 3) or _TOTALS.isdisjoint(marks) or (marks[1] == "+" and marks[2:]):
+        return None
+    if not all(mark in _TOTALS or mark in cursor.vocabulary.indices for mark in marks):
+        return None
+    if (stem(name), len(marks)) not in cursor.vocabulary.tables:
+        return None
+    cursor.take()
+    letters = [
+        symbol(usual + "'" * (usual in marks) if mark in _TOTALS else mark)
+        for mark, usual in zip(marks, "ijk", strict=False)
+    ]
+    is_mean = name.startswith(r"\bar")
+    node, count = symbol(name[5:-1] if is_mean else name, *letters), ONE
+    for letter in (letter for letter in letters if letter.name not in marks):
+        node, count = total(node, letter), total(count, letter)
+    return divide(node, count) if is_mean else node
+
+
+def _weighted_mean(cursor: Cursor) -> Node | None:
+    r"""`E_{z \sim q(z)}[f(z)]` and `E_{q(z)}[f(z)]` are the integral of q times f."""
+    script = cursor.peek().content if cursor.peek().sign == "_" else ()
+    *variable, law = split(script, r"\sim")
+    if not law or law[-1].text != "( )" or stem(latex_of(law[:1])) not in _DENSITIES:
+        return None
+    try:
+        density = cursor.read(law)
+    except Unreadable:
+        return None
+    if density.kind is not Kind.CALL or "," in re.split("[|;]", density.name)[0]:
+        return None
+    value = density.args[1]
+    if value.kind is not Kind.SYMBOL or (variable and latex_of(variable[0]) != value.name):
+        return None
+    cursor.take()
+    body = cursor.factor() if cursor.peek().shape is Shape.BRACKETS else cursor.term()
+    return integral(multiply(density, body), value, EMPTY, EMPTY)
 
 
 def _scripted(cursor: Cursor, name: str) -> tuple[Node, Node | None]:
@@ -55,7 +134,7 @@ def _scripted(cursor: Cursor, name: str) -> tuple[Node, Node | None]:
     exponent, label, primes, seen = None, "", "", set()
     while (sign := cursor.peek().sign) in ("_", "^", "'") and sign not in seen:
         script = cursor.peek().content
-        if sign == "^" and latex_of(script) in _TRANSPOSES | INVERSE_TRANSPOSES:
+        if sign == "^" and latex_of(script) in _TRANSPOSES | INVERSE_TRANSPOSES | ARRAY_SQUARES:
             break
         cursor.take()
         if sign == "'" or (script and all(item.sign == "'" for item in script)):
@@ -65,8 +144,8 @@ def _scripted(cursor: Cursor, name: str) -> tuple[Node, Node | None]:
         if sign == "_":
             found, lower = _subscript(cursor, script, name)
             indices, name = indices + found, name + lower
-        elif len(script) == 1 and script[0].text == "( )" and _is_index(cursor, script[0], name):
-            indices, label = [cursor.read(script[0].content), *indices], RAISED_INDEX
+        elif raised := _raised_index(cursor, script, name):
+            indices, label = [cursor.read(raised), *indices], RAISED_INDEX
         elif length := _label_length(cursor, script, name):
             label = f"^{{{latex_of(script[:length])}}}"
             exponent = cursor.read(script[length].content) if script[length:] else None
@@ -108,12 +187,16 @@ def indices_in(cursor: Cursor, piece: Items) -> list[Node]:
     return found
 
 
-def _is_index(cursor: Cursor, brackets: Item, base: str) -> bool:
-    """Whether `^{(...)}` numbers the symbol, as in x^{(i)}, and is no exponent, as in x^{(a-1)}."""
-    text = _plain(latex_of(brackets.content))
-    match = re.fullmatch(r"([a-zA-Z]|\\ell)([+-]1)?|\d+", text)
-    is_stepped = match and match[2] and match[1] not in ("t", "k", "l", "i", "m", "s", "r")
-    return base != "e" and match is not None and not is_stepped
+def _raised_index(cursor: Cursor, script: Items, base: str) -> Items:
+    """What numbers the symbol in x^{(i)}, W^{[l]} or a^{l-1}. In x^{(a-1)} nothing does."""
+    is_bracketed = len(script) == 1 and script[0].text in ("( )", "[ ]")
+    inner = script[0].content if is_bracketed else script
+    match = re.fullmatch(r"([a-zA-Z]|\\ell)([+-][12])?|\d+", _plain(latex_of(inner)))
+    if base == "e" or match is None:
+        return ()
+    if match[1] in cursor.vocabulary.layers or (is_bracketed and not match[2]):
+        return inner
+    return inner if is_bracketed and match[1] in ("t", "k", "l", "L", "i", "m", "s", "r") else ()
 
 
 def _label_length(cursor: Cursor, script: Items, base: str) -> int:
@@ -141,7 +224,10 @@ def _is_listed(item: Item) -> bool:
 def _applied(cursor: Cursor, head: Node, base: str) -> Node:
     brackets = cursor.peek()
     is_bracketed = brackets.text in ("( )", "[ ]", r"\{ \}") and bool(brackets.content)
-    is_energy = brackets.text == "( )" and base in cursor.vocabulary.redefined
+    is_energy = brackets.text == "( )" and (
+        base in cursor.vocabulary.redefined
+        or (base == "E" and _arguments(brackets.content)[1][:1] == ",")
+    )
     if base in commands.MOMENTS and is_bracketed and not is_energy:
         return _moment(cursor, commands.MOMENTS[base], head)
     if base in commands.MOMENTS and base != "E" and cursor.at_factor():
@@ -152,7 +238,8 @@ def _applied(cursor: Cursor, head: Node, base: str) -> Node:
     if base in _PROBABILITIES or (is_event and stem(base) in ("P", "p")):
         head = symbol("P", *head.args)
     pieces, separators = _arguments(brackets.content)
-    is_word = base.startswith(r"\mathrm") or base in _PROBABILITIES or is_event
+    is_number = (head.name, bool(head.args)) in cursor.vocabulary.values
+    is_word = (base.startswith(r"\mathrm") and not is_number) or base in _PROBABILITIES or is_event
     if len(pieces) == 1 and not is_word and not _is_call(cursor, head, brackets):
         return head
     cursor.take()
@@ -220,7 +307,12 @@ def _is_call(cursor: Cursor, head: Node, brackets: Item) -> bool:
         return not (is_sum or head.name in vocabulary.transposed) or (
             head.name.endswith("''") and not head.args
         )
-    if is_sum and is_value and any(item.sign == head.name for item in content):
+    # A function of θ that also stands bare is a factor before a sum that lacks θ, or has itself.
+    signs = {item.sign for item in content}
+    is_foreign = content[0].sign == "1" and signs.isdisjoint(
+        vocabulary.arguments.get(head.name, signs)
+    )
+    if is_sum and is_value and (head.name in signs or is_foreign):
         likely = False
     elif key in vocabulary.functions:
         likely = True

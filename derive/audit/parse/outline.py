@@ -13,7 +13,7 @@ from derive.audit.document import Document, Span
 from derive.audit.limits import Unreadable
 from derive.audit.parse.chains import SLOT, Chain, Member, Remark, Sentence
 from derive.audit.parse.commands import COMPARISONS, EQUALITIES, RELATIONS
-from derive.audit.parse.items import Item, Items, Shape, latex_of, split
+from derive.audit.parse.items import Item, Items, Shape, latex_of, letter_runs, split
 from derive.audit.parse.parser import parse_condition
 from derive.audit.parse.sentences import Formula, Passage, gather
 from derive.audit.parse.statements import Statement
@@ -116,7 +116,8 @@ def outline_of(document: Document, functions: set[str]) -> Outline:
 
 
 def _survey(formulas: list[Formula], functions: set[str]) -> Vocabulary:
-    first_pass = surveying()
+    words = _words([statement for one in formulas for statement in one.layout.statements])
+    first_pass = surveying(words)
     statements = [
         [Member(items, first_pass) for items in statement.members if items]
         for formula in formulas
@@ -130,7 +131,41 @@ def _survey(formulas: list[Formula], functions: set[str]) -> Vocabulary:
         functions,
         {trees[0].name for trees in sides if len(trees) == 1 and trees[0].is_letter},
         any(member.has_bare_sums for members in statements for member in members),
+        words,
     )
+
+
+def _words(statements: list[Statement]) -> frozenset[str]:
+    """Runs of letters that an equation defines, such as `net` in `net_j = ...`."""
+    found: set[str] = set()
+    alone: set[str] = set()
+    for statement in statements:
+        runs = [latex_of(run) for run in letter_runs(statement.items)]
+        alone.update(run for run in runs if len(run) == 1)
+        left = statement.members[0]
+        first = next(letter_runs(left), ())
+        is_whole = all(item.sign in ("_", "^") or item.text == "( )" for item in left[len(first) :])
+        if len(first) > 2 and first[0] is left[0] and is_whole and statement.relations[:1] == ["="]:
+            found.add(runs[0])
+    variables = {word for statement in statements for word in _variables(statement.items)}
+    return frozenset(variables | {word for word in found if not set(word) <= alone})
+
+
+def _variables(items: Sequence[Item]) -> Iterator[str]:
+    """Runs of capitals by which a first derivative is taken, such as ED in ∂f/∂ED_50."""
+    for top, bottom in (item.parts for item in items if item.sign == r"\frac"):
+        if (
+            top[1:]
+            and bottom
+            and top[0].sign == bottom[0].sign == r"\partial"
+            and top[1].sign != "^"
+        ):
+            runs = [latex_of(run) for run in letter_runs(bottom)]
+            yield from (
+                run
+                for run in runs
+                if len(runs) == 1 < len(run) and run.isupper() and bottom[-1].sign == "_"
+            )
 
 
 def _mentions(formula: Formula, vocabulary: Vocabulary) -> tuple[Node, ...]:

@@ -5,6 +5,7 @@ Where the writing allows two readings, the parser takes the likelier and offers 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +13,17 @@ from derive.audit.limits import MAX_MEMBER_TOKENS, Unreadable
 from derive.audit.parse import calculus, commands, functions, names, tables
 from derive.audit.parse.cursor import END, Cursor
 from derive.audit.parse.ellipses import close_gaps
-from derive.audit.parse.items import Item, Items, Shape, latex_of, nest, spelling_of, split
+from derive.audit.parse.items import (
+    Item,
+    Items,
+    Shape,
+    latex_of,
+    letter_runs,
+    nest,
+    spelled_out,
+    spelling_of,
+    split,
+)
 from derive.audit.parse.tokens import tokenize
 from derive.audit.parse.tree import (
     INFINITY,
@@ -45,7 +56,6 @@ _FACTOR_SIGNS = (
     r"\|",
 )
 _ENCLOSING = {"| |": "abs", r"\| \|": "norm", r"\lfloor \rfloor": "floor", r"\lceil \rceil": "ceil"}
-_SEARCHES = ("arg", "argmax", "argmin", "sup", "inf")
 
 
 def parse(items: Sequence[Item], vocabulary: Vocabulary, choices: Choices | None = None) -> Node:
@@ -85,7 +95,7 @@ def _count(items: Sequence[Item]) -> int:
 
 class _Parser(Cursor):
     def __init__(self, items: Sequence[Item], vocabulary: Vocabulary, choices: Choices) -> None:
-        super().__init__(_tidied(_spelled_out(items, vocabulary)), vocabulary, choices)
+        super().__init__(_tidied(_respelled(items, vocabulary)), vocabulary, choices)
         # Operators look ahead to find their reach. Without this, that takes exponential time.
         self._terms: dict[int, tuple[Node, int]] = {}
         self._inner: dict[Any, Node] = {} if choices.parsed is None else choices.parsed
@@ -174,6 +184,10 @@ class _Parser(Cursor):
                 factors.append(negate(self.factor()) if self.accept("-") else self.factor())
             elif self.accept(r"\odot", r"\circ"):
                 factors = [function("hadamard", multiply(*factors), self._product())]
+            elif self.accept(r"\otimes"):
+                factors = [function("kronecker", multiply(*factors), self._product())]
+            elif self.accept(r"\oslash"):
+                factors = [divide(multiply(*factors), self.factor())]
             elif self.accept("/"):
                 factors = [divide(multiply(*factors), self._divisor())]
             elif self.at_factor():
@@ -221,6 +235,14 @@ class _Parser(Cursor):
             elif item.sign == "^" and latex_of(item.content) in names.INVERSE_TRANSPOSES:
                 self.take()
                 node = transpose(power(node, negate(ONE)))
+            elif item.sign == "^" and latex_of(item.content) in names.ARRAY_SQUARES:
+                self.take()
+                is_outer = item.content[0].sign == r"\otimes"
+                node = (
+                    multiply(node, transpose(node))
+                    if is_outer
+                    else function("hadamard", node, node)
+                )
             elif item.sign == "'" or (item.sign == "^" and latex_of(item.content) == "'"):
                 self.take()
                 node = primed = self._primed(node, is_second=node is primed)
@@ -230,6 +252,8 @@ class _Parser(Cursor):
             elif item.sign == "_" and (indices := names.indices_in(self, item.content)):
                 self.take()
                 node = Node(Kind.ELEMENT, "", (node, *indices))
+            elif item.sign == "^" and node.kind is Kind.CALL and latex_of(item.content) == "(i)":
+                raise self.unexpected()
             elif self.accept("^"):
                 node = power(node, self.read(item.content))
             else:
@@ -248,7 +272,7 @@ class _Parser(Cursor):
 
     def _primary(self) -> Node:
         item = self.peek()
-        if item.shape is Shape.WORD and item.text in (*commands.FUNCTIONS, "lim", *_SEARCHES):
+        if item.shape is Shape.WORD and item.text in (*commands.FUNCTIONS, "lim", *commands.OPTIMA):
             return (
                 calculus.read_limit(self) if item.text == "lim" else functions.read_function(self)
             )
@@ -260,7 +284,7 @@ class _Parser(Cursor):
             return tables.read_environment(self, self.take())
         if (slashed := self._slashed_derivative()) is not None:
             return slashed
-        if names.begins_name(item) or (item.sign == "1" and self.peek(1).sign == "_"):
+        if names.begins_name(item) or (item.sign == "1" and names.follows_one(self.peek(1))):
             return names.read_name(self)
         if item.sign.isdigit() or item.sign == ".":
             return names.read_number(self)
@@ -362,24 +386,20 @@ class _Parser(Cursor):
         return power(node, self.read(upper)) if upper else node
 
 
-def _spelled_out(items: Sequence[Item], vocabulary: Vocabulary) -> Iterator[Item]:
-    """ABC is a product where each letter is a symbol, and the whole is never given a meaning."""
+def _respelled(items: Sequence[Item], vocabulary: Vocabulary) -> Iterator[Item]:
+    """ABC is a product where its letters are symbols, and `net` a name where it is defined."""
+    runs = letter_runs(items) if vocabulary.words else ()
+    words = {run[0]: run for run in runs if latex_of(run) in vocabulary.words}
+    inside = {item for run in words.values() for item in run}
     for item in items:
-        is_run = (
-            item.shape is Shape.WORD
-            and item.end - item.start == len(item.text) > 2
-            and item.text.isupper()
-        )
-        if (
-            is_run
-            and set(item.text) <= vocabulary.letters
+        if run := words.get(item):
+            yield Item(Shape.WORD, latex_of(run), item.start, run[-1].end)
+        elif item.shape is Shape.WORD and (
+            2 * len(set(item.text) & vocabulary.letters) >= len(set(item.text))
             and rf"\mathrm{{{item.text}}}" not in vocabulary.defined
         ):
-            yield from (
-                Item(Shape.ATOM, letter, place, place + 1)
-                for place, letter in enumerate(item.text, item.start)
-            )
-        else:
+            yield from spelled_out(item)
+        elif item not in inside:
             yield item
 
 
@@ -405,6 +425,14 @@ def _tidied(items: Iterable[Item]) -> list[Item]:
                 plain[-1].start,
                 plain[-1].end,
             )
+        if item.sign == "^" and [part.sign for part in item.content] == ["^"]:
+            item = item.content[0]  # from a macro that brings its own caret
+        if item.sign == "^" and len(item.content) > 1 and item.content[0].text in ("( )", "[ ]"):
+            first, *rest = item.content  # x^{(i)T} is (x^{(i)})^T
+            if latex_of(rest) in ("T", r"\top", "'", r"^{T}", r"^{\top}"):
+                turn = rest[0].content or tuple(rest)
+                plain += [replace(item, parts=((first,),)), replace(item, parts=(turn,))]
+                continue
         scripts = item.content[1:]
         movable = ("_",) if item.sign == r"\bar" else ("_", "^", "'")
         is_styled = item.sign in commands.ACCENTS or item.sign in commands.FONTS

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from itertools import groupby
 
 from derive.audit.parse.commands import words
-from derive.audit.parse.names import RAISED_INDEX
-from derive.audit.parse.tree import EMPTY, Kind, Node
+from derive.audit.parse.tree import EMPTY, RAISED_INDEX, Kind, Node
 
 _OPERATORS = (Kind.SUM, Kind.PRODUCT, Kind.LIMIT, Kind.GRADIENT, Kind.INTEGRAL)
 _QUOTED = 56  # characters

@@ -27,6 +27,7 @@ _TOKEN = re.compile(
 _LETTER = "|".join(["[A-Za-z]", *sorted(name[1:] for name in GREEK)])
 _BOLD = re.compile(rf"\\(?:(?:b|v|bf|bm|bs|mb|vec)({_LETTER})|({_LETTER})(?:v|b|bf|vec|mat))")
 
+_EMBOLDENING = (r"\bs", r"\mb", r"\vect", r"\vc", r"\mx", r"\vb", r"\matr", r"\mtx")
 _DIFFERENTIALS = {r"\pdv": r"\partial", r"\dv": "d"}
 
 
@@ -67,6 +68,8 @@ def _cut(text: str, start: int) -> Iterator[Token]:
 
 
 def _package_macro(name: str, pending: list[Token]) -> Macro | None:
+    if name in _EMBOLDENING and pending and (pending[-1].text == "{" or pending[-1].text in GREEK):
+        return Macro(name, r"\mathbf{#1}", 1)
     if name not in _DIFFERENTIALS:
         return _plain_macro(name)
     # The physics package: \pdv[order]{f}{x}{y}, where each but one of the groups may be left out.

@@ -39,7 +39,7 @@ class Kind(Enum):
     TRANSPOSE = auto()
     MOMENT = auto()  # "E", "Var" or "Cov"; arguments. Or "given"; a moment, its conditions
     DOTS = auto()
-    OPAQUE = auto()  # LaTeX with no value of its own, which a document may still define
+    OPAQUE = auto()  # LaTeX with no value of its own; for an optimum, its objective
     # These arise in binding.
     GENERIC = auto()  # ; a function that is never defined, all that it depends on
     VECTOR = auto()  # as SUM: the column whose entries are the body
@@ -49,6 +49,9 @@ class Kind(Enum):
 SERIES = (Kind.SUM, Kind.PRODUCT, Kind.VECTOR)
 BINDERS = (*SERIES, Kind.INTEGRAL, Kind.LIMIT, Kind.AT)
 
+
+# In the name of a symbol whose first index stands above it, as in x^{(i)}.
+RAISED_INDEX = "^{()}"
 
 T = TypeVar("T")
 _SHARED: dict[tuple[object, ...], "Node"] = {}
@@ -196,7 +199,7 @@ def number(value: int | str) -> Node:
 
 
 def symbol(name: str, *indices: Node) -> Node:
-    return Node(Kind.SYMBOL, name, indices)
+    return Node(Kind.SYMBOL, name if indices else name.replace(RAISED_INDEX, ""), indices)
 
 
 def function(name: str, *args: Node) -> Node:
@@ -282,4 +285,5 @@ def entries_of(node: Node) -> list[Node]:
 EMPTY = Node(Kind.EMPTY)
 ZERO, ONE, TWO = number(0), number(1), number(2)
 INFINITY = number("inf")
+UNSAID = symbol(r"\bullet")  # the operand of a derivative that has none
 SLOT = symbol("#x")  # the argument of a function that is differentiated; no author can write it

@@ -45,6 +45,8 @@ class Vocabulary:
     """`functions` and `values` hold (name, whether it has indices). A name may be in both.
 
     `labels` and `lower_labels` hold (name, script) where the script is no exponent and no index.
+    `layers` are the letters that number symbols from above, as l does in W^l. `arguments` has the
+    letters that a function is called with, and `tables` (name, its number of indices).
     `has_bare_sums` says that the author sums several terms without brackets.
     """
 
@@ -58,13 +60,17 @@ class Vocabulary:
     redefined: frozenset[str] = frozenset()
     defined: frozenset[str] = frozenset()
     has_bare_sums: bool = False
+    layers: frozenset[str] = frozenset()
+    arguments: dict[str, set[str]] = field(default_factory=dict, compare=False)
+    tables: frozenset[tuple[str, int]] = frozenset()
+    words: frozenset[str] = frozenset()
     is_survey: bool = False
     parsed: dict[str, Node] = field(default_factory=dict, repr=False, compare=False)
 
 
-def surveying() -> Vocabulary:
+def surveying(words: frozenset[str]) -> Vocabulary:
     """The first pass takes every `a(b)` for a call, only to see how the letters are used."""
-    return Vocabulary(indices=USUAL_INDICES | _POSSIBLE_INDICES, is_survey=True)
+    return Vocabulary(indices=USUAL_INDICES | _POSSIBLE_INDICES, words=words, is_survey=True)
 
 
 def survey(
@@ -73,6 +79,7 @@ def survey(
     declared: set[str],
     mentioned: set[str],
     has_bare_sums: bool,
+    words: frozenset[str],
 ) -> Vocabulary:
     """The vocabulary of trees that were parsed while `surveying`."""
     usage = _Usage()
@@ -101,6 +108,10 @@ def survey(
             labels.add((side.args[0].name, side.args[1].name))
         if side.kind is Kind.CALL and side.args[1].kind is Kind.SYMBOL:
             functions.add(_key(side.args[0]))
+    # No one differentiates by a power with a letter in it, so there the letter numbers the symbol.
+    raised = usage.raised - (usage.standalone - {"l", r"\ell", "L"})
+    layers = raised & (USUAL_INDICES | {r"\ell", "L"})
+    labels |= {(name, letter) for name in usage.standalone - {"e"} for letter in raised - layers}
     labels |= {(name, digit) for name in usage.numbered for digit in "0123"}
     # A letter is an index if it stands where a known index does: q, given θ_j and θ_q.
     indices = USUAL_INDICES | usage.indices
@@ -116,6 +127,10 @@ def survey(
         frozenset(redefined),
         frozenset(defined),
         has_bare_sums,
+        frozenset(layers | {"L"} if "l" in layers or r"\ell" in layers else layers),
+        usage.arguments,
+        frozenset(usage.tables),
+        words,
     )
 
 
@@ -132,6 +147,16 @@ def _has_norm(tree: Node) -> bool:
     return any(node.name == "norm" for node in tree.find(Kind.FUNCTION))
 
 
+def _is_stepped(power: Node) -> bool:
+    """Whether it is a^{l-1}, which does not show that l is a number."""
+    base, exponent = power.args
+    return (
+        base.kind is Kind.SYMBOL
+        and exponent.kind is Kind.ADD
+        and exponent.names in ({"l"}, {"L"}, {"t"})
+    )
+
+
 def _key(head: Node) -> tuple[str, bool]:
     return head.name, bool(head.args)
 
@@ -145,6 +170,9 @@ class _Usage:
         self.letters: set[str] = set()
         self.transposed: set[str] = set()
         self.numbered: set[str] = set()
+        self.raised: set[str] = set()
+        self.arguments: dict[str, set[str]] = {}
+        self.tables: set[tuple[str, int]] = set()
         self._seen: set[Node] = set()
         self.standalone: set[str] = set()
         self.subscripts: dict[str, set[str]] = {}
@@ -157,6 +185,7 @@ class _Usage:
         if node.kind is Kind.SYMBOL:
             self.values.add(_key(node))
             self.standalone.add(node.name)
+            self.tables.add((node.name, len(node.args)))
             for index in node.args:
                 letters = {part.name for part in index.walk() if part.is_letter}
                 self.subscripts.setdefault(node.name, set()).update(letters)
@@ -169,6 +198,10 @@ class _Usage:
                 self.listed.add(_key(head))
             elif children[0].kind is Kind.SYMBOL and children[0].name != head.name:
                 self.plainly_called.add(_key(head))
+                self.arguments.setdefault(head.name, set()).add(children[0].name)
+        elif node.kind in (Kind.DERIVATIVE, Kind.GRADIENT):
+            powers = [by.args for by in children[1:] if by.kind is Kind.POWER]
+            self.raised |= {letter.name for _, letter in powers if letter.is_letter}
         elif node.kind in (Kind.SUM, Kind.PRODUCT):
             self.indices |= node.args[1].names | node.args[3].names
         elif node.kind is Kind.MULTIPLY:
@@ -183,5 +216,8 @@ class _Usage:
         elif node.kind is Kind.POWER and children[0].kind is Kind.SYMBOL and children[1].is_letter:
             self.letters.add(children[1].name)
             children = children if children[0].name == "e" else children[:1]
+        elif node.kind is Kind.POWER and _is_stepped(node):
+            self.letters |= children[1].names
+            children = children[:1]
         for child in children:
             self.visit(child)

@@ -494,6 +494,27 @@ def parts(atoms: Sequence[Node]) -> Changes:
     return changes
 
 
+def echoes(member: Node) -> Changes:
+    """A factor lost in one place. No text takes it to be 1, since the member has it elsewhere."""
+    products = member.find(Kind.MULTIPLY, Kind.DIVIDE)
+    factors = [part for node in products for part in node.args if part.names and part.size < 5]
+
+    def changes(node: Node, parent: Node | None) -> Iterator[Change]:
+        is_bottom = parent is not None and parent.kind is Kind.DIVIDE and node is parent.args[1]
+        if node.kind is not Kind.MULTIPLY and not is_bottom:
+            return
+        own = factors_of(node)
+        for factor in dict.fromkeys(factors):
+            for place in range(len(own) + 1):
+                beside = own[max(place - 1, 0) : place + 1]
+                # P P = P and y² = y may be facts.
+                if not any(part.names == factor.names for part in beside):
+                    new = multiply(*own[:place], factor.unplaced, *own[place:])
+                    yield Change(new, f"{quote(node)} lacks the factor {quote(factor)}")
+
+    return changes
+
+
 def terms(candidates: Sequence[Node]) -> Changes:
     def changes(node: Node, parent: Node | None) -> Iterator[Change]:
         for term in candidates if parent is None else ():

@@ -50,6 +50,7 @@ def telling_kinds(search: Search) -> Iterator[Changes]:
         yield edits.sizes(_sizes(trial))
         yield edits.repeated
         yield from [edits.magnitudes] * search.result.is_partial
+        yield edits.echoes(tree)
     elif not reading.expansion.lost or Kind.DERIVATIVE in reading.trees[0].kinds:
         yield from (*edits.SLIGHT[:3], edits.reciprocals)  # What one side lacks may cancel.
     # A symbol that stands nowhere else, or only here while its side keeps it too, is a slip of the

@@ -20,12 +20,16 @@ _OWN_BUDGETS = 3  # The first kinds of edit each have all of MAX_OPERATIONS, and
 
 @dataclass(frozen=True)
 class Repair:
-    """`patch` makes the edit in the text. It `is_sure` if no other edit of its kind would do."""
+    """`patch` makes the edit in the text. It `is_sure` if no other edit of its kind would do.
+
+    `rival` mends the other side instead, where nothing tells which is at fault.
+    """
 
     member: Member
     edit: Edit
     patch: Patch | None
     is_sure: bool
+    rival: "Repair | None" = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from derive.audit.bind.choice import Expansion, expand
+from derive.audit.bind.choice import Expansion, expand, shallow
 from derive.audit.bind.definitions import HOLE
 from derive.audit.bind.names import name_of
 from derive.audit.bind.reading import Reading, settle
@@ -66,7 +66,31 @@ class Court:
         return found
 
     def _attempt(self, claim: Claim) -> Attempt:
-        reading = settle(self._expanded(claim, None))
+        """The definitions that a claim has no need of count only where they can be evaluated."""
+        expansion = self._expanded(claim, None)
+        try:
+            found = self._in_full(claim, settle(expansion))
+        except Unreadable:
+            if other := self._shallow(claim, expansion):
+                return other
+            raise
+        if found.result.holds or not (other := self._shallow(claim, expansion)):
+            return found
+        names = other.trial.reading.expansion
+        is_clearer = len(other.trial.doubts) <= len(found.trial.doubts) and (
+            names.mismatch <= expansion.mismatch
+        )
+        return (
+            other
+            if other.confirms or is_clearer or names.mismatch < expansion.mismatch - 0.9
+            else found
+        )
+
+    def _shallow(self, claim: Claim, expansion: Expansion) -> Attempt | None:
+        options = shallow(expansion) if claim.relation is not Relation.FOLLOWS else None
+        return self.tried(claim, options) if options else None
+
+    def _in_full(self, claim: Claim, reading: Reading) -> Attempt:
         try:
             found = self._compared(reading, claim)
         except OverBudget:

@@ -1,6 +1,7 @@
 """Word the finding on a wrong claim."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,7 +59,11 @@ def finding_on(
         else None
     )
     expected = to_latex(tree).replace(r"\left", "").replace(r"\right", "") if tree else ""
-    return Finding.at(
+    rival = repair.rival if repair else None
+    line = document.lines(rival.patch.span if rival.patch else rival.member.span)[0] if rival else 0
+    if rival and line < document.lines(span)[0]:
+        message += f". Or the slip is in line {line}: {rival.edit.description}"
+    finding = Finding.at(
         document,
         span,
         severity,
@@ -71,6 +76,7 @@ def finding_on(
         patch=repair.patch if repair else None,
         is_fixable=bool(repair and repair.patch and repair.is_sure),
     )
+    return replace(finding, line=line, is_fixable=False) if 0 < line < finding.line else finding
 
 
 def _span(

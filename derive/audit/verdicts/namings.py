@@ -7,10 +7,11 @@ from dataclasses import replace
 from derive.audit.bind.definitions import HOLE, Definition
 from derive.audit.bind.lookup import find
 from derive.audit.bind.names import name_of, without_hat
+from derive.audit.bind.roles import OBJECTIVES
 from derive.audit.claims.claim import Claim, Standing
 from derive.audit.claims.links import link_claim, proportional
 from derive.audit.claims.naming import role_claims
-from derive.audit.model.models import OBJECTIVES, Model
+from derive.audit.model.models import Model
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind, head_of
 from derive.audit.repair import edits
@@ -86,13 +87,17 @@ def judge_restatement(court: Court, made: Definition, right: Member) -> Outcome 
 
 def judge_announcement(court: Court, made: Definition) -> Link | None:
     """A result that is announced before its derivation must be the one that is derived."""
-    first = _earlier(court, made)
+    text = court.symbols.outline.document.text
+    announced = (
+        one
+        for one in court.symbols.definitions.names.holding(name_of(made.head), made.start - 1)[::-1]
+        if (one.head, one.template) == (made.head, made.template)
+        and _RESULT.search(text[max(one.start - 900, 0) : one.start].lower())
+    )
+    first = next(announced, None)
     if not (first and first.member and first.chain and made.member):
         return None
-    lead = court.symbols.outline.document.text[max(first.start - 900, 0) : first.start]
-    if (first.head, first.template) != (made.head, made.template) or (
-        first.member in court.site.faulty or not _RESULT.search(lead.lower())
-    ):
+    if first.member in court.site.faulty:
         return None
     against = f"the result that is derived in line {court.line(made.member)}"
     claim = Claim(made.member, first.chain.members[-1], against)

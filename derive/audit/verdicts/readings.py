@@ -14,13 +14,15 @@ from derive.audit.bind.site import Options
 from derive.audit.bind.usage import subject_of
 from derive.audit.claims.claim import Claim
 from derive.audit.parse.chains import Member, encloses
-from derive.audit.parse.tree import Kind, head_of, terms_of, unsigned
+from derive.audit.parse.printer import quote
+from derive.audit.parse.tree import Kind, add, head_of, terms_of, unsigned
 from derive.audit.parse.vocabulary import stem
 from derive.audit.verdicts.outcome import Past
 
 _TABLES = frozenset([*"aAbBcCHKQSVw", r"\sigma", r"\Sigma", r"\rho", r"\omega"])
 _OFTEN_SYMMETRIC = frozenset([*"CDHIKPQRSVW", r"\Lambda", r"\Psi", r"\Phi", r"\Gamma"])
 _USUAL_LAYOUT = re.compile(r"denominator|\bentr(y|ies)\b|\belements?\b|same (shape|size)|gradient")
+_CASE = re.compile(r"\b(if|when|for|case|otherwise|\w*censored)\b")
 _FREE = re.compile(r"\bfree\b|\bfixed\b|reparam|\bhold|\btreat")
 _DOUBTS = {
     "reach": "an operator without brackets may reach further, or less far",
@@ -54,6 +56,7 @@ def _flagged(options: Options, flag: str) -> Options:
 def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other]:
     options = reading.options
     yield from _assumptions(reading, claim)
+    yield from _narrowings(reading, claim)
     used = {made.member for made in reading.used}
     if mended := tuple(pair for pair in past.mended if pair[0] in used):
         yield Other(Effect.MENDED, replace(options, mended=mended), "", mended[-1][0])
@@ -175,6 +178,47 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
             yield Other(effect, _flagged(options, "turned"), "a derivative is laid out transposed")
 
 
+def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
+    """That a derivative is given for one case or one row, or with other things constant."""
+    options, expander = reading.options, reading.expansion.expander
+    chain, (left, right) = expander.site.chain, expander.written[:2]
+    if Kind.DERIVATIVE not in reading.trees[0].kinds:
+        return
+    tables = [node for made in reading.used for node in made.body().find(Kind.CASES)]
+    if tables and Kind.CASES not in right.kinds:
+        is_told = chain.conditions or _CASE.search(chain.sentence.text)
+        for k, condition in enumerate(tables[0].args[1::2][:3]):
+            case = quote(condition) if condition else "the last case holds"
+            yield Other(
+                Effect.ASSUMED if is_told else Effect.DOUBTED, _flagged(options, f"case {k}"), case
+            )
+    rows = [node.args[1].name for made in reading.used for node in made.body().find(Kind.SUM)]
+    if (
+        rows
+        and {Kind.SUM, Kind.TRANSPOSE}.isdisjoint(right.kinds)
+        and not index_letters(add(left, right)) & {rows[-1], "i"}
+        and not right.names & set("nNm")
+    ):
+        yield Other(Effect.ASSUMED, _flagged(options, "one row"), "there is one row")
+    varying = set(map(name_of, expander.varying))
+    bare = {name_of(node) for tree in (left, right) for node in symbols_in(tree)} - {
+        name_of(call) for tree in (left, right) for call in tree.find(Kind.CALL)
+    }
+    borrowed = bare & {name_of(node) for node in reading.trees[0].find(Kind.GENERIC)} - varying
+    if borrowed:
+        yield Other(
+            Effect.ASSUMED,
+            _flagged(options, "constant"),
+            f"{', '.join(sorted(borrowed))} is constant",
+        )
+    defined = {name_of(made.head) for made in reading.used}
+    if free := sorted(defined & set(map(name_of, expander.variables))):
+        picks = (*options.picks, *((name, None) for name in free))
+        yield Other(
+            Effect.ASSUMED, replace(options, picks=picks), f"{', '.join(free)} varies freely"
+        )
+
+
 def _in_quadratic_forms(reading: Reading) -> Iterator[str]:
     for node in (node for tree in reading.trees[:2] for node in tree.find(Kind.MULTIPLY)):
         for place, factor in enumerate(node.args):
@@ -189,7 +233,7 @@ def _has_diagonal_case(reading: Reading, claim: Claim) -> bool:
         reading.expansion.expander.site.chain,
     )
     if re.search(
-        r"\\neq?\b|≠|off-diagonal",
+        r"\\neq?\b|≠|off-diagonal|\b[i-l] ?= ?[i-l]\b",
         outline.document.text[max(chain.start - 600, 0) : chain.end + 400],
     ):
         return True

@@ -72,7 +72,12 @@ def telling_repair(attempt: Attempt, *, is_left_sure: bool, is_doubtful: bool) -
         and len(expansion.expander.site.chain.members) > 2
     )
     # Where either side could be mended, the text does not say which is meant.
-    return replace(repair, is_sure=False) if repair and other and is_symmetric else repair or other
+    if repair and other:
+        is_inner = claim.expected is not expansion.expander.site.chain.members[0]
+        return replace(
+            repair, is_sure=repair.is_sure and not is_symmetric, rival=other if is_inner else None
+        )
+    return repair or other
 
 
 def _may_convict(attempt: Attempt) -> bool:
@@ -129,6 +134,7 @@ def _is_stated(edit: Edit, trial: Trial) -> bool:
     return (
         frozenset(map(name_of, (old, new))) in reading.expansion.expander.usage.equal
         or (parent.kind is Kind.CALL and stem(old.name) == stem(new.name))
+        or (parent.kind is Kind.CALL and reading.expansion.expander.usage.are_tied(old, new))
         or (is_short and _OPERATORS.isdisjoint(reading.trees[0].kinds))
         or any(new in map(unsigned, node.args) for node in edit.path[-3:] if node.kind is Kind.ADD)
     )

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
-from derive.audit.bind.definitions import isolate
+from derive.audit.bind.definitions import Definition, isolate
 from derive.audit.bind.laws import moment_in
 from derive.audit.bind.names import name_of, without_hat
 from derive.audit.bind.randomness import known_of
 from derive.audit.bind.site import Site
 from derive.audit.bind.symbols import Symbols
-from derive.audit.claims.likelihoods import implied_names, is_named, model_for
+from derive.audit.claims.implied import implied_names
+from derive.audit.claims.likelihoods import is_named, model_for
 from derive.audit.claims.links import link_claim, over_the_line
 from derive.audit.judge.trial import Bench
 from derive.audit.limits import MISHAPS, describe_mishap
@@ -25,6 +26,7 @@ from derive.audit.verdicts.equations import is_derivative, is_set_to_zero, live
 from derive.audit.verdicts.memory import Memory
 from derive.audit.verdicts.namings import judge_announcement, judge_restatement, judge_role
 from derive.audit.verdicts.outcome import Link, Outcome
+from derive.audit.verdicts.parts import judge_part
 from derive.audit.verdicts.solutions import judge_constraint, judge_equation, judge_estimator
 
 _DEFINITION = Outcome("definition")
@@ -81,8 +83,9 @@ class ChainJudge:
         is_derived = links[-1].outcome.holds and (
             len(links) > 1 or links[0].outcome.claim.rule == "solution"
         )
-        if is_derived and self.made and self.made[-1].member is self.chain.members[-1]:
-            links += filter(None, [judge_announcement(self.court, self.made[-1])])
+        if is_derived and (named := isolate(self.chain.trees[0])):
+            result = Definition(*named, self.chain.members[-1], self.chain)
+            links += filter(None, [judge_announcement(self.court, result)])
         return links
 
     def _outcome(self, place: int, links: list[Link]) -> Outcome:
@@ -173,6 +176,8 @@ class ChainJudge:
         is_left_sure = bool(links) and links[-1].outcome.holds
         is_calculation = is_left_sure and self._is_calculation(links)
         outcome = assess(court, claim, is_calculation=is_calculation, is_left_sure=is_left_sure)
+        if not outcome.is_decided:
+            outcome = judge_part(court, claim, is_left_sure=is_left_sure) or outcome
         if outcome.is_decided or not is_opening:
             return outcome
         is_known = outcome.trial is not None and bool(outcome.trial.reading.used)
