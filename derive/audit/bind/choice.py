@@ -147,6 +147,15 @@ class Expansion:
             )
         ]
 
+    @property
+    def has_estimates(self) -> bool:
+        """Whether a derivative has θ on one side and only θ̂ on the other, or in its formula."""
+        estimated = {without_hat(name) for name in self.names[0] if without_hat(name) != name}
+        return bool(self.expander.variables) and bool(
+            self.names[0] & set(map(without_hat, self.strangers))
+            or estimated & set(map(name_of, self.missing))
+        )
+
     @cached_property
     def mismatch(self) -> float:
         missing = 0 if self.trees[1] == ZERO else len(self.missing)
@@ -175,6 +184,9 @@ def _expand(
     given = [tree_of(formula) for pair in options.given for formula in pair]
     expander = Expander(symbols, site, options, written + given)
     trees = [with_values(expander(tree), expander) for tree in written]
+    members = [*formulas, *(made.member for made in expander.used)]
+    if any(isinstance(member, Member) and member.has_strays for member in members):
+        expander.doubts.add("a bracket is never closed")
     anchor = site.anchor
     offset = (
         site.chain.start
@@ -226,7 +238,7 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
         candidates[2:2] = _with_fewer(best)
         if best.missing and not best.options.depends:
             candidates.append(replace(best.options, depends=tuple(best.expander.variables)))
-        if best.expander.variables and best.names[0] & set(map(without_hat, best.strangers)):
+        if best.has_estimates:
             candidates.insert(0, replace(best.options, flags=frozenset({"at estimates"})))
         current = best
         for options in candidates:

@@ -13,6 +13,7 @@ from derive.audit.bind.names import (
     is_greek,
     layer_of,
     name_of,
+    other_case,
     plain,
     without_hat,
 )
@@ -49,6 +50,7 @@ UNKNOWN_OPERATOR = "the operator"
 _DISTRIBUTIONS = {
     name: names[0] for names in ("Ff", "Gg", (r"\Phi", r"\phi", r"\varphi")) for name in names
 }
+_GLOSS = 100  # characters after a formula, in which its symbols are explained
 _DEEPEST = 24  # definitions inside each other
 
 
@@ -80,7 +82,7 @@ class Expander(Operators):
             return self.expand(known, scope) if known.kind is Kind.DIVIDE else known
         if entry := self._subscripted(node, scope) or self._dotted(node, scope):
             return entry
-        if row := self._row_of_call(node, scope):
+        if row := self._row_of_call(node, scope) or self._diagonal(node, scope):
             return self.expand(row, scope)
         is_normal = _DISTRIBUTIONS.get(name) == r"\Phi" and symbol(r"\Phi") in self._bare
         if is_normal and not node.args and not self.among_arrays and (usual := self._usual(node)):
@@ -119,6 +121,17 @@ class Expander(Operators):
             return EMPTY
         call = call.with_args(symbol(node.name), call.args[1])
         return substitute(call, {symbol(min(letters)): node.args[0]})
+
+    def _diagonal(self, node: Node, scope: Scope) -> Node:
+        """The diagonal matrix W, of which only the entries w_i are defined."""
+        name = plain(node.name)
+        said = self.symbols.declarations.properties.holding(name, self.site.chain.end + _GLOSS)
+        if node.args or not is_capital(name) or not ("diagonal" in said or name == "W"):
+            return EMPTY
+        entry = symbol(other_case(name), symbol("i"))
+        found = self.among_arrays and self.lookup(entry, scope)
+        is_entry = found and len(head_of(found.definition.head).args) == 1
+        return function("diag", entry) if is_entry else EMPTY
 
     def _stands_for_call(self, node: Node, made: Definition) -> bool:
         """A function's bare name is its value, unless the letter is a number too, as p may be."""

@@ -128,26 +128,25 @@ class _Checker:
         self.shapes = shapes
         self.cost = 0.0
         self.equal: list[tuple[Axis, Axis]] = []
-        self.extents: dict[Node, Extent] = {}
+        self.extents: dict[int, Extent] = {}
 
     def unify(self, a: Axis | None, b: Axis | None) -> None:
         if a and b and a != b and _ANY not in (a, b):
             self.equal.append((a, b))
 
     def extent(self, node: Node) -> Extent:
-        if node not in self.extents:
-            self.extents[node] = _RULES[node.kind](self, node)
-        return self.extents[node]
+        if (found := self.extents.get(id(node))) is None:  # An address hashes faster than a node.
+            found = self.extents[id(node)] = _RULES[node.kind](self, node)
+        return found
 
     def agree(
         self, extents: list[Extent], nodes: Iterable[Node], *, is_sum: bool = False
     ) -> Extent:
         """One shape for the terms of a sum, or for the sides of an equation."""
-        pairs = list(zip(extents, nodes, strict=True))
         arrays = [extent for extent in extents if extent not in (_SCALAR, _IDENTITY)]
         if not arrays:
             return _IDENTITY if _IDENTITY in extents else _SCALAR
-        first = arrays[0]
+        first, pairs = arrays[0], list(zip(extents, nodes, strict=True))
         for extent, node in pairs:
             if extent == _IDENTITY or (extent == _SCALAR and is_sum and _form(first) == "matrix"):
                 self.unify(*first)
@@ -176,14 +175,13 @@ class _Checker:
         return first
 
     def _symbol(self, node: Node) -> Extent:
-        form, base, count = self.shapes.form(node), self.shapes.base(node.name), len(node.args)
-        first, second = ("axis", base, count), ("axis", base, count + 1)
-        return {
-            "scalar": _SCALAR,
-            "column": (first, None),
-            "row": (None, first),
-            "matrix": (first, second),
-        }[form]
+        if (form := self.shapes.form(node)) == "scalar":
+            return _SCALAR
+        base, count = self.shapes.base(node.name), len(node.args)
+        first = "axis", base, count
+        if form == "matrix":
+            return first, ("axis", base, count + 1)
+        return (first, None) if form == "column" else (None, first)
 
     def _generic(self, node: Node) -> Extent:
         extents = [self.extent(argument) for argument in node.args[1:]]
@@ -215,6 +213,8 @@ class _Checker:
 
     def _multiply(self, node: Node) -> Extent:
         extents = [extent for extent in map(self.extent, node.args) if extent != _SCALAR]
+        if len(extents) < 2:
+            return extents[0] if extents else _SCALAR
         arrays = [extent for extent in extents if extent != _IDENTITY]
         plan = plan_product(tuple(map(_form, arrays)), self.shapes.entrywise)
         if plan is None:

@@ -52,6 +52,8 @@ def _find(
     name, table, offset = name_of(use), symbols.definitions.names, site.chain.start
     if name not in table and name in _TWINS and not head_of(use).args and name not in site.implied:
         name = _TWINS[name]
+    if name not in table and use.kind is Kind.CALL and stem(name) not in OVERLOADED | {"f"}:
+        name += r"_{\theta}"  # h(x) for h_θ(x)
     if name not in table:
         return None, []
     if anchor and anchor.chain and not anchor.start <= offset < anchor.end:

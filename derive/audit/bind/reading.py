@@ -347,16 +347,6 @@ def _domain(
     ]
     if tested:  # What is compared with a whole number takes that value.
         return Domain(values=tuple(sorted({0, 1, *tested})))
-    is_class = any(
-        node.name == "="
-        and name_of(node.args[0]) == name
-        and node.args[0].args
-        and node.args[1].name in ("j", "k", "c", "l")
-        for tree in trees
-        for node in tree.find(Kind.RELATION)
-    )
-    if is_class:
-        return Domain(values=(1, 2))
     estimated = without_hat(name)
     stated = symbols.declarations.domain(estimated, offset)
     for law in symbols.laws_about(estimated, offset):

@@ -327,10 +327,10 @@ class Resolver:
                 else self.lookup(node, Scope())
             )
             call = found.definition.head if found and found.definition.formals else node
-            if not found and call is body and len(call.args) == 2 and call.kind is Kind.CALL:
-                return call.args[1]
             if call.kind is Kind.CALL and (parameters := parameters_of(call)):
                 return parameters[0] if len(parameters) == 1 else transpose(listed(*parameters))
+            if not found and call is body and len(call.args) == 2 and call.kind is Kind.CALL:
+                return call.args[1]
             if found:
                 slopes = [variable for _, variable in self.usage.slopes.get(name_of(node), ())]
                 names = [symbol(v.name) for v in slopes] or [

@@ -60,9 +60,9 @@ def derivative_role(made: Definition) -> Role:
         if formal.kind is Kind.SYMBOL and not is_greek(formal.name)
     ):
         return Role()
-    if made.role.name in ORDERS:
-        return made.role
     name, letters = lower_label(head_of(made.head).name)
+    if made.role.name in ORDERS and name not in LOG_LIKELIHOODS:
+        return made.role
     if name in LOG_LIKELIHOODS and letters and all(map(is_greek, letters)):
         return Role(("score", "hessian")[len(letters) > 1], words=name)
     return Role(_BY_NAME.get(plain(name), "")) if made.formals or letters else Role()

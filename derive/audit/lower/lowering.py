@@ -285,6 +285,10 @@ class Lowering:
             inside = self._membership(left, node.args[1], indices)
             return inside if node.name == r"\in" else 1 - inside
         right = self.scalar(node.args[1], indices)
+        if node.name not in _ORDERS and not dict(indices).keys().isdisjoint(
+            side.name for side in node.args if side.is_letter
+        ):  # What is compared with an index is a class, as in y_i = k.
+            left, right = (graph.term(self.whole(side, indices)) for side in node.args)
         if node.name in _ORDERS:
             sign, direction = _ORDERS[node.name]
             return graph.apply(sign, *(left, right)[::direction])

@@ -140,6 +140,8 @@ def kind_of(made: Definition) -> str:
     name, body = name_of(made.head), made.member.tree if made.member else made.template
     if name == OBJECTIVE:
         return made.role.name
+    if name in ("U", "I"):
+        return ""  # the score and the information, whatever else the sentence mentions
     is_logged = made.template.name == "exp"
     is_function = made.head.kind is Kind.CALL or name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES
     is_function |= bool(re.match(r"\\mathrm\{[Ll]og|\\mathcal|\\mathrm\{Obj|[CEF]$", name))
@@ -173,9 +175,11 @@ def kind_of(made: Definition) -> str:
 
 
 def _expander(symbols: Symbols, offset: int, written: Node, anchor: Definition | None) -> Expander:
-    return Expander(
-        symbols, Site(symbols.outline.place(offset), anchor=anchor), Options(), [written]
-    )
+    options = Options()
+    if anchor and symbols.notation.about(name_of(anchor.head)):
+        options = options.picking(name_of(anchor.head), anchor)  # The text's own formula counts.
+    site = Site(symbols.outline.place(offset), anchor=anchor)
+    return Expander(symbols, site, options, [written])
 
 
 def _from_definition(symbols: Symbols, made: Definition) -> Model:

@@ -86,7 +86,7 @@ def _variables(cursor: Cursor, bottom: Items, order: int, sign: str) -> list[Nod
         piece = tuple(item for item in piece if item.sign != ",")
         is_call = any(item.shape is Shape.BRACKETS for item in piece[1:])
         found = [cursor.read(piece)] if is_call else cursor.factors(piece)
-        if len(found) > 1 and not order:
+        if len(found) > 2 and not order:
             found = [multiply(*found)]
         if (
             repeats == 2

@@ -82,6 +82,13 @@ def split(items: Sequence[Item], *signs: str) -> list[Items]:
     return [tuple(piece) for piece in pieces]
 
 
+def flattened(items: Sequence[Item]) -> Iterator[Item]:
+    for item in items:
+        yield item
+        for part in item.parts:
+            yield from flattened(part)
+
+
 def letter_runs(items: Sequence[Item]) -> Iterator[Items]:
     """The letters that stand together with no space between them."""
     run: list[Item] = []

@@ -90,7 +90,7 @@ def _is_mixed_number(factors: list[Node]) -> bool:
 
 
 def _count(items: Sequence[Item]) -> int:
-    return len(items) + sum(_count(part) for item in items for part in item.parts)
+    return len(items) + sum([_count(part) for item in items for part in item.parts])
 
 
 class _Parser(Cursor):
@@ -211,7 +211,7 @@ class _Parser(Cursor):
     def at_factor(self) -> bool:
         item = self.peek()
         if item.shape is not Shape.ATOM:
-            return item.shape is not Shape.STRAY
+            return item.shape is not Shape.STRAY or item.text in commands.OPENERS
         is_factor = item.sign.isdigit() or item.sign in _FACTOR_SIGNS or names.begins_name(item)
         return is_factor and not self._at_evaluation_bar()
 
@@ -231,7 +231,7 @@ class _Parser(Cursor):
                 node = function("factorial", node)
             elif item.sign == "^" and latex_of(item.content) in ("T", r"\top"):
                 self.take()
-                node = Node(Kind.TRANSPOSE, "", (node,))
+                node = transpose(symbol(r"\mathbf{1}") if node == ONE else node)
             elif item.sign == "^" and latex_of(item.content) in names.INVERSE_TRANSPOSES:
                 self.take()
                 node = transpose(power(node, negate(ONE)))
@@ -280,6 +280,8 @@ class _Parser(Cursor):
             return self._brackets(self.take())
         if item.shape is Shape.BRACES:
             return self._braces()
+        if item.shape is Shape.STRAY and item.text in commands.OPENERS:
+            return self._unclosed()
         if item.shape is Shape.ENVIRONMENT:
             return tables.read_environment(self, self.take())
         if (slashed := self._slashed_derivative()) is not None:
@@ -328,6 +330,14 @@ class _Parser(Cursor):
         bottom = bottom[: min(ends, default=len(bottom))]
         self.position += len(sides[0]) + 1 + len(bottom)
         return calculus.read_leibniz(self, sides[0], bottom)
+
+    def _unclosed(self) -> Node:
+        """A bracket that is never closed takes in all the rest, or else is one too many."""
+        opener = self.take()
+        if self.choices.take("bracket", opener.start):
+            return self.factor()
+        rest, self.position = self.items[self.position :], len(self.items)
+        return self.read(rest)
 
     def _braces(self) -> Node:
         braces = self.take()

@@ -8,6 +8,7 @@ from derive.audit.document import Document, Macro, Span
 from derive.audit.limits import Unreadable
 from derive.audit.parse.chains import Section, Title
 from derive.audit.parse.commands import EQUALITIES, RELATIONS
+from derive.audit.parse.glossary import in_english
 from derive.audit.parse.items import Item, Items, Shape, nest
 from derive.audit.parse.statements import Layout, Statement, lay_out
 from derive.audit.parse.tokens import tokenize
@@ -62,7 +63,9 @@ def gather(document: Document) -> tuple[list[Passage], list[tuple[Span, str]]]:
             macro = waiting.pop()
             macros[f"\\{macro.name}"] = macro
         if isinstance(block, blocks.Heading):
-            gatherer.add_title(Title(block.start, block.level, block.text.strip().lower()))
+            gatherer.add_title(
+                Title(block.start, block.level, in_english(block.text.strip().lower()))
+            )
         elif isinstance(block, blocks.Prose):
             gatherer.add_prose(block)
         elif isinstance(block, blocks.Display | blocks.Inline):
@@ -98,7 +101,7 @@ class _Gatherer:
         )
 
     def add_prose(self, block: blocks.Prose) -> None:
-        text = " ".join(_MARKUP.sub("", block.text.lower()).split())
+        text = in_english(" ".join(_MARKUP.sub("", block.text.lower()).split()))
         if not text:
             return
         is_paragraph = self.follows_blank_line(block)

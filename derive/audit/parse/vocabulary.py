@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from derive.audit.parse.commands import words
-from derive.audit.parse.tree import ONE, Kind, Node
+from derive.audit.parse.tree import ONE, Kind, Node, head_of
 
 USUAL_INDICES = frozenset("ijklmnt")
 _POSSIBLE_INDICES = frozenset([*"abcdghpqrsuvJKMNT", r"\ell"])
@@ -213,7 +213,11 @@ class _Usage:
         elif [part.kind for part in children] == [Kind.SYMBOL, Kind.MULTIPLY]:
             may_be_label = node.kind is Kind.POWER and children[0].name != "e"
             children = children[:1] if may_be_label else children
-        elif node.kind is Kind.POWER and children[0].kind is Kind.SYMBOL and children[1].is_letter:
+        elif (
+            node.kind is Kind.POWER
+            and head_of(children[0]).kind is Kind.SYMBOL
+            and children[1].is_letter
+        ):
             self.letters.add(children[1].name)
             children = children if children[0].name == "e" else children[:1]
         elif node.kind is Kind.POWER and _is_stepped(node):

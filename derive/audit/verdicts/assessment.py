@@ -145,8 +145,17 @@ def _failed(
         return unread
     if excuse := _beyond_the_points(trial) or _other_convention(court, claim, trial):
         return Outcome("unread", excuse, trial=trial)
+    # A small edit leaves the names as they are, so it cannot mend sides with unlike names.
+    is_calculus = claim.relation is not Relation.EQUAL or bool(
+        trial.reading.trees[0].kinds & _CALCULUS
+    )
+    is_apart = not is_calculus and len(expansion.lost) > 1 + is_left_sure
+    is_mistyped = trial.reading.setting.shapes.misfit >= 3 and result.status is Status.FAILS
+    is_beyond_repair = is_apart or is_mistyped or len(expansion.lost_functions) > is_calculus
     assumed: list[Attempt] = []
     others = list(islice(other_readings(trial.reading, trial.claim, court.past), MAX_READINGS))
+    if is_beyond_repair and trial.doubts:
+        others = [other for other in others if other.effect is not Effect.DOUBTED]
     if len(others) * sum(tree.size for tree in trial.reading.trees) > MAX_EXPANDED_NODES:
         return unread  # It is not wrong until they have all been tried.
     for other in others:
@@ -158,13 +167,7 @@ def _failed(
                 failures = [found, *failures]
             elif other.effect is Effect.ASSUMED and not found.trial.reading.expansion.strangers:
                 assumed.append(found)
-    # A small edit leaves the names as they are, so it cannot mend sides with unlike names.
-    is_calculus = claim.relation is not Relation.EQUAL or bool(
-        trial.reading.trees[0].kinds & _CALCULUS
-    )
-    is_apart = not is_calculus and len(expansion.lost) > 1 + is_left_sure
-    is_mistyped = trial.reading.setting.shapes.misfit >= 3 and result.status is Status.FAILS
-    if is_apart or is_mistyped or len(expansion.lost_functions) > is_calculus:
+    if is_beyond_repair:
         return unread
     for place, attempt in enumerate([*failures[:3], *assumed[:2]]):
         is_other = place > 0

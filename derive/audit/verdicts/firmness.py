@@ -26,6 +26,9 @@ def is_firm(court: Court, attempt: Attempt, *, is_calculation: bool) -> bool:
     claim, reading, expansion = trial.claim, trial.reading, trial.reading.expansion
     if result.status is not Status.FAILS or not _is_read_surely(court, trial):
         return False
+    conditions = [node.name for node in reading.trees[0].find(Kind.RELATION)]
+    if r"\ne" in conditions and not reading.setting.conditions and len(trial.plans[0][1]) > 1:
+        return False  # The indices that a sum leaves out may be left out of the claim too.
     if expansion.variables:
         return _is_firm_moment(court, trial)
     if claim.relation is Relation.FOLLOWS:

@@ -12,6 +12,7 @@ from derive.audit.verdicts.attempts import Court
 from derive.audit.verdicts.outcome import Outcome
 
 _MOST_PARTS = 4
+_MOST_OF_IT = 0.6  # A larger part of a member that could be compared would only fail again.
 
 
 def judge_part(court: Court, claim: Claim, *, is_left_sure: bool) -> Outcome | None:
@@ -22,7 +23,8 @@ def judge_part(court: Court, claim: Claim, *, is_left_sure: bool) -> Outcome | N
     is_optimum = right.items[0].text in OPTIMA
     for contrast in islice(contrasts(left.items, right.items), _MOST_PARTS):
         before, after = (Member(items, right.vocabulary) for items in contrast[:2])
-        if not (before.tree and after.tree):
+        is_most = court.tried(claim) and after.tree.size > _MOST_OF_IT * right.tree.size
+        if is_most or not (before.tree and after.tree):
             continue
         against = f"the part that it replaces (line {court.line(before)})"
         outcome = assess(court, Claim(before, after, against), is_left_sure=is_left_sure)

@@ -28,6 +28,7 @@ _DOUBTS = {
     "reach": "an operator without brackets may reach further, or less far",
     "call": "{} before a bracket may be a function or a factor",
     "long sum": "a sum without brackets may take in the terms after it",
+    "bracket": "the bracket that is never closed is one too many",
     "pairs": "the sum may run over one index or over pairs",
     "mixed number": "a number before a fraction may be added to it",
 }
@@ -193,12 +194,8 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
                 Effect.ASSUMED if is_told else Effect.DOUBTED, _flagged(options, f"case {k}"), case
             )
     rows = [node.args[1].name for made in reading.used for node in made.body().find(Kind.SUM)]
-    if (
-        rows
-        and {Kind.SUM, Kind.TRANSPOSE}.isdisjoint(right.kinds)
-        and not index_letters(add(left, right)) & {rows[-1], "i"}
-        and not right.names & set("nNm")
-    ):
+    has_rows = Kind.SUM in right.kinds or any(stem(name) in "nNmXY" for name in right.names)
+    if rows and not has_rows and not index_letters(add(left, right)) & {rows[-1], "i"}:
         yield Other(Effect.ASSUMED, _flagged(options, "one row"), "there is one row")
     varying = set(map(name_of, expander.varying))
     bare = {name_of(node) for tree in (left, right) for node in symbols_in(tree)} - {

@@ -10,6 +10,16 @@ with $\mu_i = b'(\theta_i)$ and $g(\mu_i) = x_i^T \beta$. Then
 $$\frac{\partial \ell}{\partial \beta_j} = \sum_i \frac{y_i - \mu_i}{b''(\theta_i) %s} x_{ij}$$"""
 
 WRONG = {
+    "a slip in the one part of a double integral that changes": (
+        r"""$$\iint (u \oplus v) \left(\frac{r \sqrt{1 - r}}{(1 - r)^3}\right) du dv
+        = \iint (u \oplus v) \left(\frac{r}{(1 - r)^{5/3}}\right) du dv$$""",
+        [(2, "step")],
+    ),
+    "a factor that one place has lost": (
+        r"""For matrices $X$ and $V$, let $b = (X^T V X)^{-1} X^T V y$. Then
+        $$y - X b = (I - X (X^T V X)^{-1} X^T) y$$""",
+        [(2, "step")],
+    ),
     "the score of any exponential family": (GLM % "g'(\\mu_i)^2", [(3, "step")]),
     "a variance of correlated variables": (
         r"""$U$ and $V$ are correlated, so
@@ -161,6 +171,22 @@ def test_a_right_text_is_confirmed_without_a_finding(name):
 def test_what_the_text_leaves_open_is_neither_right_nor_wrong(name):
     assert rules(OPEN[name]) == []
     assert verdicts(OPEN[name]) in (["unread"], ["definition"])
+
+
+def test_a_second_example_is_judged_by_its_own_symbols():
+    example = r"""## Lag {lag}
+    $$m(H_{{{x}_i}}) = a + b {x}_{{i-{lag}}}$$
+    $$L = \sum_i ({x}_i - m(H_{{{x}_i}}))^2$$
+    $$\frac{{\partial L}}{{\partial b}} = -2 \sum_i ({x}_i - m_i) {x}_{{i-{lag}}}$$
+    """
+    text = "\n".join(example.format(x=x, lag=lag) for x, lag in (("u", 1), ("v", 2)))
+    assert verdicts(text.replace("    ", "")).count("right") == 2
+
+
+def test_a_meaning_from_convention_is_listed_as_assumed():
+    text = r"""The loss is $$\sum_{i=1}^n (y_i - c x_i)^2$$ and so
+    $$\frac{\partial Q}{\partial c} = -2 \sum_{i=1}^n x_i (y_i - c x_i)$$"""
+    assert judge(text).steps[-1].assumes == ("Q is the objective of the model in line 1",)
 
 
 def test_the_steps_after_a_blamed_definition_say_what_they_assume():
