@@ -9,7 +9,7 @@ from benchmarks import report
 from benchmarks.harness import DisagreementError, Figure, Job, Timing, race
 from derive.files.atomic import write_text
 
-NAMES = ("survival", "beats", "meta", "kernels", "audit")
+NAMES = ("regression", "survival", "beats", "meta", "kernels", "audit")
 DOCS = Path(__file__).parent.parent / "docs"
 
 

@@ -2,6 +2,7 @@
 """Fitters for the lognormal family: its kernel, bound to derive.fit."""
 
 from derive.fit.beats import BeatModel
+from derive.fit.core import Model
 from derive.fit.kernel import Kernel, kernel_beside
 from derive.fit.survival import SurvivalModel
 
@@ -16,6 +17,7 @@ __all__ = [
     "kernel",
     "objective",
     "rescale_beats",
+    "row_loss",
     "simulate_beats",
     "track_beats",
 ]
@@ -29,3 +31,6 @@ rescale_beats = _beats.rescale_beats
 
 _survival = SurvivalModel(Kernel(kernel))
 fit = _survival.fit
+
+_core = Model(Kernel(kernel))
+row_loss = _core.row_loss

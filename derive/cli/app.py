@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from derive.cli import audit, beats, generate, meta, show, survival
+from derive.cli import audit, beats, fit, generate, meta, show, survival
 from derive.cli.common import echo, report_error
 from derive.errors import DeriveError, FitError
 
@@ -32,6 +32,7 @@ app = typer.Typer(
 app.command("audit")(audit.command)
 app.command("generate")(generate.command)
 app.command("show")(show.command)
+app.command("fit")(fit.command)
 app.command("survival")(survival.command)
 app.command("beats")(beats.command)
 app.command("meta")(meta.command)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from derive.cli.common import find_family, note
 from derive.errors import InputError
+from derive.files.spelling import listing
 from derive.files.text import read_text
 from derive.fit.kernel import Kernel, kernel_beside, module_from_source, shipped_kernel
 from derive.generated import BEAT_FAMILIES, SURVIVAL_FAMILIES
@@ -23,9 +24,23 @@ def survival_kernels(names: Sequence[str]) -> list[Kernel]:
     for name in dict.fromkeys(chosen):
         kernels += _from_file(Path(name)) if name.endswith(".py") else [shipped_kernel(name)]
     for kernel in kernels:
-        if "logsf" not in kernel.linked:
+        if kernel.information is not None:
             raise InputError(f"{kernel.name} is not a distribution of times. Name another family.")
     return kernels
+
+
+def row_kernel(name: str) -> Kernel:
+    """The one kernel that NAME, MODEL.py or MODEL.py:NAME means."""
+    path, colon, choice = name.rpartition(".py:")
+    if not colon and not name.endswith(".py"):
+        return shipped_kernel(find_family(name, SURVIVAL_FAMILIES))
+    file = Path(f"{path}.py" if colon else name)
+    kernels = {kernel.name: kernel for kernel in _from_file(file)}
+    if not colon and len(kernels) > 1:
+        raise InputError(
+            f"{file} declares {listing(kernels)}. Choose one, as in {file}:{min(kernels)}."
+        )
+    return kernels[find_family(choice, kernels) if colon else min(kernels)]
 
 
 def beat_kernel(name: str) -> Kernel:

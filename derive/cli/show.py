@@ -20,6 +20,7 @@ def command(
       derive show inverse_gaussian
     """
     from derive.emit.derivation import derivation
+    from derive.emit.generate import within_limits
     from derive.emit.load import load_families
     from derive.models import FAMILIES
 
@@ -27,4 +28,8 @@ def command(
         families = load_families(Path(family))
     else:
         families = [FAMILIES[find_family(family, FAMILIES)]]
-    echo("\n".join(map(derivation, families)).rstrip())
+    pages = []
+    for each in families:
+        with within_limits(each):
+            pages.append(derivation(each))
+    echo("\n".join(pages).rstrip())

@@ -1,22 +1,31 @@
 """A family's derivation, as Markdown with LaTeX."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sympy import Expr, Matrix, Piecewise, S, Symbol, latex, symbols
+from sympy import Expr, Matrix, Piecewise, S, Symbol, count_ops, exp, latex, symbols
+from sympy.printing.latex import LatexPrinter
 
 from derive.emit.render import render
-from derive.symbolic.differentiate import differentiate
+from derive.symbolic.differentiate import differentiate, shortest
 from derive.symbolic.family import BeatFamily, EffectFamily, Family
 from derive.symbolic.likelihood import Likelihood, likelihood_of
 from derive.symbolic.objectives import Summand, summand
-from derive.symbolic.primitives import Primitive
+from derive.symbolic.primitives import Primitive, normal_cdf
 from derive.symbolic.program import Block, Names, pruned
 
 _FUNCTIONS = {"logpdf": "f", "logsf": "S", "logcdf": "F"}
 _TITLES = {"logpdf": "density", "logsf": "survival function", "logcdf": "distribution function"}
 
+_INVERSE_LINKS: dict[str, Callable[[Expr], Expr]] = {
+    "log": exp,
+    "logit": lambda x: 1 / (1 + exp(-x)),
+    "probit": normal_cdf,
+    "cloglog": lambda x: 1 - exp(-exp(x)),
+}
+_LONGEST_LINE = 25  # operations
 _SUM = r"\sum_{i=1}^{n} \left[%s\right]"
 
 Labels = Mapping[Symbol, str]
@@ -28,15 +37,36 @@ class Section(NamedTuple):
     equations: list[str]
 
 
+class _Printer(LatexPrinter):
+    """Special functions as a reader writes them."""
+
+    def _call(self, name: str, argument: Expr, exp: str | None) -> str:
+        text = rf"{name}\left({self._print(argument)}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+    def _print_loggamma(self, call: Expr, exp: str | None = None) -> str:
+        return self._call(r"\ln\Gamma", call.args[0], exp)
+
+    def _print_polygamma(self, call: Expr, exp: str | None = None) -> str:
+        order, argument = call.args
+        mark = "'" * int(order) if order in (0, 1, 2) else f"^{{({self._print(order)})}}"
+        return self._call(rf"\psi{mark}", argument, exp)
+
+    def _print_log1p(self, call: Expr, exp: str | None = None) -> str:
+        return self._call(r"\ln", 1 + call.args[0], exp)
+
+
 def derivation(family: Family) -> str:
-    likelihood = likelihood_of(family)
+    likelihood = likelihood_of(family, mend=False)
     sections = [_definitions(likelihood), *_primitives(likelihood)]
     for term in likelihood.terms:
         sections += _term_sections(likelihood, term)
     if isinstance(family, EffectFamily):
         sections.append(_random_effects(likelihood))
-    else:
+    elif "logsf" in likelihood.terms:
         sections.append(_survival(likelihood))
+    else:
+        sections.append(_regression(family))
     if isinstance(family, BeatFamily):
         sections += _beats(likelihood)
     return render("derivation.md.jinja", name=family.name, sections=sections)
@@ -44,13 +74,15 @@ def derivation(family: Family) -> str:
 
 def _tex(expression: Expr, labels: Labels | None = None) -> str:
     names = {s: _symbol(s) for s in expression.free_symbols} | dict(labels or {})
-    return latex(expression, symbol_names=names, ln_notation=True)
+    return _Printer({"symbol_names": names, "ln_notation": True}).doprint(expression)
 
 
 def _symbol(symbol: Symbol) -> str:
     """A letter as it is, and a word upright, so that it does not read as a product."""
     if "_{" in symbol.name:
         return symbol.name
+    if made := re.fullmatch(r"(inner|total)(\d*)", symbol.name):  # named by the chain rule
+        return rf"\mathsf{{{'u' if made[1] == 'inner' else 's'}}}_{{{made[2] or 1}}}"
     if symbol.name in ("tau2", "sigma2"):  # variances
         return rf"{{\{symbol.name[:-1]}^2}}"
     if len(symbol.name) == 1 or latex(symbol).startswith("\\"):
@@ -76,7 +108,9 @@ def _definitions(likelihood: Likelihood) -> Section:
     family = likelihood.family
     equations = [f"{_symbol(s)} = {_tex(value)}" for s, value in likelihood.where.items()]
     equations += [
-        f"{_FUNCTIONS[term]}({_symbol(family.variable)}) = {_tex(form)}"
+        f"{_log_of(term, family.variable)} = {_tex(family.log_density)}"
+        if form == exp(family.log_density or 0, evaluate=False)
+        else f"{_FUNCTIONS[term]}({_symbol(family.variable)}) = {_tex(form)}"
         for term, form in likelihood.textbook.items()
     ]
     links = ", ".join(f"${_symbol(p)}$ ({link})" for p, link in family.links.items())
@@ -86,7 +120,7 @@ def _definitions(likelihood: Likelihood) -> Section:
 def _primitives(likelihood: Likelihood) -> Iterator[Section]:
     formulas = (*likelihood.terms.values(), *likelihood.where.values())
     kinds = {type(call): len(call.args) for f in formulas for call in f.atoms(Primitive)}
-    calls = [kind(*symbols("x y", real=True)[:count]) for kind, count in kinds.items()]
+    calls = [kind(*symbols("x y z", real=True)[:count]) for kind, count in kinds.items()]
     if calls:
         text = "These functions have their own numerical forms and derivative rules."
         yield Section(
@@ -98,6 +132,8 @@ def _term_sections(likelihood: Likelihood, term: str) -> Iterator[Section]:
     family, formula = likelihood.family, likelihood.terms[term]
     cases = formula.args if isinstance(formula, Piecewise) else [(formula, None)]
     for value, condition in cases:
+        if value.is_infinite:
+            continue
         names = Names((*family._data, *family.parameters, *family.where))
         block = pruned(differentiate(value, likelihood.where, family.parameters, names))
         labels = _labels(block)
@@ -125,11 +161,9 @@ def _labels(block: Block) -> dict[Symbol, str]:
     for targets, call in block.assignments:
         if len(targets) > 1:
             name = call.func.__name__.removesuffix("_jet")
-            marks = (
-                ("", "'", "''")
-                if len(targets) == 3
-                else ("", "_1", "_2", "_{11}", "_{12}", "_{22}")
-            )
+            axes = "123"[: len(call.args)]
+            orders = [*axes, *map("".join, combinations_with_replacement(axes, 2))]
+            marks = ["", "'", "''"] if len(axes) == 1 else ["", *(f"_{{{o}}}" for o in orders)]
             arguments = [_tex(argument, labels) for argument in call.args]
             for target, mark in zip(targets, marks, strict=True):
                 labels[target] = Primitive.written(name, mark, arguments)
@@ -140,6 +174,14 @@ def _labels(block: Block) -> dict[Symbol, str]:
                 order.insert(0, by)
             labels[targets[0]] = rf"\left({_partial(_tex(target, labels), order)}\right)"
     return labels
+
+
+def _short_summand(likelihood: Likelihood, *arguments: Any) -> Summand:
+    """Written out where each line stays short, and else in the row terms' own derivatives."""
+    row = summand(likelihood, *arguments)
+    if max(map(count_ops, row.entries.values())) <= _LONGEST_LINE:
+        return row
+    return summand(likelihood, *arguments, written_out=False)
 
 
 def _sums(name: str, row: Summand, labels: Labels, layout: str = _SUM) -> list[str]:
@@ -153,11 +195,40 @@ def _sums(name: str, row: Summand, labels: Labels, layout: str = _SUM) -> list[s
     ]
 
 
+def _regression(family: Family) -> Section:
+    """The chain rule from the rows' derivatives to those by the coefficients."""
+    eta = Symbol("eta", real=True)
+    equations = []
+    for parameter, link in family.links.items():
+        if link != "identity":
+            inverse = _INVERSE_LINKS[link](eta)
+            own = {eta: rf"\eta_{{{_symbol(parameter)}}}"}
+            name = _symbol(parameter)
+            slope, bend = (shortest(inverse.diff(eta, order)) for order in (1, 2))
+            equations += [
+                f"{name} = {_tex(inverse, own)}",
+                rf"{name}' = {_tex(slope, own)}, \quad {name}'' = {_tex(bend, own)}",
+            ]
+    first = r"\frac{\partial \ln f}{\partial \theta_j}"
+    second = r"\frac{\partial^2 \ln f}{\partial \theta_j \partial \theta_k}"
+    equations += [
+        r"\frac{\partial \ell}{\partial \beta_j} = " + _SUM % rf"{first} \theta_j' x_{{ij}}",
+        r"\frac{\partial^2 \ell}{\partial \beta_j \partial \beta_k^T} = "
+        + _SUM % rf"{second} \theta_j' \theta_k' + \delta_{{jk}} {first} \theta_j''"
+        + " x_{ij} x_{ik}^T",
+    ]
+    text = (
+        r"Each parameter $\theta_j$ is the inverse link of $\eta_j = x_{ij}^T \beta_j$. "
+        r"A prime is a derivative by $\eta_j$."
+    )
+    return Section("Regression: the score and the Hessian", text, equations)
+
+
 def _survival(likelihood: Likelihood) -> Section:
     t, e = Symbol("t_{i}", positive=True), Symbol("e_{i}", positive=True)
     y, late = Symbol("y_{i}"), Symbol("late")
     parts = [(y, "logpdf", t), (1 - y, "logsf", t), (-late, "logsf", e)]
-    row = summand(likelihood, parts, likelihood.family.parameters)
+    row = _short_summand(likelihood, parts, likelihood.family.parameters)
     text = "Row $i$ enters at $e_i$ and leaves at $t_i$, by an event if $y_i$ is 1."
     equations = _sums(r"\ell", row, {late: "I(e_{i} > 0)"})
     return Section("Survival, with censoring and delayed entry", text, equations)
@@ -172,7 +243,9 @@ def _beats(likelihood: Likelihood) -> list[Section]:
         covariates = (Symbol(f"x_{{{index},{column}}}") for column in "jq")
         parts = [(-eta, term, Symbol(f"{time}_{{{index}}}", positive=True))]
         coefficients = (dispersion, *extra, *thetas)
-        found = summand(likelihood, parts, coefficients, dict(zip(thetas, covariates, strict=True)))
+        found = _short_summand(
+            likelihood, parts, coefficients, dict(zip(thetas, covariates, strict=True))
+        )
         # Without θ_j, an entry for θ_q only repeats one for θ_j.
         kept = {o: x for o, x in found.entries.items() if thetas[1] not in o or thetas[0] in o}
         return found._replace(entries=kept)

@@ -1,17 +1,22 @@
 """The generator's driver: from declarations to the text of their modules."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from derive.emit.accuracy import accuracy_warnings
 from derive.emit.load import load_families
 from derive.emit.output import Output
 from derive.emit.render import render_fitter, render_index, render_kernel
+from derive.errors import DeriveError
 from derive.models import FAMILIES
+from derive.symbolic.clock import OutOfTime, time_limit
 from derive.symbolic.compile import compile_kernel
 from derive.symbolic.family import Family
 from derive.symbolic.likelihood import likelihood_of
 
+MOST_SECONDS = 12
 _KERNELS_INDEX = '"""One kernel for each family. Each runs alone, with NumPy and SciPy."""\n'
 
 
@@ -25,14 +30,38 @@ def generate_shipped() -> Output:
 def generate_model(path: Path) -> tuple[Output, list[str]]:
     """The modules for a user's model file, and warnings of where they lose accuracy."""
     families = load_families(path)
-    modules = _modules(families)
-    warnings = [
-        warning
-        for family in families
-        for warning in accuracy_warnings(likelihood_of(family), modules[_kernel_path(family)])
-    ]
+    modules: dict[str, str] = {}
+    warnings: list[str] = []
+    for family in families:
+        deadline = time.process_time() + MOST_SECONDS
+        with within_limits(family):
+            modules |= _modules([family])
+        likelihood = likelihood_of(family)
+        warnings += likelihood.warnings
+        warnings += accuracy_warnings(likelihood, modules[_kernel_path(family)], deadline)
     indexes = {"__init__.py": '"""Generated fitters."""\n', "kernels/__init__.py": _KERNELS_INDEX}
     return Output(path.name, modules, indexes), warnings
+
+
+@contextmanager
+def within_limits(family: Family) -> Iterator[None]:
+    """Refuse a user's family on which SymPy takes too long, or fails."""
+    try:
+        with time_limit(MOST_SECONDS):
+            yield
+    except OutOfTime:
+        family._refuse(
+            f"its derivation takes more than {MOST_SECONDS} s. Name its repeated parts in `where`, "
+            "or give it as `log_density` alone"
+        )
+    except DeriveError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200]
+        family._refuse(
+            f"SymPy cannot work with its formulas ({type(error).__name__}: {cause}). Write them "
+            "in other terms, such as Piecewise with plain inequalities"
+        )
 
 
 def _kernel_path(family: Family) -> str:
@@ -43,5 +72,5 @@ def _modules(families: Iterable[Family]) -> dict[str, str]:
     modules = {}
     for family in families:
         modules[_kernel_path(family)] = render_kernel(compile_kernel(likelihood_of(family)))
-        modules[f"{family.name}.py"] = render_fitter(family)
+        modules[f"{family.name}.py"] = render_fitter(likelihood_of(family))
     return modules

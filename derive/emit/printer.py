@@ -3,7 +3,21 @@
 import keyword
 from collections.abc import Collection
 
-from sympy import Add, And, Expr, Mul, Not, Or, Pow, S, Symbol, default_sort_key
+from sympy import (
+    Add,
+    And,
+    Expr,
+    Mul,
+    Not,
+    Or,
+    Pow,
+    S,
+    Symbol,
+    default_sort_key,
+    gamma,
+    log,
+    loggamma,
+)
 from sympy.core.relational import Relational
 
 from derive.symbolic.functions import FUNCTIONS
@@ -53,6 +67,9 @@ class Printer:
             return text, _SUM if text.startswith("-") else _PRODUCT
         if node.is_Pow:
             return self._power(node)
+        if isinstance(node, log) and isinstance(node.args[0], gamma):
+            # SymPy writes log Γ of an integer so, and Γ overflows at 172.
+            node = loggamma(*node.args[0].args, evaluate=False)
         known = FUNCTIONS.get(type(node))
         name = known.code if known else f"_{node.func.__name__}"
         return f"{name}({', '.join(map(self, node.args))})", _ATOM

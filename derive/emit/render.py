@@ -8,6 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
+from sympy import Piecewise, Symbol, oo, true
 
 from derive.emit.layout import INDENT, WIDTH, signature, statement
 from derive.emit.printer import identifier
@@ -15,15 +16,18 @@ from derive.emit.routines import FunctionText, plain_function, term_functions
 from derive.emit.support import support_for
 from derive.symbolic.compile import CompiledKernel, Routine
 from derive.symbolic.family import BeatFamily, EffectFamily, Family
+from derive.symbolic.likelihood import Likelihood
 from derive.symbolic.program import Block
+from derive.symbolic.support import support_of
 
-# For each public term: what it is, and its value below the support.
+# For each public term: what it is, and its values below and above the support.
 _TERMS = {
-    "logpdf": ("the log density", "-np.inf"),
-    "logsf": ("the log survival function", "0.0"),
-    "logcdf": ("the log distribution function", "-np.inf"),
+    "logpdf": ("the log density", "(-np.inf, -np.inf)"),
+    "logsf": ("the log survival function", "(0.0, -np.inf)"),
+    "logcdf": ("the log distribution function", "(-np.inf, 0.0)"),
 }
 _EXTRAS = {
+    "bounds": "The fixed bounds of the support, and then the points that it has besides.",
     "start": "Starting values on the link scale, from rough moments of the times and their logs.",
     "slopes": "The gradient and upper Hessian of the log density, without its costly value.",
     "moments": "The mean and the variance.",
@@ -32,13 +36,15 @@ _EXTRAS = {
 }
 # For each kind of family: the packages of derive.fit that it binds to, the class, its methods.
 _SURVIVAL = ("survival", "SurvivalModel", ("fit",))
+_ROWS = ("core", "Model", ("fit", "row_loss"))
+_LOSS = ("core", "Model", ("row_loss",))
 _BEATS = (
     "beats",
     "BeatModel",
     ("objective", "fit_beats", "track_beats", "simulate_beats", "rescale_beats"),
 )
 _META = ("meta", "MetaModel", ("fit", "fit_many"))
-_TASKS = {BeatFamily: (_BEATS, _SURVIVAL), EffectFamily: (_META,)}
+_TASKS = {BeatFamily: (_BEATS, _SURVIVAL, _LOSS), EffectFamily: (_META,)}
 
 
 def render(template: str, **values: Any) -> str:
@@ -71,15 +77,17 @@ def render_kernel(kernel: CompiledKernel) -> str:
         formulas=[line for name, x in formulas.items() for line in _wrapped(f"{name} = {x}")],
         exports=sorted(term + kind for term in likelihood.terms for kind in ("", "_derivatives")),
         imports=_imports(code),
-        constants=_constants(family),
+        constants=_constants(likelihood),
         functions=functions,
         support=support,
         tables={"_NATURAL": natural, "_LINKED": linked},
     )
 
 
-def render_fitter(family: Family) -> str:
-    tasks = _TASKS.get(type(family), (_SURVIVAL,))
+def render_fitter(likelihood: Likelihood) -> str:
+    family = likelihood.family
+    censorable = "logsf" in likelihood.terms and not (family.columns or family.cutpoints)
+    tasks = _TASKS.get(type(family), (_SURVIVAL, _LOSS) if censorable else (_ROWS,))
     exports = sorted(["kernel", *(method for _, _, methods in tasks for method in methods)])
     imports = [f"from derive.fit.{package} import {model}" for package, model, _ in tasks]
     imports.append("from derive.fit.kernel import Kernel, kernel_beside")
@@ -114,17 +122,33 @@ def _environment() -> Environment:
     )
 
 
-def _constants(family: Family) -> list[str]:
+def _constants(likelihood: Likelihood) -> list[str]:
+    family = likelihood.family
+    support, discrete = support_of(family), bool(family.variable.is_integer)
+
     def strings(items: Iterable[object]) -> str:
         quoted = [f'"{item}"' for item in items]
         return f"({', '.join(quoted)}{',' * (len(quoted) == 1)})"
 
+    def kinds(column: Symbol) -> list[str]:
+        sign = "positive" if column.is_positive else "nonnegative"
+        return [kind for kind in ("integer", sign) if getattr(column, f"is_{kind}")]
+
+    columns = ", ".join(f'"{column}": {strings(kinds(column))}' for column in family._data[1:])
+    open_at_zero = support.lower.is_nonnegative and not (discrete or support.points)
+    density = likelihood.terms["logpdf"]
+    edges = [t for x, t in density.args if x == -oo] if isinstance(density, Piecewise) else []
+    moving = any(family._inline(t).has(*family.parameters) or t == true for t in edges)
     constants = {
         "NAME": f'"{family.name}"',
         "PARAMETERS": strings(family.parameters),
         "LINKS": strings(family.links.values()),
         "LOCATION": f'"{family.location}"',
-        "SUPPORT": '"positive"' if family.variable.is_positive else '"real"',
+        "SUPPORT": '"positive"' if open_at_zero or support.lower.is_positive else '"real"',
+        "DISCRETE": str(discrete),
+        "MOVING_EDGE": str(moving),
+        "COLUMNS: dict[str, tuple[str, ...]]": f"{{{columns}}}",
+        "CUTPOINTS: tuple[str, ...]": strings(family.cutpoints),
     }
     return [line for key, text in constants.items() for line in statement(f"{key} = ", text, "")]
 
@@ -145,9 +169,10 @@ def _public_functions(kernel: CompiledKernel) -> list[FunctionText]:
     functions = []
     for term in kernel.likelihood.terms:
         meaning, edge = _TERMS[term]
-        flat = f"({edge}, (0.0,) * {size}, (0.0,) * {size * (size + 1) // 2})"
-        value = f"_evaluate(_{term}, {edge}, {', '.join(names)})"
-        derivatives = f"_stacked(_evaluate(_{term}_derivatives, {flat}, {', '.join(names)}))"
+        flat = f"((0.0,) * {size}, (0.0,) * {size * (size + 1) // 2})"
+        value = f"_evaluate(_{term}, {edge}, (), {', '.join(names)})"
+        call = ", ".join((f"_{term}_derivatives", edge, flat, *names))
+        derivatives = f"_stacked(_evaluate({call}))"
         functions += [
             FunctionText(
                 signature(term, arguments, "Array"),

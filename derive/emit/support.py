@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 
 # In an order that defines each constant before its use.
-_MODULES = ("rows", "exponential", "normal", "jet", "gamma")
+_MODULES = ("rows", "exponential", "normal", "jet", "gamma", "beta")
 _DECLARED_BY_TEMPLATE = {"Array"}
 
 

@@ -1,1 +1,1 @@
-"""Fitting on generated kernels: one assembler, one Newton solver, one folder per task."""
+"""Fitting on generated kernels: a generic core, and a folder for each task."""

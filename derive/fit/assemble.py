@@ -15,6 +15,7 @@ from derive.fit.arrays import Array, Index
 from derive.fit.kernel import RowDerivatives
 
 Designs = Sequence[Array | None]
+_ZERO: Any = np.float64(0)  # A predictor without coefficients.
 
 
 def _spans(designs: Designs) -> list[slice]:
@@ -111,7 +112,7 @@ class Layout:
 
     def predictors(self, coefficients: Array, designs: Sequence[Any]) -> list[Any]:
         """Each parameter on each row, or as a scalar where it has no slopes."""
-        result = [coefficients[span.start] for span in self.spans]
+        result = [coefficients[s.start] if s.stop > s.start else _ZERO for s in self.spans]
         for i in self._varying:
             rows = coefficients[self.slopes[i]] @ designs[i]
             if self.intercepts[i]:

@@ -8,7 +8,7 @@ imports pandas.
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
@@ -45,6 +45,7 @@ class Labels:
 
     codes: Index
     levels: tuple[str, ...]
+    order: tuple[str, ...] = ()  # All the categories of a pandas Categorical, used or not.
 
     @property
     def missing(self) -> Mask:
@@ -59,7 +60,8 @@ class Labels:
         codes = self.codes[keep]
         used = Labels(codes, self.levels).counts() > 0
         renumbered = np.append(np.cumsum(used) - 1, -1)
-        return Labels(renumbered[codes], tuple(self.levels[i] for i in np.flatnonzero(used)))
+        levels = tuple(self.levels[i] for i in np.flatnonzero(used))
+        return Labels(renumbered[codes], levels, self.order)
 
     def notes(self, name: str) -> tuple[str, ...]:
         """Warnings of levels that are probably one spelled in two ways, or missing values."""
@@ -167,7 +169,7 @@ def numbers_or_labels(source: Any, data: Any = None, *, role: str) -> Array | La
         return _finite(_floats(column), column, data, name)
     _check_readable(source, data, column, name)
     found = _labels(column)
-    if hasattr(column, "cat") or not (_mostly_numbers(found) or _are_quantities(found)):
+    if hasattr(column, "cat") or not are_numbers(found.levels, found.counts()):
         return found
     hint = f" If it holds categories, write C({source})." if isinstance(source, str) else ""
     return _finite(_parse(found, _owner(column, data), name, hint), column, data, name)
@@ -229,7 +231,7 @@ def sort_levels(levels: Any) -> tuple[str, ...]:
 def _named_events(
     found: Labels, codes: list[str], wanted: str, owner: Any, name: str
 ) -> tuple[Array, str | None]:
-    if is_number(wanted) and _mostly_numbers(found):
+    if is_number(wanted) and _mostly_numbers(found.levels, found.counts()):
         _parse(found, owner, name, "")  # Among numeric codes, a word is a slip.
     # "none" is no event, and so is "-" beside "+".
     absent = MISSING_NUMBER - {wanted, "none", "nil", "-" if wanted == "+" else ""}
@@ -336,7 +338,8 @@ def _labels(column: Any) -> Labels:
     levels = tuple(distinct) if hasattr(column, "cat") else sort_levels(distinct)
     position = {level: i for i, level in enumerate(levels)}
     renumbered = np.array([*(position.get(name, -1) for name in names), -1], dtype=np.intp)
-    return Labels(renumbered[codes], levels).take(slice(None))
+    order = levels if hasattr(column, "cat") else ()
+    return Labels(renumbered[codes], levels, order).take(slice(None))
 
 
 def _is_missing(value: Any) -> bool:
@@ -345,18 +348,22 @@ def _is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
-def _mostly_numbers(found: Labels) -> bool:
-    counts = found.counts()
-    numeric = np.array([is_number(level) for level in found.levels], dtype=bool)
-    words = ~numeric & np.array([fold(v) not in MISSING_NUMBER for v in found.levels], dtype=bool)
+def are_numbers(levels: Sequence[str], counts: Index) -> bool:
+    """Whether a column of text, with so many rows of each value, is meant as numbers."""
+    return _mostly_numbers(levels, counts) or _are_quantities(levels)
+
+
+def _mostly_numbers(levels: Sequence[str], counts: Index) -> bool:
+    numeric = np.array([is_number(level) for level in levels], dtype=bool)
+    words = ~numeric & np.array([fold(v) not in MISSING_NUMBER for v in levels], dtype=bool)
     by_rows = counts[numeric].sum() >= max(counts[words].sum(), 1)
     return bool(by_rows or numeric.sum() > words.sum())
 
 
-def _are_quantities(found: Labels) -> bool:
+def _are_quantities(levels: Sequence[str]) -> bool:
     """Many values such as 12%, 1,5 or 2020-03-01 are not meant as categories."""
-    quantities = sum(_QUANTITY.fullmatch(level) is not None for level in found.levels)
-    return quantities > max(_FEW_LEVELS, len(found.levels) / 2)
+    quantities = sum(_QUANTITY.fullmatch(level) is not None for level in levels)
+    return quantities > max(_FEW_LEVELS, len(levels) / 2)
 
 
 def _parse(found: Labels, owner: Any, name: str, hint: str) -> Array:

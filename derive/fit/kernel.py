@@ -1,6 +1,7 @@
 """A generated kernel module, as the fitters see it."""
 
 import importlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -10,7 +11,7 @@ from derive.errors import InputError
 
 # The newest layout of kernel module that this release reads. Users keep their generated modules,
 # so a new layout takes a new number, and `Kernel` goes on reading the old ones.
-FORMAT = 1
+FORMAT = 2
 
 _SHIPPED = "derive.generated.kernels."
 
@@ -54,8 +55,39 @@ class Kernel:
         self.moments: Any = getattr(module, "_moments", None)
         self.reciprocal_moments: Any = getattr(module, "_reciprocal_moments", None)
         self.from_moments: Any = getattr(module, "_from_moments", None)
+        # Format 1 had only continuous variables, positive or real, with nothing else in a row.
+        self.discrete: bool = getattr(module, "DISCRETE", False)
+        self.columns: dict[str, tuple[str, ...]] = getattr(module, "COLUMNS", {})
+        self.cutpoints: tuple[str, ...] = getattr(module, "CUTPOINTS", ())
+        self.moving_edge: bool = getattr(module, "MOVING_EDGE", False)
+        whole = (0 if self.support == "positive" else -math.inf, math.inf)
+        # From the columns: the lower and the upper bound, and then the points that have a mass.
+        self.bounds: Callable[..., tuple[Any, ...]] = getattr(module, "_bounds", lambda: whole)
+        self.restricted = bool(self.discrete or self.columns) or self.bounds() != whole
         # Read now: a user may regenerate the file while a fit is still to be pickled.
         self._source = None if module.__name__.startswith(_SHIPPED) else _source_of(module)
+
+    def supports(self, values: Any, *known: Any) -> Any:
+        """Which values are possible, as far as the parameters have no say in that."""
+        lower, upper, *points = self.bounds(*known)
+        if self.discrete:
+            return (values >= lower) & (values <= upper) & (values % 1 == 0)
+        inside = (values > lower) & (values < upper)
+        for point in points:
+            inside = inside | (values == point)
+        return inside
+
+    def without_tails(self, purpose: str) -> str:
+        """The message for a family that has only a density."""
+        if self.columns or self.cutpoints:
+            return (
+                f"{self.name} has known columns or cutpoints, and so not the survival function "
+                f"that {purpose}. Write the censoring into `log_density`, with a flag column."
+            )
+        return (
+            f"{self.name} has no survival function, which {purpose}. Give `survival` or `cdf` in "
+            "its declaration."
+        )
 
     def __reduce__(self) -> tuple[Callable[..., "Kernel"], tuple[str, ...]]:
         if self._source is None:

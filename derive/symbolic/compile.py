@@ -1,24 +1,18 @@
 """All the programs of one kernel: each row term, on the natural scale and on the link scale."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sympy import Expr, Function, Piecewise, S, Symbol, exp, log, ordered, sympify
-from sympy.codegen.cfunctions import log1p
+from sympy import Add, Expr, Function, Piecewise, S, Symbol, ordered, sympify
 
 from derive.symbolic.differentiate import differentiate
 from derive.symbolic.family import BeatFamily, EffectFamily, Family, Times, inline
 from derive.symbolic.likelihood import Likelihood
-from derive.symbolic.primitives import softplus
+from derive.symbolic.links import LINKS, on_link_scale
 from derive.symbolic.program import Assignment, Block, Branch, Names, Program, result_stems
 from derive.symbolic.share import share
-
-_LINK_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
-    "identity": lambda x: x,
-    "log": log,
-    "logit": lambda x: log(x / (1 - x)),
-}
+from derive.symbolic.support import support_of
 
 
 class Routine(NamedTuple):
@@ -84,6 +78,7 @@ def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
     event = names.fresh("event")
     if (censored := _censored(terms, event)) is not None:
         linked["censored"] = routines(censored, link_scale, event)
+    linked |= {name: routines(part, link_scale) for name, part in _parts(likelihood).items()}
     extras = _extras(family)
     if isinstance(family, EffectFamily):
         extras["slopes"] = _without_value(terms["logpdf"], where, natural["logpdf"].inputs)
@@ -100,6 +95,19 @@ def _censored(terms: Mapping[str, Expr], event: Symbol) -> Expr | None:
     ):
         return None
     return logsf + event * (logpdf - logsf)
+
+
+def _parts(likelihood: Likelihood) -> dict[str, Expr]:
+    """A count's term, split off what lacks the location and so can be tabulated by the count."""
+    family, term = likelihood.family, likelihood.terms["logpdf"]
+    if not family.variable.is_integer or family.columns or term.has(Piecewise):
+        return {}
+    parts = (part for part in Add.make_args(term) if not family._inline(part).has(family.location))
+    unlocated = Add(*parts)
+    calls = inline(unlocated, likelihood.where).atoms(Function)
+    if not any(call.has(family.variable) and call.has(*family.parameters) for call in calls):
+        return {}
+    return {"located": term - unlocated, "unlocated": unlocated}
 
 
 def _information(logpdf: Expr, where: Mapping[Symbol, Expr], location: Symbol) -> Expr:
@@ -122,20 +130,14 @@ def _prepared(formulas: Sequence[Expr], family: Family, names: Names) -> dict[Sy
         hoisted[call] = names.fresh(stem)
     used = set().union(*(formula.xreplace(hoisted).free_symbols for formula in formulas))
     everything = {**{x: x for x in family._data}, **{s: call for call, s in hoisted.items()}}
-    return {symbol: value for symbol, value in everything.items() if symbol in used}
+    needed = {symbol: value for symbol, value in everything.items() if symbol in used}
+    return needed or {family.variable: family.variable}
 
 
 def _relink(expression: Expr, family: Family, parameters: Mapping[Symbol, Symbol]) -> Expr:
     for natural, linked in parameters.items():
-        if natural == linked:
-            continue
-        if family.links[natural] == "log":
-            expression = expression.xreplace({natural: exp(linked)})
-        else:
-            log_rest = -softplus(linked)
-            expression = expression.xreplace({log1p(-natural): log_rest})
-            expression = expression.subs(1 - natural, exp(log_rest))
-            expression = expression.xreplace({natural: exp(-softplus(-linked))})
+        if natural != linked:
+            expression = on_link_scale(expression, natural, family.links[natural], linked)
     return expression
 
 
@@ -149,7 +151,7 @@ def _program(
     if condition is S.true:
         return chosen
     otherwise = _program(Piecewise(*rest) if rest else S.NaN, where, inputs, derivatives)
-    return Branch(inline(condition, where), chosen, otherwise)
+    return Branch(inline(condition, where).to_nnf(simplify=False), chosen, otherwise)
 
 
 def _block(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives: bool) -> Block:
@@ -174,7 +176,9 @@ def _extras(family: Family) -> dict[str, Routine]:
             tuple(arguments), share(Block((), tuple(outputs)), arguments, Names(arguments))
         )
 
-    extras = {}
+    support = support_of(family)
+    bounds = Block((), (support.lower, support.upper, *support.points))
+    extras = {"bounds": Routine(family._data[1:], bounds)}
     if family.start is not None:
         extras["start"] = routine(Times(), _start(family))
     if isinstance(family, BeatFamily):
@@ -195,7 +199,7 @@ def _start(family: Family) -> list[Expr]:
             f"({type(error).__name__}: {error})"
         )
     linked = [
-        _LINK_FUNCTIONS[link](x) for link, x in zip(family.links.values(), values, strict=True)
+        LINKS[link].function(x) for link, x in zip(family.links.values(), values, strict=True)
     ]
     for parameter, value in zip(family.parameters, linked, strict=True):
         if value.free_symbols - set(Times()) or value.is_real is False:

@@ -101,7 +101,7 @@ class _ChainRule:
                 f"{call.stem}_{call.args[0].free_symbols.pop()}" if _is_plain(call) else call.stem
             )
             value = self._calls[call] = self._names.fresh(stem)
-            letters = "xy" if len(arguments) > 1 else [""]
+            letters = "xyz" if len(arguments) > 1 else [""]
             first = [self._names.fresh(f"{value}_d{letters[i]}") for i in axes]
             second = {
                 (i, j): self._names.fresh(f"{value}_d{letters[i]}d{letters[j]}")

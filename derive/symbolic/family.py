@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
-from sympy import Expr, Float, Rational, Symbol, sympify
+from sympy import Expr, Float, Rational, Symbol, exp, oo, sympify, true
+from sympy.logic.boolalg import Boolean
 
 from derive.errors import InputError
+from derive.symbolic.functions import in_basic_functions
+from derive.symbolic.links import LINKS
 
-LINKS = ("identity", "log", "logit")
 TEXTBOOK_FORMS = ("density", "survival", "cdf", "hazard", "cumulative_hazard")
 STABLE_FORMS = ("log_density", "log_survival", "log_cdf")
 
@@ -33,20 +35,26 @@ class Times(NamedTuple):
 
 @dataclass(eq=False)
 class Family:
-    """A distribution of times, written in SymPy.
+    """The distribution of one row's response, written in SymPy.
 
-    Give at least one of `density`, `survival`, `cdf`, `hazard` and `cumulative_hazard`; the rest
-    is derived, and all that is given is checked to agree.
+    Give at least one of `density`, `log_density`, `survival`, `cdf`, `hazard` and
+    `cumulative_hazard`; the rest is derived, and all that is given is checked to agree.
 
     Attributes:
         name: The name of the generated module.
-        variable: The time. Declare it `positive=True`, or `real=True` for the whole line.
+        variable: The response: `positive=True`, `nonnegative=True` or `real=True`. With
+            `integer=True` the density is a mass function.
         parameters: A positive one is fitted on the log scale, a real one as it is.
+        columns: Other values that are known in each row, such as a number of trials.
+        support: The bounds (lower, upper), closed for integers, or a condition such as 1 + ξz > 0.
+        point_masses: Values that have a probability beside the density, and those probabilities.
+        cutpoints: The parameters that must increase. They replace the location's intercept.
         location: The parameter on which covariates act. The first, unless given.
-        links: Other scales than those: "identity", "log", or "logit" for a probability.
+        links: Other scales: "identity", "log", or "logit", "probit" or "cloglog" for a probability.
         where: Intermediate symbols and their values. Generated code keeps their names.
-        log_density, log_survival, log_cdf: Forms that are accurate in the tails, where the
-            automatic ones are not.
+        log_density, log_survival, log_cdf: Beside another form, these are used as they stand, for
+            tails where the automatic ones are not accurate.
+        normalised: False for a `log_density` that need not integrate to 1, such as minus a loss.
         start: Starting values, as a function of `times.mean`, `.sd`, `.log_mean` and `.log_sd`.
     """
 
@@ -66,12 +74,17 @@ class Family:
     location: Symbol | None = None
     links: Mapping[Symbol, str] = field(default_factory=dict)
     start: Callable[[Times], Mapping[Symbol, Any]] | None = None
+    columns: Sequence[Symbol] = ()
+    support: Any = None
+    point_masses: Mapping[Any, Any] = field(default_factory=dict)
+    cutpoints: Sequence[Symbol] = ()
+    normalised: bool = True
 
     def __post_init__(self) -> None:
         self._check_name()
-        if isinstance(self.parameters, Symbol):
-            self.parameters = (self.parameters,)
-        self.parameters = tuple(self.parameters)
+        for role in ("parameters", "columns", "cutpoints"):
+            symbols = getattr(self, role)
+            setattr(self, role, (symbols,) if isinstance(symbols, Symbol | str) else tuple(symbols))
         self._check_symbols()
         self.location = self.parameters[0] if self.location is None else self.location
         self._check_roles()
@@ -83,7 +96,12 @@ class Family:
     @property
     def _data(self) -> tuple[Symbol, ...]:
         """What is known on each row."""
-        return (self.variable,)
+        return (self.variable, *self.columns)
+
+    @property
+    def _has_tails(self) -> bool:
+        """Whether a form is given from which S follows without an integral of the density."""
+        return any(getattr(self, form) is not None for form in TEXTBOOK_FORMS[1:])
 
     def _inline(self, expression: Any) -> Any:
         """The expression without the symbols of `where`."""
@@ -116,12 +134,21 @@ class Family:
             seen.add(name)
 
     def _check_roles(self) -> None:
-        for symbol in (self.location, *self.links):
+        for symbol in (self.location, *self.links, *self.cutpoints):
             if symbol not in self.parameters:
-                self._refuse(f"{symbol!r}, in `location` or `links`, is not a parameter's symbol")
+                self._refuse(
+                    f"{symbol!r}, in `location`, `links` or `cutpoints`, is not a parameter's "
+                    "symbol"
+                )
         for symbol, link in self.links.items():
             if link not in LINKS:
                 self._refuse(f"the link {link!r} of {symbol} is not one of {', '.join(LINKS)}")
+
+        for symbol in self.cutpoints:
+            if symbol == self.location or symbol.is_nonnegative or symbol in self.links:
+                self._refuse(
+                    f"the cutpoint {symbol} must be real, with no link and not the location"
+                )
 
     def _read_formulas(self) -> None:
         known = {*self._data, *self.parameters}
@@ -133,24 +160,59 @@ class Family:
         for form in (*TEXTBOOK_FORMS, *STABLE_FORMS):
             if getattr(self, form) is not None:
                 setattr(self, form, self._formula(f"`{form}`", getattr(self, form), known))
-        given = [getattr(self, form) for form in TEXTBOOK_FORMS if getattr(self, form) is not None]
+        if self.density is None and not self._has_tails:
+            # With no textbook form beside it, the log of a tail is the tail's only statement.
+            self.survival = None if self.log_survival is None else exp(self.log_survival)
+            self.cdf = None if self.log_cdf is None else exp(self.log_cdf)
+        forms = (getattr(self, form) for form in (*TEXTBOOK_FORMS, "log_density"))
+        given = [form for form in forms if form is not None]
         if not given:
-            self._refuse(f"give one of {', '.join(TEXTBOOK_FORMS)}")
+            self._refuse(f"give one of {', '.join(TEXTBOOK_FORMS)}, or log_density")
+        given += self._read_support(known) + self._read_point_masses(known)
         used = set().union(*(self._inline(form).free_symbols for form in given))
         for parameter in self.parameters:
             if parameter not in used:
                 self._refuse(f"no formula uses the parameter {parameter}, so it cannot be fitted")
 
-    def _formula(self, role: str, value: Any, known: set[Symbol]) -> Expr:
-        if not isinstance(value, Expr | int | float):
+    def _read_support(self, known: set[Symbol]) -> list[Any]:
+        support = self.support
+        if support is None or support is true:
+            self.support = None
+            return []
+        if isinstance(support, Boolean) and not isinstance(support, Symbol):
+            self.support = self._formula("`support`", support, known, Boolean)
+            return [self.support]
+        if not isinstance(support, tuple | list) or len(support) != 2:
+            self._refuse("`support` must be (lower, upper), or a condition on the variable")
+        ends = (default if x is None else x for x, default in zip(support, (-oo, oo), strict=True))
+        self.support = tuple(self._formula("`support`", end, known) for end in ends)
+        if any(self._inline(end).has(self.variable) for end in self.support):
+            self._refuse("the bounds in `support` cannot depend on the variable")
+        return list(self.support)
+
+    def _read_point_masses(self, known: set[Symbol]) -> list[Expr]:
+        if self.point_masses and (self._has_tails or self.variable.is_integer):
+            self._refuse("`point_masses` go with a continuous `density` or `log_density` alone")
+        self.point_masses = {
+            self._formula("a place in `point_masses`", place, set(self.columns)): self._formula(
+                f"the point mass at {place}", mass, known
+            )
+            for place, mass in self.point_masses.items()
+        }
+        return list(self.point_masses.values())
+
+    def _formula(self, role: str, value: Any, known: set[Symbol], kind: type = Expr) -> Expr:
+        if not isinstance(value, kind | int | float):
             self._refuse(f"{role} must be a SymPy expression, not {type(value).__name__}")
         expression = sympify(value, strict=True)
         for symbol in sorted(expression.free_symbols - known, key=str):
             self._refuse(
-                f"{role} uses {symbol}, which is not the variable, a parameter or in `where`. "
+                f"{role} uses {symbol}, which is not the variable, a parameter, a column or in "
+                "`where`. "
                 "Symbols of one name differ if their assumptions do"
             )
-        return expression.xreplace({x: Rational(str(x)) for x in expression.atoms(Float)})
+        exact = expression.xreplace({x: Rational(str(x)) for x in expression.atoms(Float)})
+        return in_basic_functions(exact)
 
 
 @dataclass(eq=False, kw_only=True)

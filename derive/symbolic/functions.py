@@ -53,6 +53,7 @@ FUNCTIONS: dict[type, Evaluation] = {
     sympy.atanh: Evaluation(mp.atanh, "np.arctanh"),
     sympy.erf: Evaluation(mp.erf, "special.erf"),
     sympy.erfc: Evaluation(_erfc, "special.erfc"),
+    sympy.erfinv: Evaluation(mp.erfinv, "special.erfinv"),
     sympy.Ei: Evaluation(mp.ei, "special.expi"),
     sympy.gamma: Evaluation(mp.gamma, "special.gamma"),
     sympy.loggamma: Evaluation(mp.loggamma, "special.gammaln"),
@@ -60,6 +61,37 @@ FUNCTIONS: dict[type, Evaluation] = {
     sympy.besseli: Evaluation(mp.besseli, "special.iv", fixed=1),
     sympy.besselk: Evaluation(mp.besselk, "special.kv", fixed=1),
     sympy.beta: Evaluation(mp.beta, None),
+    sympy.betainc_regularized: Evaluation(lambda *x: mp.betainc(*x, regularized=True), None),
     sympy.uppergamma: Evaluation(_uppergamma, None),
     sympy.lowergamma: Evaluation(_lowergamma, None),
 }
+
+
+def _share_between(a: Any, b: Any, lower: Any, upper: Any) -> Any:
+    """A regularised incomplete beta function, in those that start at 0."""
+    if lower == 0:
+        return sympy.betainc_regularized(a, b, 0, upper)
+    if upper == 1:
+        return sympy.betainc_regularized(b, a, 0, 1 - lower)
+    return _share_between(a, b, 0, upper) - _share_between(a, b, 0, lower)
+
+
+_REWRITTEN: dict[type, Callable[..., Any]] = {
+    sympy.factorial: lambda n: sympy.gamma(n + 1),
+    sympy.binomial: lambda n, k: sympy.gamma(n + 1) / sympy.gamma(k + 1) / sympy.gamma(n - k + 1),
+    sympy.RisingFactorial: lambda x, k: sympy.gamma(x + k) / sympy.gamma(x),
+    sympy.betainc_regularized: _share_between,
+    sympy.betainc: lambda a, b, *ends: sympy.beta(a, b) * _share_between(a, b, *ends),
+    sympy.Max: lambda *values: sympy.Max(*values).rewrite(sympy.Piecewise),
+    sympy.Min: lambda *values: sympy.Min(*values).rewrite(sympy.Piecewise),
+    sympy.Heaviside: lambda *values: sympy.Heaviside(*values).rewrite(sympy.Piecewise),
+    sympy.KroneckerDelta: lambda i, j: sympy.Piecewise((1, sympy.Eq(i, j)), (0, True)),
+    sympy.sech: lambda x: 1 / sympy.cosh(x),
+}
+
+
+def in_basic_functions(expression: Any) -> Any:
+    """With each function that is only a shorthand written out."""
+    return expression.replace(
+        lambda node: type(node) in _REWRITTEN, lambda node: _REWRITTEN[type(node)](*node.args)
+    )

@@ -1,12 +1,10 @@
 """Closed-form integrals over time, for a family that gives only a density or a hazard."""
 
-import signal
-import threading
+import time as clock
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from itertools import product
-from typing import Any
 
 from mpmath import mp
 from sympy import (
@@ -32,14 +30,12 @@ from sympy import (
 )
 from sympy.integrals.manualintegrate import manualintegrate
 
+from derive.symbolic.clock import AttemptOutOfTime, time_limit
 from derive.symbolic.family import Family
 from derive.symbolic.precise import DIGITS, evaluate, parameter_points, sample_points, unsupported
 
-SECONDS_PER_ATTEMPT = 10
-
-
-class _OutOfTime(BaseException):
-    """Not an Exception, which SymPy would catch."""
+SECONDS_PER_ATTEMPT = 2.0
+SECONDS_IN_ALL = 4
 
 
 def integral_from(end: Expr, integrand: Expr, family: Family) -> Expr | None:
@@ -48,9 +44,13 @@ def integral_from(end: Expr, integrand: Expr, family: Family) -> Expr | None:
     integrand = expand_log(expand_power_base(family._inline(integrand)))
     # The rules of a calculus course are quick, and give the forms that a textbook prints.
     methods = (manualintegrate, partial(integrate, conds="none"))
+    deadline = clock.process_time() + SECONDS_IN_ALL
     for method, (u, time, back) in product(methods, _substitutions(integrand, t)):
+        if (left := deadline - clock.process_time()) <= 0:
+            break
+        seconds = min(left, SECONDS_PER_ATTEMPT)
         # SymPy gives up on an integral in many ways, and another substitution may still work.
-        with suppress(_OutOfTime, Exception), _time_limit():
+        with suppress(AttemptOutOfTime, Exception), time_limit(seconds, attempt=True):
             found = method(_merged(integrand.xreplace({t: time}) * time.diff(u)), u)
             found = _merged(_generic(found).xreplace({u: back}))
             if unsupported(found, set(family.parameters)) is None:
@@ -106,23 +106,3 @@ def _limit(expression: Expr, end: Expr, family: Family) -> Expr:
                 return number
     direct = expression.subs(family.variable, end)
     return direct if end == 0 and direct.is_finite else limit(expression, family.variable, end)
-
-
-@contextmanager
-def _time_limit() -> Iterator[None]:
-    if not hasattr(signal, "SIGVTALRM") or threading.current_thread() != threading.main_thread():
-        yield
-        return
-
-    def stop(*_: Any) -> None:
-        raise _OutOfTime
-
-    # Processor time, so that a busy machine generates the same code as an idle one.
-    previous = signal.signal(signal.SIGVTALRM, stop)
-    # It repeats, because Python drops an exception that is raised within a finaliser.
-    signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS_PER_ATTEMPT, 1)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, previous)

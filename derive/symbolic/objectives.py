@@ -30,15 +30,23 @@ def summand(
     parts: Sequence[tuple[Expr, str, Symbol]],
     coefficients: Sequence[Symbol],
     predictor: Mapping[Symbol, Symbol] | None = None,
+    *,
+    written_out: bool = True,
 ) -> Summand:
     """Differentiate Σ weight × term(time) over `parts` by the coefficients.
 
-    `predictor` maps the coefficients on which the location depends to their covariates.
+    `predictor` maps the coefficients on which the location depends to their covariates. Unless
+    `written_out`, the row terms' derivatives stay placeholders.
     """
     family = likelihood.family
     shift = {p: Symbol(f"_shift_{p}") for p in family.parameters}
     placeholders: dict[Symbol, Placeholder] = {}
-    total = Add(*(w * _shifted(likelihood, term, t, shift, placeholders) for w, term, t in parts))
+    total = Add(
+        *(
+            w * _shifted(likelihood, term, t, shift, placeholders, written_out)
+            for w, term, t in parts
+        )
+    )
     # Each coefficient moves its parameter away from where it stands.
     steps = {c: shift.get(c, c) for c in coefficients}
     if predictor:
@@ -59,10 +67,11 @@ def _shifted(
     time: Symbol,
     shift: Mapping[Symbol, Symbol],
     placeholders: dict[Symbol, Placeholder],
+    written_out: bool,
 ) -> Expr:
     """The term at shifted parameters: itself if elementary, else its second-order expansion."""
     formula = inline(likelihood.terms[term], likelihood.where)
-    if not formula.has(Primitive, Piecewise):
+    if written_out and not formula.has(Primitive, Piecewise):
         moved = {p: p + step for p, step in shift.items()}
         return formula.xreplace({likelihood.family.variable: time, **moved})
 

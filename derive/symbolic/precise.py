@@ -2,20 +2,24 @@
 
 import operator
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 from mpmath import mp
-from sympy import And, Basic, Not, Or, Piecewise, Symbol, exp, preorder_traversal, true
+from sympy import And, Basic, Not, Or, Piecewise, Symbol, exp, false, preorder_traversal, true
 from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from derive.symbolic.family import Family
 from derive.symbolic.functions import FUNCTIONS
+from derive.symbolic.links import PROBABILITY_LINKS
 from derive.symbolic.primitives import Primitive
+from derive.symbolic.support import support_of
 
 DIGITS = 80
+_MOST_DRAWS = 60
+_FEW_VALUES = 12
 Point = dict[Symbol, Any]
 
 _COMPARISONS = {
@@ -60,30 +64,62 @@ def unsupported(expression: Basic, parameters: set[Symbol]) -> str | None:
 
 
 def parameter_points(family: Family, count: int = 4) -> Iterator[Point]:
-    """Moderate values of the parameters. Each real one takes both signs."""
-    draws = random.Random(0)
-    for index in range(count):
+    """Moderate values of the parameters and columns. Each real one takes both signs."""
+    draws, found = random.Random(0), 0
+    for index in range(_MOST_DRAWS):
         point = {}
         for place, symbol in enumerate((*family.parameters, *family._data[1:])):
             share = mp.mpf(draws.randrange(1, 1000)) / 1000
-            if family.links.get(symbol) == "logit":
+            if family.links.get(symbol) in PROBABILITY_LINKS:
                 point[symbol] = (1 + 3 * share) / 5
+            elif symbol in family.cutpoints:
+                point[symbol] = family.cutpoints.index(symbol) - (len(family.cutpoints) - share) / 2
+            elif symbol.is_integer and symbol not in family.parameters:
+                point[symbol] = 3 + mp.floor(6 * share)
             elif symbol.is_nonnegative:
                 point[symbol] = (6 + 19 * share) / 10
             else:
                 point[symbol] = (-1) ** (index // (place % 2 + 1)) * (2 + 7 * share) / 10
-        yield point
+        lower, upper = ends_at(family, point)
+        if lower < upper:
+            yield point
+            if (found := found + 1) == count:
+                return
+    if not found:
+        family._refuse("`support` is empty: its lower bound must be less than its upper")
 
 
+def ends_at(family: Family, point: Point) -> tuple[Any, Any]:
+    lower, upper = support_of(family).ends
+    return evaluate(lower, point), evaluate(upper, point)
+
+
+def values_in_support(family: Family, point: Point, distances: Sequence[Any]) -> list[Any]:
+    """Values of the variable, so far from an end. On the whole line they lie to both sides of 0."""
+    lower, upper = ends_at(family, point)
+    if family.variable.is_integer:
+        lower, upper = mp.ceil(lower), mp.floor(upper)
+        few = upper - lower <= _FEW_VALUES
+        distances = range(_FEW_VALUES + 1) if few else sorted({0, 1, *map(int, distances)})
+    elif mp.isfinite(upper - lower):
+        distances = [(upper - lower) * x / (1 + x) for x in distances]
+    if mp.isfinite(lower):
+        values = [lower + x for x in distances if lower + x <= upper]
+    elif mp.isfinite(upper):
+        values = [upper - x for x in distances]
+    else:
+        values = [mp.mpf(x) for x in (*distances, *(-2 * x for x in distances[1::2]))]
+    return values + [evaluate(x, point) for x in family.point_masses]
+
+
+@cache
 def sample_points(family: Family) -> list[Point]:
     """The parameter points, each at several values of the variable."""
-    values = ["0.047", "0.41", "1.13", "2.9", "6.7"]
-    if not family.variable.is_positive:
-        values += ["-0.83", "-3.1"]
+    distances = [mp.mpf(x) for x in ("0.047", "0.41", "1.13", "2.9", "6.7")]
     return [
-        {**point, family.variable: mp.mpf(value)}
+        {**point, family.variable: value}
         for point in parameter_points(family)
-        for value in values
+        for value in values_in_support(family, point, distances)
     ]
 
 
@@ -103,8 +139,10 @@ def _value(node: Any, known: dict[Any, Any]) -> Any:
 
 
 def _compute(node: Any, known: dict[Any, Any]) -> Any:
-    if node is true:
-        return True
+    if node is true or node is false:
+        return bool(node)
+    if node.is_Atom and node.is_infinite:
+        return mp.inf if node.is_extended_positive else -mp.inf if node.is_extended_real else mp.nan
     if node.is_Atom:
         return mp.mpf(node.p) / node.q if node.is_Rational else node._to_mpmath(mp.prec)
     if isinstance(node, Primitive):

@@ -13,6 +13,7 @@ from sympy import (
     Function,
     Piecewise,
     S,
+    betainc_regularized,
     erfc,
     exp,
     gamma,
@@ -23,6 +24,7 @@ from sympy import (
     sqrt,
     uppergamma,
 )
+from sympy.codegen.cfunctions import log1p
 
 
 def normal_cdf(x: Expr) -> Expr:
@@ -149,3 +151,31 @@ class log_gamma_tail(Primitive):
 
     def complement(self) -> Expr:
         return log_gamma_tail(-self.args[0], -self.args[1])
+
+
+class log1prel(Primitive):
+    is_positive = True
+    stem = "log_ratio"
+
+    def definition(self) -> Expr:
+        (x,) = self.args
+        return Piecewise((1, Eq(x, 0)), (log(1 + x) / x, True))
+
+
+class cloglog_complement(Primitive):
+    stem = "log_reversed"
+
+    def definition(self) -> Expr:
+        return log(-log1p(-exp(-exp(self.args[0]))))
+
+
+class log_beta_cdf(Primitive):
+    stem = "log_share"
+
+    def definition(self) -> Expr:
+        z, a, b = self.args
+        return log(betainc_regularized(a, b, 0, 1 / (1 + exp(-z))))
+
+    def complement(self) -> Expr:
+        z, a, b = self.args
+        return log_beta_cdf(-z, b, a)

@@ -1,12 +1,13 @@
 """The derivatives of a textbook form's log, by mpmath alone: the yardstick for a kernel."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from mpmath import mp
-from sympy import Expr, Symbol
+from sympy import Expr, Function, Piecewise, Symbol, exp, log
 
 from derive.symbolic.precise import Point, evaluate
 
@@ -28,6 +29,17 @@ def log_derivatives(form: Expr, parameters: Sequence[Symbol], point: Point) -> R
                 return current
         previous = current
     return None
+
+
+def deep_log(form: Expr, point: Point) -> float:
+    """log(form) alone, at more digits than derivatives can afford. NaN if they do not settle it."""
+    elementary = all(isinstance(call, exp | log | Piecewise) for call in form.atoms(Function))
+    logs = []
+    for digits in (5000, 5100) if elementary else _DIGITS[-2:]:
+        with mp.workdps(digits):
+            value = evaluate(form, point)
+            logs.append(float(mp.log(value)) if value > 0 else math.nan)
+    return logs[0] if math.isclose(*logs, rel_tol=1e-9) else math.nan
 
 
 def _differences(form: Expr, parameters: Sequence[Symbol], point: Point) -> Reference | None:

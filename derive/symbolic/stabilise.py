@@ -4,12 +4,16 @@ Signs are read off sample points, where SymPy's assumptions would give up. That 
 every result is verified against the form that it came from.
 """
 
+from collections.abc import Callable
+from copy import copy
 from functools import reduce
 from itertools import permutations
+from typing import Any
 
 from mpmath import mp
 from sympy import (
     Add,
+    Basic,
     Expr,
     Function,
     Mul,
@@ -17,6 +21,7 @@ from sympy import (
     S,
     Symbol,
     beta,
+    betainc_regularized,
     count_ops,
     erf,
     erfc,
@@ -31,16 +36,19 @@ from sympy import (
     ordered,
     sift,
     sqrt,
+    together,
     uppergamma,
 )
 from sympy.codegen.cfunctions import expm1, log1p
 
 from derive.symbolic.family import Family
-from derive.symbolic.precise import DIGITS, evaluate, sample_points
+from derive.symbolic.precise import DIGITS, Point, evaluate, sample_points
 from derive.symbolic.primitives import (
     Primitive,
+    cloglog_complement,
     log1mexp,
     log1mexp_exp,
+    log_beta_cdf,
     log_exprel,
     log_gamma_tail,
     log_normal_cdf,
@@ -49,20 +57,21 @@ from derive.symbolic.primitives import (
 )
 
 # Functions that overflow or underflow long before their logs do.
-_STEEP = (erfc, gamma, beta, uppergamma, lowergamma)
+_STEEP = (erfc, gamma, beta, uppergamma, lowergamma, betainc_regularized)
 
 
 class Stabiliser:
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Family, density: Expr) -> None:
         self._family = family
         self._points = sample_points(family)
+        self._points = self._where(density, lambda value: value > 0)
 
     def log(self, x: Expr) -> Expr:
         """A stable form of log x, for positive x."""
         if x.is_zero:
             return S.NegativeInfinity
         if isinstance(x, Piecewise):
-            return Piecewise(*((self.log(value), test) for value, test in x.args))
+            return self._by_cases(x, Stabiliser.log)
         if isinstance(x, exp):
             return self.value(x.args[0])
         if x.is_Mul:
@@ -80,11 +89,16 @@ class Stabiliser:
     def log_complement(self, x: Expr) -> Expr:
         """A stable form of log(1 - exp(x)), for an x that is already stable."""
         if isinstance(x, Piecewise):
-            return Piecewise(*((self.log_complement(value), test) for value, test in x.args))
+            return self._by_cases(x, Stabiliser.log_complement)
         if isinstance(x, Primitive) and (direct := x.complement()) is not None:
             return direct
         if isinstance(-x, softplus):
             return -softplus(-(-x).args[0])
+        for call in Mul.make_args(x):
+            # A power of a distribution function, whose own log underflows in the upper tail.
+            if isinstance(call, log1mexp | log1mexp_exp) and self._sign(x / call) > 0:
+                inner = call.args[0] if isinstance(call, log1mexp_exp) else self.log(-call.args[0])
+                return log1mexp_exp(self.log(x / call) + cloglog_complement(inner))
         # The log of the cumulative hazard neither overflows nor underflows.
         factors = _factors_of_terms(x)
         if all(self._sign(term) < 0 for term in Add.make_args(x)) and not any(
@@ -104,9 +118,25 @@ class Stabiliser:
         if x.is_Add:
             return self._value_of_sum(x)
         if isinstance(x, Piecewise):
-            return Piecewise(*((self.value(value), test) for value, test in x.args))
+            return self._by_cases(x, Stabiliser.value)
         rebuilt = x.func(*map(self.value, x.args))
         return _without_removable_pole(_one_exponential(rebuilt)) if rebuilt.is_Mul else rebuilt
+
+    def _where(self, x: Basic, holds: Callable[[Any], Any]) -> list[Point]:
+        """The points at which the value of x passes a test, or all if none does."""
+        inlined = self._family._inline(x)
+        with mp.workdps(DIGITS):
+            return [p for p in self._points if holds(evaluate(inlined, p))] or self._points
+
+    def _by_cases(self, x: Piecewise, method: Callable[["Stabiliser", Expr], Expr]) -> Expr:
+        """Each case with the signs that it has where it applies."""
+        cases, rest = [], copy(self)
+        for value, test in x.args:
+            own = copy(rest)
+            own._points = rest._where(test, lambda holds: holds is True)
+            rest._points = rest._where(test, lambda holds: holds is False)
+            cases.append((method(own, value), test))
+        return Piecewise(*cases)
 
     def _sign(self, x: Expr) -> int:
         """1 or -1 if x keeps that sign, and 0 otherwise."""
@@ -153,7 +183,7 @@ class Stabiliser:
         if -1 not in signs.values():
             return added
         taken = reduce(self._log_sum, (self.log(-term) for term, sign in signs.items() if sign < 0))
-        return added + self.log_complement(taken - added)
+        return added + self.log_complement(_collected(taken - added))
 
     def _log_sum(self, x: Expr, y: Expr) -> Expr:
         for constant, other in ((x, y), (y, x)):
@@ -169,6 +199,10 @@ class Stabiliser:
             return loggamma(arguments[0])
         if isinstance(x, beta):
             return loggamma(arguments[0]) + loggamma(arguments[1]) - loggamma(sum(arguments))
+        if isinstance(x, betainc_regularized):
+            share = x.args[3]
+            logit = _collected(self.log(share) - self.log(together(1 - share)))
+            return log_beta_cdf(logit, arguments[0], arguments[1])
         shape, side = arguments[0], 1 if isinstance(x, uppergamma) else -1
         w = sqrt(shape) * (self.log(x.args[1]) - self.log(x.args[0]))
         return loggamma(shape) + log_gamma_tail(side * w, side / sqrt(shape))

@@ -32,17 +32,21 @@ __all__ = [
 Array = NDArray[np.float64]
 Derivatives = tuple[Array, tuple[Array | float, ...], tuple[Array | float, ...]]
 
-FORMAT = 1
+FORMAT = 2
 NAME = "gompertz"
 PARAMETERS = ("shape", "rate")
 LINKS = ("identity", "log")
 LOCATION = "rate"
 SUPPORT = "positive"
+DISCRETE = False
+MOVING_EDGE = False
+COLUMNS: dict[str, tuple[str, ...]] = {}
+CUTPOINTS: tuple[str, ...] = ()
 
 
 def logpdf(t: ArrayLike, shape: ArrayLike, rate: ArrayLike) -> Array:
     """The log density. The arguments broadcast."""
-    return _evaluate(_logpdf, -np.inf, t, shape, rate)
+    return _evaluate(_logpdf, (-np.inf, -np.inf), (), t, shape, rate)
 
 
 def logpdf_derivatives(
@@ -50,25 +54,27 @@ def logpdf_derivatives(
 ) -> tuple[Array, Array, Array]:
     """The log density (...), its gradient (P, ...) and Hessian (P, P, ...)."""
     return _stacked(
-        _evaluate(_logpdf_derivatives, (-np.inf, (0.0,) * 2, (0.0,) * 3), t, shape, rate)
+        _evaluate(_logpdf_derivatives, (-np.inf, -np.inf), ((0.0,) * 2, (0.0,) * 3), t, shape, rate)
     )
 
 
 def logsf(t: ArrayLike, shape: ArrayLike, rate: ArrayLike) -> Array:
     """The log survival function. The arguments broadcast."""
-    return _evaluate(_logsf, 0.0, t, shape, rate)
+    return _evaluate(_logsf, (0.0, -np.inf), (), t, shape, rate)
 
 
 def logsf_derivatives(
     t: ArrayLike, shape: ArrayLike, rate: ArrayLike
 ) -> tuple[Array, Array, Array]:
     """The log survival function (...), its gradient (P, ...) and Hessian (P, P, ...)."""
-    return _stacked(_evaluate(_logsf_derivatives, (0.0, (0.0,) * 2, (0.0,) * 3), t, shape, rate))
+    return _stacked(
+        _evaluate(_logsf_derivatives, (0.0, -np.inf), ((0.0,) * 2, (0.0,) * 3), t, shape, rate)
+    )
 
 
 def logcdf(t: ArrayLike, shape: ArrayLike, rate: ArrayLike) -> Array:
     """The log distribution function. The arguments broadcast."""
-    return _evaluate(_logcdf, -np.inf, t, shape, rate)
+    return _evaluate(_logcdf, (-np.inf, 0.0), (), t, shape, rate)
 
 
 def logcdf_derivatives(
@@ -76,7 +82,7 @@ def logcdf_derivatives(
 ) -> tuple[Array, Array, Array]:
     """The log distribution function (...), its gradient (P, ...) and Hessian (P, P, ...)."""
     return _stacked(
-        _evaluate(_logcdf_derivatives, (-np.inf, (0.0,) * 2, (0.0,) * 3), t, shape, rate)
+        _evaluate(_logcdf_derivatives, (-np.inf, 0.0), ((0.0,) * 2, (0.0,) * 3), t, shape, rate)
     )
 
 
@@ -277,6 +283,11 @@ def _censored_derivatives(
     return value, (g_shape, g_log_rate), (h_shape_shape, h_shape_log_rate, h_log_rate_log_rate)
 
 
+def _bounds() -> tuple[Array | float, ...]:
+    """The fixed bounds of the support, and then the points that it has besides."""
+    return (0, np.inf)
+
+
 def _start(mean: Array, sd: Array, log_mean: Array, log_sd: Array) -> tuple[Array | float, ...]:
     """Starting values on the link scale, from rough moments of the times and their logs."""
     return (0, np.log(1 / mean))
@@ -296,19 +307,34 @@ _LINKED = {
 }
 
 
-def _evaluate(term: _Formula, below: Any, *arguments: ArrayLike) -> Any:
-    """A term in the shape of its arguments: `below` under the support, NaN off the domain."""
+def _evaluate(
+    term: _Formula, limits: tuple[float, float], flat: tuple[Any, ...], *arguments: ArrayLike
+) -> Any:
+    """A term in the shape of its arguments: its limit past the support, NaN off the domain."""
     arrays = [np.asarray(argument, dtype=float) for argument in arguments]
     first = len(arrays) - len(PARAMETERS)
     for index, link in enumerate(LINKS, first):
-        low, high = {"log": (0, np.inf), "logit": (0, 1)}.get(link, (-np.inf, np.inf))
+        low, high = {"log": (0, np.inf), "identity": (-np.inf, np.inf)}.get(link, (0, 1))
         values = arrays[index]
         arrays[index] = np.where((low < values) & (values < high), values, np.nan)
 
     def formula(*inputs: Array) -> Any:
         return term(*_prepare(*inputs[:first]), *inputs[first:])
 
-    return _on_support(formula, ~(arrays[0] <= 0) | (SUPPORT == "real"), below, *arrays)
+    y, is_density = arrays[0], limits[0] == limits[1]
+    lower, upper, *points = _bounds(*arrays[1:first])
+    if DISCRETE:
+        arrays[0] = np.floor(y)
+        outside = (y < lower) | np.isinf(y)
+        outside = outside | ((y > upper) | (arrays[0] < y) if is_density else y >= upper)
+    else:
+        outside = (y <= lower) | (y >= upper)
+        for point in points if is_density else ():
+            outside = outside & (y != point)
+    limit = np.where(y >= upper, limits[1], limits[0])
+    # A case's own rows are fine, where its condition or its prepared data are not on others.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _on_support(formula, ~outside, limit, flat, *arrays)
 
 
 _Formula = Callable[..., Any]
@@ -341,8 +367,13 @@ def _by_rows(chosen: Any, first: _Formula, second: _Formula, *arguments: Any) ->
     return merge(first(*on(inside)), second(*on(outside)))
 
 
-def _on_support(formula: _Formula, supported: Any, below: Any, *arguments: Array) -> Any:
-    """The formula on the supported rows and `below` on the rest, each entry in the full shape."""
+def _on_support(
+    formula: _Formula, supported: Any, limit: Any, flat: tuple[Any, ...], *arguments: Array
+) -> Any:
+    """The formula on the supported rows, each entry in the full shape.
+
+    The other rows have the value `limit`, and the derivatives `flat` if there are any.
+    """
     shape = np.broadcast(*arguments).shape
 
     def filled(entry: Any) -> Any:
@@ -350,7 +381,10 @@ def _on_support(formula: _Formula, supported: Any, below: Any, *arguments: Array
             return tuple(map(filled, entry))
         return np.full(shape, entry, dtype=float)[()]
 
-    return filled(_by_rows(supported, formula, lambda *_: below, *arguments))
+    def outside(limit: Array, *_: Array) -> Any:
+        return (limit, *flat) if flat else limit
+
+    return filled(_by_rows(supported, lambda _, *rest: formula(*rest), outside, limit, *arguments))
 
 
 def _stacked(derivatives: Any) -> tuple[Array, Array, Array]:

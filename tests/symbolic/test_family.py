@@ -10,7 +10,9 @@ from sympy import Piecewise, Rational, besselk, erf, exp, gamma, log, pi, sqrt, 
 from derive import Family, InputError
 from derive.emit.accuracy import accuracy_warnings
 from derive.emit.render import render_kernel
+from derive.fit.core import Model
 from derive.fit.kernel import Kernel, module_from_source
+from derive.fit.survival import SurvivalModel
 from derive.symbolic import normal_cdf
 from derive.symbolic.compile import compile_kernel
 from derive.symbolic.likelihood import likelihood_of
@@ -128,7 +130,7 @@ decay = exp(-a * t)
         ({"survival": exp(-a * b * t)}, "uses b, which is not"),
         ({"survival": exp(-t)}, "no formula uses the parameter a"),
         ({"survival": "exp(-a*t)"}, "must be a SymPy expression"),
-        ({"survival": decay, "links": {a: "probit"}}, "not one of identity, log, logit"),
+        ({"survival": decay, "links": {a: "cauchit"}}, "not one of identity, log, logit"),
         ({"survival": decay, "location": "a"}, "not a parameter's symbol"),
         ({"survival": decay, "start": lambda times: {}}, "`start` must map"),
         ({"survival": decay, "start": lambda times: {a: -1}}, "must lie in its domain"),
@@ -140,11 +142,15 @@ def test_a_faulty_declaration_is_refused_with_its_cause(declaration, message):
         build((a,), **declaration)
 
 
-def test_a_density_without_a_closed_integral_asks_for_the_survival_function(monkeypatch):
-    monkeypatch.setattr("derive.symbolic.integrate.SECONDS_PER_ATTEMPT", 0.2)
+def test_a_density_without_a_closed_integral_needs_a_tail_only_for_censored_rows(monkeypatch):
+    monkeypatch.setattr("derive.symbolic.integrate.SECONDS_IN_ALL", 0.3)
     density = sqrt(a / (2 * pi * t**3)) * exp(-a * (t - b) ** 2 / (2 * b**2 * t))
-    with pytest.raises(InputError, match="Give `survival` or `cdf`"):
-        build(density=density)
+    kernel = Kernel(build(density=density)[0])
+    times = np.array([0.4, 1.1, 2.0, 0.7, 3.3])
+    for model in (Model(kernel), SurvivalModel(kernel)):
+        assert np.exp(model.fit(times, [1] * 5).estimates[1]) == pytest.approx(times.mean())
+        with pytest.raises(InputError, match="Give `survival` or `cdf`"):
+            model.fit(times, [1, 1, 0, 1, 1])
 
 
 @pytest.mark.parametrize("name", ["two words", "class", "../up", "_hidden", "kernels", 'q"""'])

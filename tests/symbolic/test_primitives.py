@@ -22,12 +22,19 @@ POINTS = {
     "log_exprel": [(x,) for x in [-1e4, *LINE, 1e4]],
     "exprel2": [(x,) for x in [-1e4, *LINE, 600]],
     "stirling_error": [(s,) for s in (1e-8, 0.01, 0.099, 0.101, 0.5, 3, 400)],
+    "log1prel": [(x,) for x in (-0.999, -0.5, -0.021, -0.019, -1e-9, 1e-6, 0.019, 0.021, 3, 1e8)],
+    "cloglog_complement": [(x,) for x in (-60, -8, -0.01, 0.01, 1, 3, 4.5)],
+    "log_beta_cdf": [
+        *product([-30, -1, 0.3, 12], [0.2, 3.5], [0.7, 40]),
+        (0.01, 300, 310),
+        (-6.5, 1.5, 2000),
+    ],
     "log_gamma_tail": list(product([-6, -0.5, 0.2, 1.93, 5], [-3, -0.24, 0.1, 0.26, 1.01])),
 }
 
 
 def implementation(name):
-    modules = (f"derive.symbolic.numerics.{m}" for m in ("normal", "exponential", "gamma"))
+    modules = (f"derive.symbolic.numerics.{m}" for m in ("normal", "exponential", "gamma", "beta"))
     return next(f for m in modules if (f := getattr(importlib.import_module(m), name, None)))
 
 

@@ -29,6 +29,13 @@ def apply_rules(
     findings = list(findings)
     for finding in (found for rule in RULES for found in _findings(rule, symbols)):
         is_error = finding.severity == "error"
+        if is_error and finding.correction:
+            # A rule that can mend a place says more than a step that only fails there.
+            findings = [
+                old
+                for old in findings
+                if old.span != finding.span or old.correction or old.rule not in ("step", "model")
+            ]
         if not any(
             old.span == finding.span
             and (old.severity == "error" if is_error else old.rule == finding.rule)

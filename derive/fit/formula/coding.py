@@ -34,6 +34,7 @@ class Coding:
     references: Mapping[Factor, str] = field(default_factory=dict)
     widths: Mapping[Factor, int] = field(default_factory=dict)  # Of splines and polynomials.
     states: States = field(default_factory=dict)
+    orders: Mapping[Factor, tuple[str, ...]] = field(default_factory=dict)  # Of Categoricals.
 
     @staticmethod
     @functools.lru_cache(maxsize=64)
@@ -223,7 +224,13 @@ def merge_codings(codings: Sequence[Coding]) -> Coding:
     for factor in first.factors:
         seen = [coding.levels[factor] for coding in codings if factor in coding.levels]
         if seen:
+            if len(seen) < len(codings):
+                raise InputError(
+                    f"{quote(factor.text)} holds numbers in some partitions and words in others. "
+                    f"Correct the words, or write C({factor.text}) if it holds categories."
+                )
             union = set().union(*seen)
-            whole = {order for order in seen if len(order) == len(union)}
-            levels[factor] = whole.pop() if len(whole) == 1 else columns.sort_levels(union)
+            declared = dict.fromkeys(v for coding in codings for v in coding.orders.get(factor, ()))
+            in_order = tuple(level for level in declared if level in union)
+            levels[factor] = in_order if len(in_order) == len(union) else columns.sort_levels(union)
     return replace(first, levels=levels)

@@ -60,7 +60,8 @@ class Covariates:
             return self._coding
         keep = ~self.missing if keep is None else keep
         levels = {f: v.take(keep).levels for f, v in self._values.items() if isinstance(v, Labels)}
-        return replace(self._coding, levels=levels)
+        orders = {f: v.order for f, v in self._values.items() if isinstance(v, Labels) and v.order}
+        return replace(self._coding, levels=levels, orders=orders)
 
     def design(self, keep: Mask | None = None) -> Design:
         """Code the kept rows. By default, all complete rows are kept."""

@@ -1,13 +1,13 @@
 """Parametric survival models. Each generated family's `fit` returns a `SurvivalFit`."""
 
-from derive.fit.survival.comparison import (
+from derive.fit.core.comparison import (
     Comparison,
     LikelihoodRatio,
     compare_fits,
     likelihood_ratio_test,
 )
+from derive.fit.core.prediction import Prediction
 from derive.fit.survival.model import SurvivalModel
-from derive.fit.survival.prediction import Prediction
 from derive.fit.survival.result import SurvivalFit
 
 __all__ = [

@@ -8,6 +8,30 @@ from derive.fit.arrays import Array
 from derive.fit.columns import describe, reject_rows
 
 
+class Times(NamedTuple):
+    """What is known of each event. A column that the user did not give is None.
+
+    Where `exact` is 1 the event is at `time`. Elsewhere it lies in (time, upper]: `time` is -inf
+    for left censoring, and `upper` is inf for right censoring and on exact rows.
+    """
+
+    time: Array
+    exact: Array
+    upper: Array | None
+    entry: Array | None  # 0 where the row is followed from the origin.
+
+    def events(self) -> Array:
+        """1 where the event is known to have happened, at a time or in an interval."""
+        return self.exact if self.upper is None else self.exact + (self.upper < np.inf)
+
+    def rough_times(self) -> Array:
+        """One time for each row, with an interval at its middle."""
+        if self.upper is None:
+            return self.time
+        lower = np.where(self.time > -np.inf, self.time, np.minimum(self.upper, 0))
+        return np.where(self.upper < np.inf, (lower + self.upper) / 2, self.time)
+
+
 class Origin(NamedTuple):
     """Where the columns came from, for messages."""
 
@@ -33,7 +57,7 @@ def check_times(time: Array, origin: Origin, *, positive: bool) -> None:
 def read_bounds(
     lower: Array, upper: Array, event: Array | None, origin: Origin, *, positive: bool
 ) -> tuple[Array, Array, Array]:
-    """The columns `time`, `exact` and `upper` of `Rows`. `time` is NaN if nothing is known."""
+    """The columns `time`, `exact` and `upper` of `Times`. `time` is NaN if nothing is known."""
     lower_name, upper_name = describe(origin.time, "time"), describe(origin.upper, "upper")
     upper = np.where(np.isnan(upper), np.inf, upper)
     reject_rows(

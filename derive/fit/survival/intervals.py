@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from derive.fit.arrays import Array
+from derive.fit.core.terms import on_rows, stacked
 from derive.fit.kernel import Kernel
-from derive.fit.survival.terms import on_rows, stacked
 
 _EARLY = math.log(0.98)
 # A difference of tails that is this small a share of the larger one has lost three digits.
@@ -42,7 +42,7 @@ def interval_terms(
     terms = _log_of_sum(value, shares, tails, len(parameters))
 
     narrow = np.flatnonzero(share < _NARROW)
-    if narrow.size:
+    if narrow.size and not kernel.discrete:
         integral, span = _quadrature(
             kernel, lower[narrow], upper[narrow], on_rows(parameters, narrow), height
         )

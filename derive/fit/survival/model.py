@@ -1,27 +1,15 @@
 """The fitter that a generated module binds to its kernel."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from derive.errors import InputError
-from derive.fit.columns import require_same_order
+from derive.errors import FitError, InputError
+from derive.fit.core import driver
+from derive.fit.core.inputs import by_parameter, known_sources
+from derive.fit.core.task import Request
 from derive.fit.kernel import Kernel
-from derive.fit.parallel import is_dask, one_blas_thread
-from derive.fit.survival.coefficients import given_start, name_coefficients
-from derive.fit.survival.estimation import estimate
-from derive.fit.survival.fitted import Fitted
-from derive.fit.survival.inputs import Dataset, Request, by_parameter, read_dataset
-from derive.fit.survival.partitioned import read_partitioned
+from derive.fit.survival.censored import Censored
 from derive.fit.survival.result import SurvivalFit
-from derive.fit.survival.runaway import no_events
-
-# BLAS starts no threads on fewer cells, and its threads pay on more coefficients.
-_THREADED_CELLS = 8192
-_WIDE = 64
 
 
 class SurvivalModel:
@@ -45,6 +33,7 @@ class SurvivalModel:
         robust: bool = False,
         event_value: object = None,
         start: Sequence[float] | Mapping[str, float] | None = None,
+        columns: Mapping[str, Any] | None = None,
     ) -> SurvivalFit:
         """Fit by maximum likelihood. Rows with a missing value are dropped and counted.
 
@@ -65,37 +54,27 @@ class SurvivalModel:
             robust: Give robust errors with each row as its own cluster.
             event_value: The value of `event` that marks an event. All others are censored.
             start: Starting coefficients in the order of the result, or some of them by name.
+            columns: Empty, since a family of times has no known columns.
 
         Raises:
             InputError: The data cannot be used. The message names the column or the row.
             FitError: The likelihood has no finite maximum. The message names the coefficient.
         """
-        kernel = self._kernel
-        columns = (time, event, upper, entry, weights, offset, cluster)
-        request = Request(*columns, by_parameter(x, kernel), data, event_value)
-        with np.errstate(all="ignore"):
-            sources = (*columns, *request.x, data)
-            require_same_order(sources)
-            partitioned = any(map(is_dask, sources))
-            dataset = (read_partitioned if partitioned else read_dataset)(request, kernel)
-            if cluster is not None and dataset.clusters < 2:
-                raise InputError("all rows are in one cluster. Robust errors need at least two.")
-            return self._fit(dataset, start, robust or cluster is not None)
-
-    def _fit(self, dataset: Dataset, start: Any, robust: bool) -> SurvivalFit:
-        kernel = self._kernel
+        task, kernel = Censored(self._kernel), self._kernel
+        if kernel.columns or kernel.cutpoints:
+            raise InputError(
+                f"{kernel.name} has known columns or cutpoints, which a survival fit does not "
+                "take. Use `derive fit`, or the `fit` of its generated module."
+            )
+        if columns:
+            known_sources(kernel, columns, data)
+        outcome, covariates = (time, event, upper, entry), by_parameter(x, kernel)
+        request = Request(outcome, weights, offset, cluster, data, covariates, event_value)
+        dataset = driver.load(task, request)
         if not dataset.tally.events:
-            raise no_events(kernel.name, kernel.location)
-        coefficients = name_coefficients(kernel, dataset.codings)
-        given = None if start is None else partial(given_start, start, coefficients)
-        size = len(coefficients.names)
-        narrow = size < _WIDE and size * dataset.tally.rows > _THREADED_CELLS
-        with one_blas_thread() if narrow else nullcontext():
-            likelihood, maximum = estimate(kernel, dataset, coefficients.labels, given)
-            root = maximum.root
-            if robust:
-                products = likelihood.score_products(maximum.point, dataset.clusters)
-                values, vectors = np.linalg.eigh(root.T @ products @ root)
-                root = root @ vectors * np.sqrt(np.maximum(values, 0))
-        fitted = Fitted(kernel, likelihood.basis, dataset, coefficients, maximum, root, robust)
-        return SurvivalFit(fitted)
+            raise FitError(
+                f"The {kernel.name} likelihood has no finite maximum: there are no events, so "
+                f"{kernel.location} runs away towards ever longer times. Check the event column, "
+                "and which value marks an event."
+            )
+        return SurvivalFit(driver.fit(task, dataset, start, robust))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from derive.fit.arrays import Array, Index
-from derive.fit.survival.rows import Rows
+from derive.fit.core.rows import Rows
 
 _MOST_SWEEPS = 5000
 _PRECISION = 1e-7
@@ -13,38 +13,40 @@ def product_limit(rows: Rows) -> tuple[Array, Array]:
     """The corners (times, survival) of the curve, which straight lines join."""
     weights = np.ones(rows.size) if rows.weights is None else rows.weights
     entry = np.full(rows.size, -np.inf)
-    if rows.entry is not None:
-        entry = np.where(rows.entry > 0, rows.entry, -np.inf)
-    if rows.upper is not None and (rows.upper < np.inf).any():
-        starts, ends, survival = _turnbull(rows, rows.upper, entry, weights)
+    if rows.outcome.entry is not None:
+        entry = np.where(rows.outcome.entry > 0, rows.outcome.entry, -np.inf)
+    if rows.outcome.upper is not None and (rows.outcome.upper < np.inf).any():
+        starts, ends, survival = _turnbull(rows, rows.outcome.upper, entry, weights)
     else:
         ends, survival = _kaplan_meier(rows, entry, weights)
         starts = ends
     before = np.concatenate([[1.0], survival])
     times = np.column_stack([starts, ends]).ravel()
     levels = np.column_stack([before[:-1], survival]).ravel()
-    last = max(rows.time.max(), times.max(initial=-np.inf))
+    last = max(rows.outcome.time.max(), times.max(initial=-np.inf))
     return np.append(times, last), np.append(levels, before[-1])
 
 
 def _kaplan_meier(rows: Rows, entry: Array, weights: Array) -> tuple[Array, Array]:
-    times = np.unique(rows.time[rows.exact > 0])
+    times = np.unique(rows.outcome.time[rows.outcome.exact > 0])
 
     def reaching(bounds: Array) -> Array:
         """The weight of the rows whose bound is at or after each time."""
         passed = np.bincount(np.searchsorted(times, bounds, "right"), weights, len(times) + 1)
         return passed[::-1].cumsum()[::-1][1:]
 
-    at = np.searchsorted(times, rows.time)
-    deaths = np.bincount(at, weights * rows.exact, len(times) + 1)[:-1]
-    return times, np.cumprod(1 - np.minimum(deaths / (reaching(rows.time) - reaching(entry)), 1))
+    at = np.searchsorted(times, rows.outcome.time)
+    deaths = np.bincount(at, weights * rows.outcome.exact, len(times) + 1)[:-1]
+    return times, np.cumprod(
+        1 - np.minimum(deaths / (reaching(rows.outcome.time) - reaching(entry)), 1)
+    )
 
 
 def _turnbull(rows: Rows, upper: Array, entry: Array, weights: Array) -> tuple[Array, Array, Array]:
     """Self-consistency (Turnbull 1976), in terms of hazards so that it allows delayed entry."""
-    exact = rows.exact > 0
-    lower = np.where(exact, np.nextafter(rows.time, -np.inf), rows.time)
-    upper = np.where(exact, rows.time, upper)
+    exact = rows.outcome.exact > 0
+    lower = np.where(exact, np.nextafter(rows.outcome.time, -np.inf), rows.outcome.time)
+    upper = np.where(exact, rows.outcome.time, upper)
     # Mass lies only on cells that begin at a lower bound and end at an upper bound or an entry.
     cuts = np.unique(np.concatenate([lower, upper, entry, [np.inf]]))
     ends_cell = np.isin(cuts[1:], np.concatenate([upper, entry])) | (cuts[1:] == np.inf)

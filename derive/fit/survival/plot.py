@@ -8,12 +8,12 @@ import numpy as np
 from derive.files.text import printable
 from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
+from derive.fit.core.fitted import Fitted
+from derive.fit.core.prediction import Curves
+from derive.fit.core.rows import Rows
+from derive.fit.core.sampling import thinned
 from derive.fit.figures import new_figure, save_figure
-from derive.fit.survival.fitted import Fitted
 from derive.fit.survival.nonparametric import product_limit
-from derive.fit.survival.prediction import Curves
-from derive.fit.survival.rows import Rows
-from derive.fit.survival.sampling import thinned
 
 _MOST_ROWS = 200_000
 _MOST_GROUPS = 6
@@ -31,10 +31,10 @@ def plot_fit(fitted: Fitted, path: str | PathLike[str] | None, ax: Any, level: f
     with np.errstate(all="ignore"):
         for number, (label, group) in enumerate(groups):
             _draw(ax, fitted, group, label, f"C{number}", reach)
-    intervals = rows.upper is not None and (rows.upper < np.inf).any()
+    intervals = rows.outcome.upper is not None and (rows.outcome.upper < np.inf).any()
     ax.plot([], [], color="0.3", linewidth=0.9, label="Turnbull" if intervals else "Kaplan-Meier")
     ax.plot([], [], color="0.3", linewidth=2, label=f"{fitted.kernel.name}, {100 * level:g}% band")
-    late = rows.entry is not None and rows.entry.min() > 0
+    late = rows.outcome.entry is not None and rows.outcome.entry.min() > 0
     ax.set(xlabel="time", ylabel="survival from the first entry" if late else "survival")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
@@ -90,7 +90,7 @@ def _label(fitted: Fitted, pattern: dict[str, float]) -> str:
 
 def _draw(ax: Any, fitted: Fitted, rows: Rows, label: str, colour: str, reach: float) -> None:
     times, levels = product_limit(rows)
-    entry = 0.0 if rows.entry is None else rows.entry.min()
+    entry = 0.0 if rows.outcome.entry is None else rows.outcome.entry.min()
     first = entry if entry or fitted.kernel.support == "positive" else min(times[0], 0.0)
     ax.plot([first, *times], [1.0, *levels], color=colour, linewidth=0.9)
     grid = first + (times[-1] - first) * np.linspace(1e-3, 1, _POINTS) ** 1.5

@@ -116,3 +116,43 @@ def exprel2_jet(x: Array) -> tuple[Array, ...]:
         return value, slope, (np.exp(x) - 2 * value - 4 * x * slope) / x / x
 
     return by_rows(np.abs(x) < 0.5, lambda x: series_jet(EXPREL2_SERIES, x), far, x)
+
+
+LOG1PREL_SERIES = series_of((-1.0) ** np.arange(13) / np.arange(1, 14))
+
+
+def log1prel(x: Array) -> Array:
+    """log(1 + x)/x, which is 1 at x = 0."""
+    return by_rows(x == 0, lambda x: x + 1, lambda x: np.log1p(x) / x, x)
+
+
+def log1prel_jet(x: Array) -> tuple[Array, ...]:
+    def far(x: Array) -> tuple[Array, ...]:
+        inverse, share = 1 / x, 1 / (1 + x)
+        value = np.log1p(x) * inverse
+        slope = (share - value) * inverse
+        return value, slope, (share * share + 2 * slope) * -inverse
+
+    return by_rows(np.abs(x) < 0.02, lambda x: series_jet(LOG1PREL_SERIES, x), far, x)
+
+
+def cloglog_complement(x: Array) -> Array:
+    """log(-log p), where x is log(-log(1 - p))."""
+    return cloglog_complement_jet(x)[0]
+
+
+def cloglog_complement_jet(x: Array) -> tuple[Array, ...]:
+    def unlikely(x: Array) -> tuple[Array, ...]:
+        value, slope, curvature = log1mexp_exp_jet(x)
+        return np.log(-value), slope / value, curvature / value - (slope / value) ** 2
+
+    def likely(x: Array) -> tuple[Array, ...]:
+        hazard = np.exp(x)
+        survival = np.exp(-hazard)
+        ratio, slope, curvature = log1prel_jet(-survival)
+        rise = survival * hazard
+        first, second = rise * slope / ratio, rise * rise * curvature / ratio
+        bend = second - first * first + first * (1 - hazard)
+        return np.log(ratio) - hazard, first - hazard, bend - hazard
+
+    return by_rows(x < 0, unlikely, likely, x)

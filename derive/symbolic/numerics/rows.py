@@ -37,8 +37,13 @@ def by_rows(chosen: Any, first: Formula, second: Formula, *arguments: Any) -> An
     return merge(first(*on(inside)), second(*on(outside)))
 
 
-def on_support(formula: Formula, supported: Any, below: Any, *arguments: Array) -> Any:
-    """The formula on the supported rows and `below` on the rest, each entry in the full shape."""
+def on_support(
+    formula: Formula, supported: Any, limit: Any, flat: tuple[Any, ...], *arguments: Array
+) -> Any:
+    """The formula on the supported rows, each entry in the full shape.
+
+    The other rows have the value `limit`, and the derivatives `flat` if there are any.
+    """
     shape = np.broadcast(*arguments).shape
 
     def filled(entry: Any) -> Any:
@@ -46,7 +51,10 @@ def on_support(formula: Formula, supported: Any, below: Any, *arguments: Array) 
             return tuple(map(filled, entry))
         return np.full(shape, entry, dtype=float)[()]
 
-    return filled(by_rows(supported, formula, lambda *_: below, *arguments))
+    def outside(limit: Array, *_: Array) -> Any:
+        return (limit, *flat) if flat else limit
+
+    return filled(by_rows(supported, lambda _, *rest: formula(*rest), outside, limit, *arguments))
 
 
 def stacked(derivatives: Any) -> tuple[Array, Array, Array]:

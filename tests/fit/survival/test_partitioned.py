@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 
 from derive.errors import FitError, InputError
 from derive.fit import parallel
-from derive.fit.survival.likelihood import _partition_sums as sums
-from derive.fit.survival.rows import Rows
+from derive.fit.core.likelihood import _partition_sums as sums
+from derive.fit.core.rows import Rows
 from derive.generated import lognormal, weibull
 from tests.fit.survival.oracle import simulate
 

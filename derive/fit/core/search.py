@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from derive.fit.arrays import Array
-from derive.fit.survival.climb import Climb, climb, reach
-from derive.fit.survival.likelihood import Likelihood
+from derive.fit.core.climb import Climb, climb, reach
+from derive.fit.core.likelihood import Likelihood
 
 # For each event: log-likelihoods this close are equal, and failures this close are one failure.
 _EQUAL = 1e-9

@@ -4,34 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derive.errors import InputError
-from derive.files.spelling import find_name, fold, is_number
+from derive.files.spelling import find_name, fold, is_number, listing
 from derive.fit import columns
-from derive.fit.arrays import Array
+from derive.fit.arrays import Array, Mask
+from derive.fit.core.rows import Rows, Tally
+from derive.fit.core.task import Request, RowLikelihood
 from derive.fit.formula import Coding, Covariates, read_covariates
 from derive.fit.kernel import Kernel
 from derive.fit.parallel import Partitions
-from derive.fit.survival.bounds import Origin, apply_entry, check_times, read_bounds
-from derive.fit.survival.rows import Rows, Tally, tally
 
 _NO_COVARIATES = Coding()
-
-
-class Request(NamedTuple):
-    """The data arguments of `fit`. `x` has an entry for each parameter of the family."""
-
-    time: Any
-    event: Any
-    upper: Any
-    entry: Any
-    weights: Any
-    offset: Any
-    cluster: Any
-    x: tuple[Any, ...]
-    data: Any
-    event_value: Any
 
 
 class Reading(NamedTuple):
@@ -39,7 +23,7 @@ class Reading(NamedTuple):
 
     rows: Rows
     covariates: list[Covariates | None]
-    keep: NDArray[np.bool_] | None
+    keep: Mask | None
     dropped: int
     clusters: tuple[str, ...]
     notes: tuple[str, ...]
@@ -69,14 +53,34 @@ def by_parameter(x: Any, kernel: Kernel) -> tuple[Any, ...]:
     return tuple([x if name == kernel.location else None for name in kernel.parameters])
 
 
-def read_dataset(request: Request, kernel: Kernel) -> Dataset:
+def known_sources(kernel: Kernel, named: Mapping[str, Any] | None, data: Any) -> list[Any]:
+    """Where each of the family's columns comes from."""
+    if named and not (kernel.columns and isinstance(named, Mapping)):
+        has = f"the columns {listing(kernel.columns)}" if kernel.columns else "no columns"
+        raise InputError(f"{kernel.name} has {has}, and `columns` must be a dict of those.")
+    given = {
+        find_name(list(kernel.columns), key, kind="column", place=kernel.name): value
+        for key, value in (named or {}).items()
+    }
+    for name in kernel.columns:
+        if name not in given and (
+            data is None or fold(name) not in map(fold, columns.column_names(data))
+        ):
+            raise InputError(
+                f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
+                f'(in Python, columns={{"{name}": ...}}).'
+            )
+    return [given.get(name, name) for name in kernel.columns]
+
+
+def read_dataset(request: Request, task: RowLikelihood) -> Dataset:
     """The dataset of a request whose columns are in memory."""
-    reading = read(request, kernel)
+    reading = read(request, task)
     rows, codings = _coded(reading)
     return Dataset(
         Partitions([rows]),
         [rows.size],
-        tally(rows),
+        task.tally(rows),
         codings,
         reading.dropped,
         len(reading.clusters),
@@ -95,9 +99,9 @@ def require_rows(rows: int, dropped: int) -> None:
         raise InputError(f"there are no rows to fit: the table is empty, or {cause}.")
 
 
-def read(request: Request, kernel: Kernel) -> Reading:
+def read(request: Request, task: RowLikelihood) -> Reading:
     """Read and check every column, and find the rows that are complete."""
-    rows, missing, notes = _read_numbers(request, positive=kernel.support == "positive")
+    rows, missing, notes = _read_numbers(request, task)
     labels, cluster_notes = _read_clusters(request, rows.size)
     if labels is not None:
         missing |= labels.missing
@@ -118,39 +122,18 @@ def read(request: Request, kernel: Kernel) -> Reading:
     return Reading(rows, covariates, keep, dropped, labels.levels if labels else (), notes)
 
 
-def _read_numbers(
-    request: Request, *, positive: bool
-) -> tuple[Rows, NDArray[np.bool_], tuple[str, ...]]:
+def _read_numbers(request: Request, task: RowLikelihood) -> tuple[Rows, Mask, tuple[str, ...]]:
     """All the rows without clusters or covariates, which of them lack a value, and notes."""
-    data, bounded = request.data, request.upper is not None
-    time = columns.numbers(request.time, data, role="time", infinite=bounded)
-    size = len(time)
-
-    def numbers(source: Any, role: str) -> Array | None:
-        if source is None:
-            return None
-        return columns.numbers(source, data, role=role, rows=size, infinite=role == "upper")
-
-    event, notes = _read_events(request, size)
-    upper, entry = numbers(request.upper, "upper"), numbers(request.entry, "entry")
-    weights, offset = numbers(request.weights, "weights"), numbers(request.offset, "offset")
-    table = data if hasattr(data, "iloc") and len(data) == size else request.time
-    origin = Origin(table, request.time, request.upper, request.entry)
-    if upper is None:
-        check_times(time, origin, positive=positive)
-        exact = np.ones(size) if event is None else event
-    else:
-        time, exact, upper = read_bounds(time, upper, event, origin, positive=positive)
-    if entry is not None:
-        time = apply_entry(time, upper, entry, origin)
-    if weights is not None:
-        _check_weights(weights, table, columns.describe(request.weights, "weights"))
-
-    missing = np.isnan(time)
-    for column in (event, entry, weights, offset):
-        if column is not None:
-            missing |= np.isnan(column)
-    return Rows(time, exact, upper, entry, weights, offset, None, ()), missing, notes
+    outcome, missing, notes = task.read(request)
+    size, weights, offset = len(missing), None, None
+    if request.weights is not None:
+        weights = columns.numbers(request.weights, request.data, role="weights", rows=size)
+        _check_weights(weights, request.table(size), columns.describe(request.weights, "weights"))
+        missing |= np.isnan(weights)
+    if request.offset is not None:
+        offset = columns.numbers(request.offset, request.data, role="offset", rows=size)
+        missing |= np.isnan(offset)
+    return Rows(outcome, weights, offset, None, ()), missing, notes
 
 
 def _coded(reading: Reading) -> tuple[Rows, tuple[Coding, ...]]:
@@ -165,17 +148,6 @@ def _coded(reading: Reading) -> tuple[Rows, tuple[Coding, ...]]:
 def _names_parameters(x: Mapping[Any, Any], kernel: Kernel) -> bool:
     parameters = set(map(fold, kernel.parameters))
     return any(fold(key) in parameters or isinstance(value, str) for key, value in x.items())
-
-
-def _read_events(request: Request, size: int) -> tuple[Array | None, tuple[str, ...]]:
-    if request.event is None:
-        if request.event_value is not None:
-            raise InputError("the event's value is given, but no event column. Name that too.")
-        return None, ()
-    event, note = columns.events(
-        request.event, request.data, event_value=request.event_value, rows=size
-    )
-    return event, (note,) if note else ()
 
 
 def _read_clusters(request: Request, size: int) -> tuple[columns.Labels | None, tuple[str, ...]]:

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from derive.fit.survival.inputs import Dataset
-from derive.fit.survival.rows import Rows, join
+from derive.fit.core.inputs import Dataset
+from derive.fit.core.rows import Rows, join
 
 
 def thinned(dataset: Dataset, stride: int) -> Rows:

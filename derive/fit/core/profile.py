@@ -8,11 +8,11 @@ import numpy as np
 
 from derive.errors import FitError, InputError
 from derive.fit.arrays import Array
+from derive.fit.core.climb import ascend, reach
+from derive.fit.core.fitted import Fitted
+from derive.fit.core.likelihood import Likelihood
 from derive.fit.newton import Solution
 from derive.fit.parallel import one_blas_thread
-from derive.fit.survival.climb import ascend, reach
-from derive.fit.survival.fitted import Fitted
-from derive.fit.survival.likelihood import Likelihood
 
 _MOST_TRIALS = 80
 _MOST_FAILURES = 6
@@ -27,7 +27,7 @@ _FARTHEST = 1e4
 def profile_intervals(fitted: Fitted, chosen: Sequence[int], height: float) -> Array:
     """Where the root of twice the fall of each chosen coefficient's profile equals `height`."""
     with np.errstate(all="ignore"), one_blas_thread():
-        likelihood = Likelihood(fitted.kernel, fitted.basis, fitted.dataset)
+        likelihood = Likelihood(fitted.task, fitted.basis, fitted.dataset)
         value = likelihood.value(fitted.maximum.point[None]).item()
         if not math.isclose(value, fitted.maximum.value, rel_tol=1e-9, abs_tol=1e-6):
             raise InputError("the data have been changed since the fit. Fit them again.")

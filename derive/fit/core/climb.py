@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.fit.arrays import Array
+from derive.fit.core.likelihood import Likelihood
 from derive.fit.newton import Derivatives, Solution, Status, Value, maximise
-from derive.fit.survival.likelihood import Likelihood
 
 MAX_STEPS = 400
 _ROUND = 20

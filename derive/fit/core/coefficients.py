@@ -26,8 +26,16 @@ class Coefficients(NamedTuple):
         return tuple([field[i] for i in self.order])
 
 
+def intercepts(kernel: Kernel, codings: tuple[Coding, ...]) -> tuple[bool, ...]:
+    """Which parameters have an intercept. Cutpoints take the place of the location's."""
+    without = kernel.location if kernel.cutpoints else None
+    pairs = zip(kernel.parameters, codings, strict=True)
+    return tuple([coding.intercept and name != without for name, coding in pairs])
+
+
 def name_coefficients(kernel: Kernel, codings: tuple[Coding, ...]) -> Coefficients:
-    terms = tuple([(INTERCEPT,) * coding.intercept + coding.names for coding in codings])
+    pairs = zip(intercepts(kernel, codings), codings, strict=True)
+    terms = tuple([(INTERCEPT,) * intercept + coding.names for intercept, coding in pairs])
     return _name(kernel.parameters, kernel.links, kernel.location, terms)
 
 

@@ -1,4 +1,4 @@
-"""Starting values: from the moments of the times, or by a search where a family gives none."""
+"""Starting values: from the moments of the responses, or by a search where a family gives none."""
 
 import itertools
 import math
@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.fit.arrays import Array
-from derive.fit.kernel import Kernel
-from derive.fit.survival.basis import Basis
-from derive.fit.survival.rows import Rows, Tally
+from derive.fit.core.basis import Basis
+from derive.fit.core.rows import Rows, Tally
+from derive.fit.core.task import RowLikelihood
 
-_SEARCH_ROWS = 96
+SEARCH_ROWS = 96
 _SEARCH_POINTS = 4096
 _SEARCH_STARTS = 8
 _SHIFT = 1e-3
 
 
 class Moments(NamedTuple):
-    """Rough moments of the times and of their logarithms: the arguments of a kernel's start."""
+    """Rough moments of the responses and of their logarithms: the arguments of a kernel's start."""
 
     mean: float
     sd: float
@@ -30,23 +30,12 @@ class Moments(NamedTuple):
 class Starts:
     """Points from which to climb, in the coordinates of a basis."""
 
-    def __init__(self, kernel: Kernel, basis: Basis, sample: Rows, tally: Tally) -> None:
-        self._kernel, self._basis, self._sample = kernel, basis, sample
+    def __init__(self, task: RowLikelihood, basis: Basis, sample: Rows, tally: Tally) -> None:
+        kernel = task.kernel
+        self._task, self._kernel, self._basis, self._sample = task, kernel, basis, sample
         self._location = kernel.parameters.index(kernel.location)
         self._positive = kernel.support == "positive"
-        self._times = sample.rough_times()
-        # The scale on which covariates are taken to shift the times.
-        response = np.log(self._times) if self._positive else self._times
-        self._describe(response)
-        if tally.events < tally.rows:
-            # A censored time is moved on by a guess at the rest of its life (Buckley and James).
-            rest = self._spread * (0.65 + 0.5 * math.log(tally.rows / tally.events))
-            self._describe(response - rest * sample.events(), rest)
-
-    def _describe(self, response: Array, shift: float = 0.0) -> None:
-        mean = float(np.add.reduce(response)) / len(response)
-        self._centre, self._residuals = mean + shift, response - mean
-        self._spread = math.sqrt(self._residuals.dot(self._residuals) / len(response)) or 1.0
+        self._centre, self._spread, self._residuals = task.spread(sample, tally)
 
     def __iter__(self) -> Iterator[Array]:
         """The most promising first. The later ones are worked out only if they are asked for."""
@@ -97,8 +86,23 @@ class Starts:
     def _search(self) -> list[Array]:
         """The best of a grid of plausible constants, no two of them neighbours."""
         moments = self._moments(self._spread)
-        grid = _grid([_candidates(link, moments) for link in self._kernel.links])
-        values = self._rough_loglik(grid)
+        known = self._task.known_starts(self._sample)
+        far: dict[str, list[float]] = {}
+        if self._kernel.moving_edge:
+            # A bound must start beyond all the responses.
+            far["log"] = [
+                moments.log_mean + side * 12 * max(moments.log_sd, 0.5) for side in (-1, 1)
+            ]
+            far["identity"] = [moments.mean + side * 12 * moments.sd for side in (-1, 1)]
+        links = enumerate(self._kernel.links)
+        grid = _grid(
+            [
+                [known[i]] if i in known else _candidates(link, moments) + far.get(link, [])
+                for i, link in links
+            ]
+        )
+        values = self._task.rough_loglik(self._sample, list(grid.T[:, :, None]))
+        values = np.where(np.isfinite(values), values, -np.inf)
         chosen: list[Array] = []
         for index in np.argsort(-values)[: max(np.isfinite(values).sum(), 1)]:
             if all((grid[index] != other).sum() >= min(2, len(other)) for other in chosen):
@@ -107,34 +111,14 @@ class Starts:
                     break
         return chosen
 
-    def _rough_loglik(self, grid: Array) -> Array:
-        """On a few rows, without covariates, and with an interval's event at its middle."""
-        kernel, sample = self._kernel, self._sample
-        parameters = list(grid.T[:, :, None])
-        weights = np.ones(sample.size) if sample.weights is None else sample.weights
-        total = np.zeros(len(grid))
-        # Events and censored rows are thinned apart, so that rare events are not lost.
-        events = sample.events() > 0
-        for name, mask in (("logpdf", events), ("logsf", ~events)):
-            stride = mask.sum() // _SEARCH_ROWS + 1
-            rows = np.flatnonzero(mask)[::stride]
-            if not rows.size:
-                continue
-            terms = kernel.linked[name].value(*kernel.prepare(self._times[rows]), *parameters)
-            if sample.entry is not None:
-                entry = sample.entry[rows]
-                at_entry = kernel.linked["logsf"].value(*kernel.prepare(entry), *parameters)
-                at_entry = np.where(at_entry > -1e8, at_entry, np.nan)
-                terms = terms - np.where(entry > 0, at_entry, 0.0)
-            total += (terms * weights[rows]).sum(axis=-1) * mask.sum() / rows.size
-        return np.where(np.isfinite(total), total, -np.inf)
-
 
 def _candidates(link: str, moments: Moments) -> list[float]:
     """Link-scale values for a parameter that may be a shape, a scale, a rate or a location."""
     mean, sd, log_mean, log_sd = moments
     if link == "logit":
         return [-2.0, 0.0, 2.0]
+    if link in ("probit", "cloglog"):
+        return [-1.5, 0.0, 1.0]
     dispersion = math.log(log_sd)
     if link == "log":
         shapes = [0.0, 1.0, -1.0, dispersion, -dispersion, -2 * dispersion]

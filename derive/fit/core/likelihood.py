@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 
 from derive.fit.arrays import Array
-from derive.fit.kernel import Kernel
-from derive.fit.survival.basis import Basis
-from derive.fit.survival.blocks import BLOCK_ROWS, Block, block_terms, split, whole
-from derive.fit.survival.inputs import Dataset
+from derive.fit.core.basis import Basis
+from derive.fit.core.blocks import BLOCK_ROWS, Block, block_terms, split, whole
+from derive.fit.core.inputs import Dataset
+from derive.fit.core.task import RowLikelihood
 
 
 class Likelihood:
     """Its methods take and give a batch of one, as the solver does."""
 
-    def __init__(self, kernel: Kernel, basis: Basis, dataset: Dataset) -> None:
-        self.kernel, self.basis = kernel, basis
-        # The information grows with the events, so they are the measure of every tolerance.
+    def __init__(self, task: RowLikelihood, basis: Basis, dataset: Dataset) -> None:
+        self.task, self.kernel, self.basis = task, task.kernel, basis
+        self.partitions = dataset.partitions
         self.events = dataset.tally.event_weight
         self.event_rows = dataset.tally.events
         self._layout = basis.layout
         self._transform: Array | None = None
         if dataset.tally.rows <= BLOCK_ROWS:
-            self._blocks = dataset.partitions.transform(whole, kernel, basis)
+            self._blocks = dataset.partitions.transform(whole, task, basis)
         else:
             self._transform = basis.to_coefficients if basis.is_tame() else None
             raw = self._transform is not None
-            self._blocks = dataset.partitions.transform(split, kernel, raw)
+            self._blocks = dataset.partitions.transform(split, task, raw)
 
     def value(self, points: Array, _: Any = None) -> Array:
         return self._sums(points, 0)[:1]
@@ -51,7 +51,7 @@ class Likelihood:
         """The sum of the outer products of the scores of the clusters, or else of the rows."""
         transform = self._transform
         point = point if transform is None else transform @ point
-        products = self._blocks.total(_score_sums, self.kernel, self.basis, point, clusters)
+        products = self._blocks.total(_score_sums, self.task, self.basis, point, clusters)
         if clusters:
             products = products @ products.T
         return products if transform is None else transform.T @ products @ transform
@@ -59,16 +59,16 @@ class Likelihood:
     def _sums(self, points: Array, order: int) -> Array:
         point = points[0] if self._transform is None else self._transform @ points[0]
         height = self._layout.heights[order]
-        return self._blocks.total(_partition_sums, self.kernel, self.basis, point, height)
+        return self._blocks.total(_partition_sums, self.task, self.basis, point, height)
 
 
 def _partition_sums(
-    blocks: list[Block], kernel: Kernel, basis: Basis, point: Array, height: int
+    blocks: list[Block], task: RowLikelihood, basis: Basis, point: Array, height: int
 ) -> Any:
     layout, total = basis.layout, None
     for block in blocks:
         designs = block.designs or basis.designs(block.rows.covariates)
-        terms = block_terms(block, kernel, layout.predictors(point, designs), height)
+        terms = block_terms(block, task, layout.predictors(point, designs), height)
         if block.products is not None:
             return layout.reduce_by(terms, block.products)
         sums = layout.reduce(terms, designs)
@@ -77,14 +77,14 @@ def _partition_sums(
 
 
 def _score_sums(
-    blocks: list[Block], kernel: Kernel, basis: Basis, point: Array, clusters: int
+    blocks: list[Block], task: RowLikelihood, basis: Basis, point: Array, clusters: int
 ) -> Array:
     """Each cluster's score, or without clusters the sum of the rows' outer products."""
     layout = basis.layout
     total = np.zeros((layout.size, clusters or layout.size))
     for block in blocks:
         designs = block.designs or basis.designs(block.rows.covariates)
-        terms = block_terms(block, kernel, layout.predictors(point, designs), layout.heights[1])
+        terms = block_terms(block, task, layout.predictors(point, designs), layout.heights[1])
         scores = layout.scores(list(terms[1:]), designs, block.rows.size)
         if block.rows.cluster is None:
             total += scores @ scores.T

@@ -1,24 +1,25 @@
 """Find the maximum of a dataset's likelihood, whatever its size and wherever the search starts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from derive.fit.arrays import Array
-from derive.fit.kernel import Kernel
+from derive.fit.core.basis import Basis, learn_basis
+from derive.fit.core.blocks import BLOCK_ROWS
+from derive.fit.core.climb import SLACK, Climb, Maximum, climb
+from derive.fit.core.coefficients import Coefficients
+from derive.fit.core.inputs import Dataset
+from derive.fit.core.likelihood import Likelihood
+from derive.fit.core.rows import Rows
+from derive.fit.core.runaway import no_maximum, only_local
+from derive.fit.core.sampling import thinned
+from derive.fit.core.search import may_have_several_maxima, search
+from derive.fit.core.starts import Starts
+from derive.fit.core.task import RowLikelihood
 from derive.fit.newton import maximise
 from derive.fit.parallel import Partitions
-from derive.fit.survival.basis import Basis, learn_basis
-from derive.fit.survival.blocks import BLOCK_ROWS
-from derive.fit.survival.climb import SLACK, Climb, Maximum, climb
-from derive.fit.survival.inputs import Dataset
-from derive.fit.survival.likelihood import Likelihood
-from derive.fit.survival.rows import Rows, tally
-from derive.fit.survival.runaway import no_maximum, only_local
-from derive.fit.survival.sampling import thinned
-from derive.fit.survival.search import may_have_several_maxima, search
-from derive.fit.survival.starts import Starts
 
 # Many rows are first fitted on a sample: one row in so many, within these sizes.
 _THINNING = 16
@@ -37,14 +38,15 @@ class _Pilot(NamedTuple):
 
 
 def estimate(
-    kernel: Kernel,
+    task: RowLikelihood,
     dataset: Dataset,
-    labels: Sequence[str],
+    coefficients: Coefficients,
     given: Callable[[Array], Array] | None,
 ) -> tuple[Likelihood, Maximum]:
     """The maximum, or a `FitError`. `given` turns automatic coefficients into the user's start."""
-    basis, starts, pilot = _study_sample(kernel, dataset, len(labels))
-    likelihood = Likelihood(kernel, basis, dataset)
+    labels = coefficients.labels
+    basis, starts, pilot = _study_sample(task, dataset, len(labels))
+    likelihood = Likelihood(task, basis, dataset)
     own = None
     if given is not None:
         transform = basis.to_coefficients
@@ -58,22 +60,22 @@ def estimate(
             best, higher = own, best
         best = max(best, own, key=lambda each: each.value)
     if best.maximum is None:
-        raise no_maximum(likelihood, best, labels)
+        raise no_maximum(likelihood, best, coefficients)
     if higher is not None and higher.value > best.value:
         return likelihood, best.maximum._replace(notes=(only_local(likelihood, higher, labels),))
     return likelihood, best.maximum
 
 
 def _study_sample(
-    kernel: Kernel, dataset: Dataset, coefficients: int
+    task: RowLikelihood, dataset: Dataset, coefficients: int
 ) -> tuple[Basis, Starts, _Pilot | None]:
     """All that is learnt from a sample. A large one is let go before the full passes begin."""
     sample = _sample(dataset, coefficients)
-    basis, sufficient = learn_basis(kernel, dataset, sample)
+    basis, sufficient = learn_basis(task.kernel, dataset, sample)
     stride = sample.size // BLOCK_ROWS
     few = sample.take(np.arange(0, sample.size, stride)) if stride > 1 else sample
-    starts = Starts(kernel, basis, few, dataset.tally)
-    return basis, starts, _pilot(kernel, basis, dataset, sample, starts) if sufficient else None
+    starts = Starts(task, basis, few, dataset.tally)
+    return basis, starts, _pilot(task, basis, dataset, sample, starts) if sufficient else None
 
 
 def _sample(dataset: Dataset, coefficients: int) -> Rows:
@@ -98,14 +100,14 @@ def _best_climb(
 
 
 def _pilot(
-    kernel: Kernel, basis: Basis, dataset: Dataset, sample: Rows, starts: Starts
+    task: RowLikelihood, basis: Basis, dataset: Dataset, sample: Rows, starts: Starts
 ) -> _Pilot | None:
     """None where the sample is all the rows, or has no maximum."""
-    if sample.size == dataset.tally.rows or not (counts := tally(sample)).events:
+    if sample.size == dataset.tally.rows or not (counts := task.tally(sample)).events:
         return None
     small = Dataset(Partitions([sample]), [sample.size], counts, dataset.codings)
-    inner = _pilot(kernel, basis, small, _sample(small, basis.layout.size), starts)
-    found, _ = _best_climb(Likelihood(kernel, basis, small), starts, inner)
+    inner = _pilot(task, basis, small, _sample(small, basis.layout.size), starts)
+    found, _ = _best_climb(Likelihood(task, basis, small), starts, inner)
     if found.maximum is None:
         return None
     scale = dataset.tally.event_weight / counts.event_weight

@@ -14,10 +14,11 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from derive.errors import InputError
 from derive.fit.arrays import Array
 from derive.fit.assemble import Layout
-from derive.fit.formula import Coding, check_gram
+from derive.fit.core.coefficients import intercepts
+from derive.fit.core.inputs import Dataset
+from derive.fit.core.rows import Rows
+from derive.fit.formula import check_gram
 from derive.fit.kernel import Kernel
-from derive.fit.survival.inputs import Dataset
-from derive.fit.survival.rows import Rows
 
 # Below this share of its sum of squares left by the columns before it, a column is looked into.
 _SUSPECT = 1e-8
@@ -64,26 +65,26 @@ def learn_basis(kernel: Kernel, dataset: Dataset, sample: Rows) -> tuple[Basis, 
     """A basis from a sample of the rows, and whether the sample alone determines every slope."""
     codings = dataset.codings
     layout = _layout_of(
-        tuple([coding.intercept for coding in codings]),
+        intercepts(kernel, codings),
         tuple([len(coding.names) for coding in codings]),
     )
     whitenings: list[Whitening | None] = []
     transform, sufficient = np.zeros((layout.size, layout.size)), True
     for i, (coding, matrix) in enumerate(zip(codings, sample.covariates, strict=True)):
-        whitening = None
+        whitening, intercept = None, layout.intercepts[i]
         first, slopes = layout.spans[i].start, layout.slopes[i]
         if matrix is not None:
-            whitening = _from_sample(matrix, coding.intercept)
+            whitening = _from_sample(matrix, intercept)
             if whitening is None:
-                whitening, sufficient = _from_all_rows(dataset, i, coding, matrix[0]), False
+                whitening, sufficient = _from_all_rows(dataset, i, intercept, matrix[0]), False
             transform[slopes, slopes] = whitening.matrix.T
-            if coding.intercept:
+            if intercept:
                 transform[first, slopes] = -whitening.matrix.dot(whitening.centre)
-        elif not coding.intercept:
+        elif not (coding.intercept or kernel.cutpoints):
             raise InputError(
                 f"the formula for {kernel.parameters[i]} has no term. Keep its intercept."
             )
-        if coding.intercept:
+        if intercept:
             transform[first, first] = 1.0
         whitenings.append(whitening)
     return Basis(layout, whitenings, transform), sufficient
@@ -106,17 +107,17 @@ def _from_sample(matrix: Array, intercept: bool) -> Whitening | None:
     return Whitening(centre, dtrtri(factor, lower=True)[0])
 
 
-def _from_all_rows(dataset: Dataset, parameter: int, coding: Coding, row: Array) -> Whitening:
+def _from_all_rows(dataset: Dataset, parameter: int, intercept: bool, row: Array) -> Whitening:
     """By QR, which resolves twice the digits that sums of squares do."""
     # Measured from one of the rows, a constant column is exactly zero.
-    origin = row if coding.intercept else np.zeros_like(row)
+    origin = row if intercept else np.zeros_like(row)
     parts = dataset.partitions.gather(_triangle, parameter, origin)
     triangle = _upper(np.vstack(parts)) / math.sqrt(dataset.tally.rows)
     centre, factor = origin, _upper(triangle[:, 1:])
-    if coding.intercept:
+    if intercept:
         centre, factor = origin + triangle[0, 1:] / triangle[0, 0], triangle[1:, 1:]
     if not _only_far_from_zero(centre, factor):
-        check_gram(factor.T @ factor, coding.names, intercept=coding.intercept)
+        check_gram(factor.T @ factor, dataset.codings[parameter].names, intercept=intercept)
     return Whitening(centre, dtrtri(factor)[0].T)
 
 

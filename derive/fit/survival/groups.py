@@ -1,4 +1,4 @@
-"""Rows in blocks that fit the cache, each ready for the kernel, and their terms."""
+"""The terms of censored rows, in groups that one function of the kernel serves."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,15 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.fit.arrays import Array
+from derive.fit.core.terms import fill, on_rows
 from derive.fit.kernel import Kernel
-from derive.fit.survival.basis import Basis
+from derive.fit.survival.bounds import Times
 from derive.fit.survival.intervals import interval_terms
-from derive.fit.survival.rows import Rows
-from derive.fit.survival.terms import fill, on_rows
 
-BLOCK_ROWS = 8192
-
-_MOST_PRODUCTS = 12_000
 _INTERVAL = "interval"
 _ALL = slice(None)
 # Past this cumulative hazard at entry, log S(exit) - log S(entry) is mostly rounding error, and
@@ -30,52 +26,24 @@ class Group(NamedTuple):
     data: tuple[Array, ...]
 
 
-class Block(NamedTuple):
-    """Consecutive rows. Their covariates stay in the caller's array, in the caller's order."""
-
-    rows: Rows
+class Grouped(NamedTuple):
+    size: int
     groups: list[Group]
     entries: Group | None
-    designs: list[Array | None] | None  # None where they are whitened anew in each pass.
-    products: Array | None = None  # Those of `Layout.products`, where the block is small.
 
 
-def _block(
-    rows: Rows, kernel: Kernel, designs: list[Array | None] | None, products: Array | None = None
-) -> Block:
+def grouped(rows: Times, kernel: Kernel) -> Grouped:
     entries = None
     if rows.entry is not None and (late := _positions(rows.entry > 0)) is not None:
         entries = Group("logsf", late, kernel.prepare(rows.entry[late]))
-    return Block(rows, _groups(rows, kernel), entries, designs, products)
+    return Grouped(len(rows.time), _groups(rows, kernel), entries)
 
 
-def whole(rows: Rows, kernel: Kernel, basis: Basis) -> list[Block]:
-    """Few rows as one block, whitened once."""
-    designs, slopes = basis.designs(rows.covariates), sum(basis.layout.widths)
-    small = slopes and rows.size * (1 + slopes) ** 2 <= _MOST_PRODUCTS
-    return [_block(rows, kernel, designs, basis.layout.products(designs) if small else None)]
-
-
-def split(rows: Rows, kernel: Kernel, raw: bool) -> list[Block]:
-    """The blocks of many rows. With `raw`, their designs are views of the covariates."""
-    blocks = []
-    for first in range(0, rows.size, BLOCK_ROWS):
-        part = rows.take(slice(first, first + BLOCK_ROWS))
-        views = [None if matrix is None else matrix.T for matrix in part.covariates]
-        blocks.append(_block(part, kernel, views if raw else None))
-    return blocks
-
-
-def block_terms(block: Block, kernel: Kernel, parameters: list[Any], height: int) -> Array:
-    """Each row's weighted log-likelihood and derivatives, stacked up to `height`."""
-    rows = block.rows
-    if rows.offset is not None:
-        location = kernel.parameters.index(kernel.location)
-        parameters[location] = parameters[location] + rows.offset
+def censored_terms(block: Grouped, kernel: Kernel, parameters: Sequence[Any], height: int) -> Array:
     if len(block.groups) == 1:
         terms = _group_terms(block.groups[0], kernel, parameters, height)
     else:
-        terms = np.empty((height, len(rows.time)))
+        terms = np.empty((height, block.size))
         for group in block.groups:
             positions = group.rows.astype(np.intp)
             part = _group_terms(group, kernel, on_rows(parameters, positions), height)
@@ -83,12 +51,10 @@ def block_terms(block: Block, kernel: Kernel, parameters: list[Any], height: int
                 target[positions] = entry
     if block.entries is not None:
         _condition_on_entry(terms, block.entries, kernel, parameters)
-    if rows.weights is not None:
-        terms *= rows.weights
     return terms
 
 
-def _groups(rows: Rows, kernel: Kernel) -> list[Group]:
+def _groups(rows: Times, kernel: Kernel) -> list[Group]:
     if rows.upper is None and "censored" in kernel.linked:
         return [Group("censored", _ALL, (rows.exact, *kernel.prepare(rows.time)))]
     exact = rows.exact > 0

@@ -6,20 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import InputError, import_extra
-from derive.fit import columns
 from derive.fit.arrays import Array
+from derive.fit.core.blocks import BLOCK_ROWS
+from derive.fit.core.categories import agree_on_categories
+from derive.fit.core.inputs import Dataset, offset_source, read, require_rows
+from derive.fit.core.rows import Rows, Tally
+from derive.fit.core.sampling import thinned
+from derive.fit.core.task import Request, RowLikelihood
 from derive.fit.formula import Coding, merge_codings
-from derive.fit.kernel import Kernel
 from derive.fit.parallel import DaskPartitions, Partitions, is_dask
-from derive.fit.survival.blocks import BLOCK_ROWS
-from derive.fit.survival.inputs import Dataset, Request, offset_source, read, require_rows
-from derive.fit.survival.rows import Rows, Tally, tally
-from derive.fit.survival.sampling import thinned
-
-_COLUMNS = ("time", "event", "upper", "entry", "weights", "offset", "cluster", "data")
 
 
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
     number: int
     request: Request
 
@@ -34,10 +32,10 @@ class _Survey(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_partitioned(request: Request, kernel: Kernel) -> Dataset:
+def read_partitioned(request: Request, task: RowLikelihood) -> Dataset:
     """Survey the partitions, and then code categories and clusters alike in all of them."""
-    pieces, notes = _agree_on_events(_pieces(request), request)
-    surveys: list[_Survey] = pieces.gather(_located, _survey, kernel)
+    pieces, notes = task.agree(agree_on_categories(_pieces(request), request), request)
+    surveys: list[_Survey] = pieces.gather(located, _survey, task)
     counts = Tally._make(map(sum, zip(*(survey.tally for survey in surveys), strict=True)))
     dropped = sum(survey.dropped for survey in surveys)
     require_rows(counts.rows, dropped)
@@ -47,7 +45,7 @@ def read_partitioned(request: Request, kernel: Kernel) -> Dataset:
     position = {label: i for i, label in enumerate(clusters)}
     codes = [np.array([position[label] for label in s.clusters], dtype=np.intp) for s in surveys]
     dataset = Dataset(
-        pieces.paired(codes).transform(_rows, kernel, codings),
+        pieces.paired(codes).transform(_rows, task, codings),
         [survey.tally.rows for survey in surveys],
         counts,
         codings,
@@ -64,7 +62,7 @@ def read_partitioned(request: Request, kernel: Kernel) -> Dataset:
 
 def _pieces(request: Request) -> Partitions:
     """One request for each partition. Names and formulas are the same in all."""
-    arguments = [*(getattr(request, name) for name in _COLUMNS), *request.x]
+    arguments = [*request.outcome, *request[1:5], *request.x]
     lead = next(filter(is_dask, arguments))
     split = [_split(argument, lead) for argument in arguments]
     counts = {len(parts) for parts in split if parts is not None}
@@ -79,16 +77,22 @@ def _pieces(request: Request) -> Partitions:
     delayed = import_extra("dask", "dask").delayed(_piece)
     return DaskPartitions(
         [
-            delayed(i, constants, [parts and parts[i] for parts in split], request.event_value)
+            delayed(
+                i,
+                constants,
+                [parts and parts[i] for parts in split],
+                len(request.outcome),
+                request.event_value,
+            )
             for i in range(counts.pop())
         ]
     )
 
 
 def _split(argument: Any, lead: Any) -> list[Any] | None:
-    """The delayed parts of an argument, cut by rows as `lead` is. None for a name or a formula."""
+    """The delayed parts of an argument, cut by rows as `lead` is. None for a name or a number."""
     names = isinstance(argument, list | tuple) and all(isinstance(each, str) for each in argument)
-    if argument is None or isinstance(argument, str) or names:
+    if argument is None or isinstance(argument, str | int | float) or names:
         return None
     if is_dask(argument) and not hasattr(argument, "chunks"):
         return list(argument.to_delayed())
@@ -107,13 +111,16 @@ def _split(argument: Any, lead: Any) -> list[Any] | None:
     return list(argument.rechunk(chunks).to_delayed().ravel())
 
 
-def _piece(number: int, constants: list[Any], parts: list[Any], event_value: object) -> _Piece:
+def _piece(
+    number: int, constants: list[Any], parts: list[Any], own: int, event_value: object
+) -> Piece:
     values = [each if part is None else part for each, part in zip(constants, parts, strict=True)]
-    named = dict(zip(_COLUMNS, values, strict=False))
-    return _Piece(number, Request(**named, x=tuple(values[len(named) :]), event_value=event_value))
+    weights, offset, cluster, data, *x = values[own:]
+    request = Request(tuple(values[:own]), weights, offset, cluster, data, tuple(x), event_value)
+    return Piece(number, request)
 
 
-def _located(piece: _Piece, function: Callable[..., Any], *shared: Any) -> Any:
+def located(piece: Piece, function: Callable[..., Any], *shared: Any) -> Any:
     """Rows are counted within their partition, so an error says which that is."""
     try:
         return function(piece.request, *shared)
@@ -121,49 +128,17 @@ def _located(piece: _Piece, function: Callable[..., Any], *shared: Any) -> Any:
         raise InputError(f"partition {piece.number}, {error}") from None
 
 
-def _agree_on_events(pieces: Partitions, request: Request) -> tuple[Partitions, tuple[str, ...]]:
-    """Read the events' codes once for all: alone, a partition of R's 1s would pass for events."""
-    if request.event is None:
-        return pieces, ()
-    found = pieces.gather(_located, _event_labels)
-    codes = sorted(set().union(*found))
-    if request.event_value is None and set(codes) <= {"0", "1", "False", "True"}:
-        return pieces, ()
-    name = request.event if isinstance(request.event, str) else "event"
-    try:
-        table = {name: np.array(codes, dtype=object)}
-        flags, note = columns.events(name, table, event_value=request.event_value)
-    except InputError:
-        if request.event_value is None:
-            pieces.gather(_located, _check_events)
-        raise
-    recoded = pieces.transform(_recode_events, dict(zip(codes, flags.tolist(), strict=True)))
-    return recoded, (note,) if note else ()
-
-
-def _event_labels(request: Request) -> tuple[str, ...]:
-    return columns.labels(request.event, request.data, role="event").levels
-
-
-def _check_events(request: Request) -> None:
-    columns.events(request.event, request.data)
-
-
-def _recode_events(piece: _Piece, flags: dict[str, float]) -> _Piece:
-    labels = columns.labels(piece.request.event, piece.request.data, role="event")
-    event = labels.spread([flags[level] for level in labels.levels])
-    return piece._replace(request=piece.request._replace(event=event, event_value=None))
-
-
-def _survey(request: Request, kernel: Kernel) -> _Survey:
-    reading = read(request, kernel)
+def _survey(request: Request, task: RowLikelihood) -> _Survey:
+    reading = read(request, task)
     codings = tuple(each.coding(reading.keep) if each else Coding() for each in reading.covariates)
-    return _Survey(tally(reading.rows), reading.dropped, codings, reading.clusters, reading.notes)
+    return _Survey(
+        task.tally(reading.rows), reading.dropped, codings, reading.clusters, reading.notes
+    )
 
 
-def _rows(pair: tuple[_Piece, Any], kernel: Kernel, codings: tuple[Coding, ...]) -> Rows:
+def _rows(pair: tuple[Piece, Any], task: RowLikelihood, codings: tuple[Coding, ...]) -> Rows:
     (_, request), cluster_codes = pair
-    reading = read(request, kernel)
+    reading = read(request, task)
     keep = slice(None) if reading.keep is None else reading.keep
     rows = reading.rows
     if rows.cluster is not None:

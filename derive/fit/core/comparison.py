@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from scipy.special import chdtrc
 
 from derive.errors import InputError
+from derive.fit.core.result import Fit
 from derive.fit.report import Cell, Summary, Table
-from derive.fit.survival.result import SurvivalFit
-from derive.fit.survival.rows import Rows
+
+_Fit = TypeVar("_Fit", bound=Fit)
 
 
 class LikelihoodRatio(NamedTuple):
@@ -20,10 +21,10 @@ class LikelihoodRatio(NamedTuple):
     p_value: float
 
 
-class Comparison:
+class Comparison(Generic[_Fit]):
     """Fits from the best AIC to the worst, in `fits`."""
 
-    def __init__(self, fits: Iterable[SurvivalFit]) -> None:
+    def __init__(self, fits: Iterable[_Fit]) -> None:
         self.fits = tuple(sorted(fits, key=lambda fit: fit.aic))
 
     def summary(self) -> Summary:
@@ -46,7 +47,7 @@ class Comparison:
         return self.summary()._repr_html_()
 
 
-def compare_fits(fits: Iterable[SurvivalFit]) -> Comparison:
+def compare_fits(fits: Iterable[_Fit]) -> Comparison[_Fit]:
     """Rank fits of the same rows by AIC. Their families and covariates may differ."""
     fits = list(fits)
     if not fits:
@@ -55,7 +56,7 @@ def compare_fits(fits: Iterable[SurvivalFit]) -> Comparison:
     return Comparison(fits)
 
 
-def likelihood_ratio_test(first: SurvivalFit, second: SurvivalFit) -> LikelihoodRatio:
+def likelihood_ratio_test(first: Fit, second: Fit) -> LikelihoodRatio:
     """Test the fit with fewer coefficients against the other, of which it is a special case."""
     _require_same_rows([first, second])
     if first.robust or second.robust:
@@ -72,21 +73,16 @@ def likelihood_ratio_test(first: SurvivalFit, second: SurvivalFit) -> Likelihood
     return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
 
 
-def _require_same_rows(fits: Sequence[SurvivalFit]) -> None:
+def _require_same_rows(fits: Sequence[Fit]) -> None:
     first, *others = map(_fingerprint, fits)
     for fit, other in zip(fits[1:], others, strict=True):
         if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(first, other, strict=True)):
             raise InputError(
                 f"the fits are of different data: {fits[0].rows:,} and {fit.rows:,} rows, or other "
-                "times, events or weights. Where a covariate has gaps, drop those rows first."
+                "responses, events or weights. Where a covariate has gaps, drop those rows first."
             )
 
 
-def _fingerprint(fit: SurvivalFit) -> list[float]:
+def _fingerprint(fit: Fit) -> list[float]:
     dataset = fit._fitted.dataset
-    return [*dataset.tally, dataset.partitions.total(_time_at_risk)]
-
-
-def _time_at_risk(rows: Rows) -> float:
-    total = abs(rows.rough_times()).sum()
-    return float(total if rows.entry is None else total - rows.entry.sum())
+    return [*dataset.tally[:3], dataset.partitions.total(fit._fitted.task.fingerprint)]

@@ -6,13 +6,16 @@ import numpy as np
 
 from derive.errors import FitError
 from derive.fit.arrays import Array
+from derive.fit.core.climb import Climb, climb
+from derive.fit.core.coefficients import Coefficients
+from derive.fit.core.likelihood import Likelihood
+from derive.fit.core.task import Runaway
 from derive.fit.newton import EXPLANATIONS, Status
-from derive.fit.survival.climb import Climb, climb
-from derive.fit.survival.likelihood import Likelihood
 
 # A direction is flat once it keeps less than this share of the curvature that it started with.
 _FLAT = 1e-6
 _SPIKE = 1e9
+_EDGE = 1e-6
 _SETBACK = 0.1
 _RETURNING_STEPS = 20
 # A coefficient is named if it takes this share of the part that the foremost one takes.
@@ -20,11 +23,18 @@ _NAMED = 0.25
 _MOST_NAMED = 6
 
 
-def no_maximum(likelihood: Likelihood, failed: Climb, labels: Sequence[str]) -> FitError:
-    """The error for a failed climb. `labels` describe the coefficients."""
+def no_maximum(likelihood: Likelihood, failed: Climb, coefficients: Coefficients) -> FitError:
+    """The error for a failed climb."""
     family, status = likelihood.kernel.name, Status(failed.end.status[0])
+    labels, owners = coefficients.labels, coefficients.parameters
     if status == Status.BAD_START:
         return FitError(f"The {family} fit failed: {EXPLANATIONS[status]}.")
+    if _is_at_an_edge(likelihood, failed):
+        return FitError(
+            f"The {family} likelihood has no smooth maximum: it rises until a response meets the "
+            "edge of the support. Newton's method and its errors do not apply there. Fix the "
+            "parameter that sets the edge, or choose another family."
+        )
     loadings, flat, travel = _trace(likelihood, failed)
     if flat.size and not _is_drawn_along(likelihood, failed, flat):
         names = _join([labels[i] for i in _foremost(np.linalg.norm(loadings @ flat, axis=1))])
@@ -32,10 +42,13 @@ def no_maximum(likelihood: Likelihood, failed: Climb, labels: Sequence[str]) -> 
             f"The {family} likelihood has no single finite maximum: it is flat in {names}, which "
             "these data do not determine. Try fewer covariates, or a family with fewer parameters."
         )
+    runaways = [
+        Runaway(owners[i], owners.count(owners[i]) == 1, bool(travel[i] > 0))
+        for i in _foremost(travel)
+    ]
     return FitError(
         f"The {family} likelihood has no finite maximum: it keeps rising as {_runs(travel, labels)}"
-        ". This happens when a group has no events, when there are too few events, or when the "
-        "data favour a limit of the family. Merge or drop such a group, or try a simpler family."
+        f". {likelihood.task.cause(runaways, likelihood.partitions)}"
     )
 
 
@@ -48,11 +61,13 @@ def only_local(likelihood: Likelihood, higher: Climb, labels: Sequence[str]) -> 
     )
 
 
-def no_events(family: str, parameter: str) -> FitError:
-    return FitError(
-        f"The {family} likelihood has no finite maximum: there are no events, so {parameter} runs "
-        "away towards ever longer times. Check the event column, and which value marks an event."
-    )
+def _is_at_an_edge(likelihood: Likelihood, failed: Climb) -> bool:
+    """Whether the least step uphill gives some row the probability 0."""
+    if likelihood.kernel.cutpoints:
+        return False
+    end, slope = failed.end.point[0], failed.end.gradient[0]
+    step = _EDGE * np.maximum(abs(end), 1) * slope / abs(slope).max()
+    return bool(likelihood.kernel.moving_edge and likelihood.value((end + step)[None]) == -np.inf)
 
 
 def _trace(likelihood: Likelihood, failed: Climb) -> tuple[Array, Array, Array]:

@@ -1,0 +1,113 @@
+"""The row likelihood of times that may be censored, or enter late."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from derive.fit import columns
+from derive.fit.arrays import Array, Mask
+from derive.fit.core.rows import Rows, Tally
+from derive.fit.core.starts import SEARCH_ROWS
+from derive.fit.core.support import check_support
+from derive.fit.core.task import Request, RowLikelihood, Runaway, Spread
+from derive.fit.parallel import Partitions
+from derive.fit.survival.bounds import Origin, Times, apply_entry, check_times, read_bounds
+from derive.fit.survival.events import agree_on_events, read_events
+from derive.fit.survival.groups import Grouped, censored_terms, grouped
+
+
+class Censored(RowLikelihood):
+    """The outcome of its request is the time, the event, the upper bound and the entry."""
+
+    def read(self, request: Request) -> tuple[Times, Mask, tuple[str, ...]]:
+        (source, _, uppers, entries), data = request.outcome, request.data
+        time = columns.numbers(source, data, role="time", infinite=uppers is not None)
+        size, positive = len(time), self.kernel.support == "positive"
+        event, notes = read_events(request, size)
+        upper = entry = None
+        origin = Origin(request.table(size), source, uppers, entries)
+        if uppers is None:
+            check_times(time, origin, positive=positive)
+            exact = np.ones(size) if event is None else event
+        else:
+            upper = columns.numbers(uppers, data, role="upper", rows=size, infinite=True)
+            time, exact, upper = read_bounds(time, upper, event, origin, positive=positive)
+        if self.kernel.restricted:
+            for values, name in ((time, source), (upper, uppers)):
+                if values is not None:
+                    finite = np.where(np.isinf(values), np.nan, values)
+                    name = columns.describe(name, "the response")
+                    check_support(self.kernel, finite, (), origin.table, name)
+        if entries is not None:
+            entry = columns.numbers(entries, data, role="entry", rows=size)
+            time = apply_entry(time, upper, entry, origin)
+        if "logsf" not in self.kernel.linked:
+            complaint = self.kernel.without_tails("censored rows and delayed entry need")
+            partial = (exact == 0) | (entry is not None and entry > 0)
+            columns.reject_rows(partial, origin.table, lambda _: complaint)
+        missing = np.isnan(time)
+        for column in (event, entry):
+            if column is not None:
+                missing |= np.isnan(column)
+        return Times(time, exact, upper, entry), missing, notes
+
+    def agree(self, pieces: Partitions, request: Request) -> tuple[Partitions, tuple[str, ...]]:
+        return agree_on_events(pieces, request)
+
+    def tally(self, rows: Rows) -> Tally:
+        events = rows.outcome.events()
+        size, count = len(events), int(np.add.reduce(events))
+        if rows.weights is None:
+            return Tally(size, count, size, count)
+        return Tally(size, count, float(rows.weights.sum()), float(rows.weights @ events))
+
+    def prepare(self, outcome: Times) -> Grouped:
+        return grouped(outcome, self.kernel)
+
+    def terms(self, prepared: Grouped, parameters: Sequence[Any], height: int) -> Array:
+        return censored_terms(prepared, self.kernel, parameters, height)
+
+    def spread(self, sample: Rows, tally: Tally) -> Spread:
+        times = sample.outcome.rough_times()
+        response = np.log(times) if self.kernel.support == "positive" else times
+        spread = Spread.of(response)
+        if tally.events == tally.rows:
+            return spread
+        # A censored time is moved on by a guess at the rest of its life (Buckley and James).
+        rest = spread.sd * (0.65 + 0.5 * math.log(tally.rows / tally.events))
+        return Spread.of(response - rest * sample.outcome.events(), rest)
+
+    def rough_loglik(self, sample: Rows, parameters: Sequence[Array]) -> Array:
+        """With an interval's event at its middle."""
+        kernel, times = self.kernel, sample.outcome.rough_times()
+        weights = np.ones(sample.size) if sample.weights is None else sample.weights
+        total = np.zeros(len(parameters[0]))
+        # Events and censored rows are thinned apart, so that rare events are not lost.
+        events = sample.outcome.events() > 0
+        for name, mask in (("logpdf", events), ("logsf", ~events)):
+            stride = mask.sum() // SEARCH_ROWS + 1
+            rows = np.flatnonzero(mask)[::stride]
+            if not rows.size:
+                continue
+            terms = kernel.linked[name].value(*kernel.prepare(times[rows]), *parameters)
+            if sample.outcome.entry is not None and "logsf" in kernel.linked:
+                entry = sample.outcome.entry[rows]
+                at_entry = kernel.linked["logsf"].value(*kernel.prepare(entry), *parameters)
+                at_entry = np.where(at_entry > -1e8, at_entry, np.nan)
+                terms = terms - np.where(entry > 0, at_entry, 0.0)
+            total += (terms * weights[rows]).sum(axis=-1) * mask.sum() / rows.size
+        return total
+
+    def cause(self, runaways: Sequence[Runaway], partitions: Partitions) -> str:
+        return (
+            "This happens when a group has no events, when there are too few events, or when the "
+            "data favour a limit of the family. Merge or drop such a group, or try a simpler "
+            "family."
+        )
+
+    def fingerprint(self, rows: Rows) -> float:
+        times = rows.outcome
+        total = abs(times.rough_times()).sum()
+        return float(total if times.entry is None else total - times.entry.sum())
