@@ -35,6 +35,14 @@ def test_a_generated_module_of_format_1_fits_and_predicts():
     np.testing.assert_allclose(fit.survival([3.0]).estimate, survival(3.0, best.x), rtol=1e-5)
 
 
+def test_a_generated_module_of_format_2_fits_and_predicts():
+    module = runpy.run_path(str(Path(__file__).parent / "format_2" / "binomial.py"))
+    fit = module["fit"]([3, 0, 5], columns={"n": [10, 4, 6]})
+    assert fit.predict().estimate == pytest.approx(8 / 20)
+    assert fit.loglik == pytest.approx(stats.binom.logpmf([3, 0, 5], [10, 4, 6], 0.4).sum())
+    assert module["row_loss"]([3], 0.0, columns={"n": 10})[1].item() == pytest.approx(2)
+
+
 def test_a_module_of_a_later_format_is_refused():
     with pytest.raises(InputError, match="newer release"):
         Kernel(module_from_source("FORMAT = 1000", "later.py"))
