@@ -38,7 +38,8 @@ def generate_model(path: Path) -> tuple[Output, list[str]]:
             modules |= _modules([family])
         likelihood = likelihood_of(family)
         warnings += likelihood.warnings
-        warnings += accuracy_warnings(likelihood, modules[_kernel_path(family)], deadline)
+        with _refusing_failures(family):
+            warnings += accuracy_warnings(likelihood, modules[_kernel_path(family)], deadline)
     indexes = {"__init__.py": '"""Generated fitters."""\n', "kernels/__init__.py": _KERNELS_INDEX}
     return Output(path.name, modules, indexes), warnings
 
@@ -46,9 +47,14 @@ def generate_model(path: Path) -> tuple[Output, list[str]]:
 @contextmanager
 def within_limits(family: Family) -> Iterator[None]:
     """Refuse a user's family on which SymPy takes too long, or fails."""
+    with _refusing_failures(family), time_limit(MOST_SECONDS):
+        yield
+
+
+@contextmanager
+def _refusing_failures(family: Family) -> Iterator[None]:
     try:
-        with time_limit(MOST_SECONDS):
-            yield
+        yield
     except OutOfTime:
         family._refuse(
             f"its derivation takes more than {MOST_SECONDS} s. Name its repeated parts in `where`, "

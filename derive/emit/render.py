@@ -86,7 +86,7 @@ def render_kernel(kernel: CompiledKernel) -> str:
 
 def render_fitter(likelihood: Likelihood) -> str:
     family = likelihood.family
-    censorable = "logsf" in likelihood.terms and not (family.columns or family.cutpoints)
+    censorable = "logsf" in likelihood.terms and not family.cutpoints
     tasks = _TASKS.get(type(family), (_SURVIVAL, _LOSS) if censorable else (_ROWS,))
     exports = sorted(["kernel", *(method for _, _, methods in tasks for method in methods)])
     imports = [f"from derive.fit.{package} import {model}" for package, model, _ in tasks]

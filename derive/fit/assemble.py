@@ -1,11 +1,12 @@
 """The chain rule, from derivatives of row terms to derivatives by the coefficients.
 
 Each parameter is a linear predictor. Its design has shape (..., columns, rows), or is None where
-the parameter is one number for all rows. Leading axes are a batch of independent problems.
+the parameter is one number for all rows. Leading axes are a batch of independent problems, which
+may share a design.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, combinations_with_replacement, pairwise
 from typing import Any
 
@@ -18,72 +19,8 @@ Designs = Sequence[Array | None]
 _ZERO: Any = np.float64(0)  # A predictor without coefficients.
 
 
-def _spans(designs: Designs) -> list[slice]:
-    """Where each parameter's coefficients lie in the vector of all coefficients."""
-    result, first = [], 0
-    for design in designs:
-        result.append(slice(first, first := first + (1 if design is None else design.shape[-2])))
-    return result
-
-
-def assemble(
-    terms: RowDerivatives, designs: Designs, weights: Array | None = None
-) -> tuple[Array, Array, Array]:
-    """The weighted sum of the rows, its gradient Xᵀg and its Hessian Xᵀ diag(h) X."""
-    value, row_gradient, row_hessian = terms
-    shape = value.shape if weights is None else np.broadcast_shapes(value.shape, weights.shape)
-    where = _spans(designs)
-    size = where[-1].stop
-    gradient = np.empty((*shape[:-1], size))
-    hessian = np.empty((*shape[:-1], size, size))
-
-    def weighted(entry: Any) -> Array:
-        entry = entry if weights is None else entry * weights
-        return entry if np.shape(entry) == shape else np.broadcast_to(entry, shape)
-
-    for design, span, entry in zip(designs, where, row_gradient, strict=True):
-        gradient[..., span] = _project(design, weighted(entry))
-    pairs = combinations_with_replacement(range(len(designs)), 2)
-    for (i, j), entry in zip(pairs, row_hessian, strict=True):
-        block = _curvature(designs[i], weighted(entry), designs[j])
-        hessian[..., where[i], where[j]] = block
-        if i != j:
-            hessian[..., where[j], where[i]] = block.swapaxes(-1, -2)
-    return weighted(value).sum(axis=-1), gradient, hessian
-
-
-def row_scores(terms: RowDerivatives, designs: Designs) -> Array:
-    """Each row's unweighted gradient by the coefficients, of shape (..., P, rows)."""
-    value, row_gradient, _ = terms
-    entries = (np.broadcast_to(entry, value.shape)[..., None, :] for entry in row_gradient)
-    return np.concatenate(
-        [e if design is None else design * e for design, e in zip(designs, entries, strict=True)],
-        axis=-2,
-    )
-
-
-def _project(design: Array | None, rows: Array) -> Array:
-    if design is None:
-        return rows.sum(axis=-1, keepdims=True)
-    if design.ndim == 2:
-        return rows @ design.T
-    return (design @ rows[..., None])[..., 0]
-
-
-def _curvature(left: Array | None, rows: Array, right: Array | None) -> Array:
-    if left is None:
-        return _project(right, rows)[..., None, :]
-    if right is None:
-        return _project(left, rows)[..., None]
-    if left.ndim == right.ndim == rows.ndim == 2 and len(rows) > len(left):
-        # A batch that shares its design is one matrix product with the pairs of columns.
-        products = (left[:, None] * right).reshape(-1, rows.shape[-1])
-        return (rows @ products.T).reshape(-1, len(left), len(right))
-    return (left * rows[..., None, :]) @ right.swapaxes(-1, -2)
-
-
 class Layout:
-    """The same chain rule for one problem whose rows come in blocks.
+    """Where each coefficient lies, and the sums Xᵀg and Xᵀ diag(h) X over blocks of rows.
 
     Each parameter has an intercept or none, and then its slopes. A design holds the slopes'
     columns alone, so a caller's matrix serves as it is, without a copy that adds the ones.
@@ -105,7 +42,7 @@ class Layout:
             entry[i, j] = entry[j, i] = place
         self._entry = entry
         self._varying = [i for i in range(count) if widths[i]]
-        self._projected = [(i, np.array([1 + i, *entry[i]])) for i in self._varying]
+        self._projected = [(i, np.r_[1 + i, entry[i, list(intercepts)]]) for i in self._varying]
         self._crossed = [(i, int(entry[i, j]), j) for i, j in pairs if widths[i] and widths[j]]
         self._gradient_at = {order: self._gradient_places(order) for order in (1, 2)}
         self._hessian_at = self._hessian_places()
@@ -122,14 +59,28 @@ class Layout:
 
     def reduce(self, terms: Array, designs: Sequence[Any]) -> Array:
         """A block's sums, up to the order of the derivatives that `terms` holds."""
-        sums = [np.add.reduce(terms, axis=1)]
+        batch = terms.shape[1:-1]
+        sums = [np.add.reduce(terms, axis=-1).transpose(*range(1, len(batch) + 1), 0)]
         if len(terms) == self.heights[1]:
-            sums += [designs[i] @ terms[1 + i] for i in self._varying]
+            sums += [_project(designs[i], terms[1 + i]) for i in self._varying]
         elif len(terms) == self.heights[2]:
             # BLAS does a few products with vectors faster than one with so thin a matrix.
-            sums += [designs[i] @ terms[row] for i, rows in self._projected for row in rows]
-            sums += [(designs[i] * terms[row]) @ designs[j].T for i, row, j in self._crossed]
-        return np.concatenate(sums, axis=None)
+            sums += [
+                _project(designs[i], terms[row]) for i, rows in self._projected for row in rows
+            ]
+            sums += [
+                weighted_products(designs[i], terms[row], designs[j]).reshape(
+                    *batch, self.widths[i] * self.widths[j]
+                )
+                for i, row, j in self._crossed
+            ]
+        return np.concatenate(sums, axis=-1)
+
+    def totals(self, terms: Array, designs: Sequence[Any]) -> tuple[Array, Array, Array]:
+        """The value, gradient and Hessian of problems whose rows are all in one block."""
+        sums = self.reduce(terms, designs)
+        gradient = sums.take(self._gradient_at[2][0], axis=-1)
+        return sums[..., 0], gradient, sums.take(self._hessian_at[0], axis=-1)
 
     def products(self, designs: Sequence[Any]) -> Array:
         """For each row, the products of all pairs among a 1 and the designs' columns."""
@@ -189,8 +140,10 @@ class Layout:
         owner = np.repeat(range(len(self.spans)), [span.stop - span.start for span in self.spans])
         places = self._entry[np.ix_(owner, owner)]
         first = self.heights[2]
+        # Each intercept has its projection. The entries of two slopes are then written over.
+        projection = np.cumsum(self.intercepts)[owner, None]
         for i, rows in self._projected:
-            block = first + self.widths[i] * (1 + owner[:, None]) + np.arange(self.widths[i])
+            block = first + self.widths[i] * projection + np.arange(self.widths[i])
             places[:, self.slopes[i]], places[self.slopes[i]] = block, block.T
             first += self.widths[i] * len(rows)
         for i, _, j in self._crossed:
@@ -199,3 +152,42 @@ class Layout:
             first += block.size
         # Reading the upper triangle twice makes the Hessian symmetric to the last bit.
         return (np.triu(places) + np.triu(places, 1).T)[None]
+
+
+layout_of = lru_cache(maxsize=32)(Layout)
+
+
+def layout_for(designs: Designs) -> Layout:
+    """That of designs which hold all their columns, an intercept's among them."""
+    widths = tuple([0 if design is None else design.shape[-2] for design in designs])
+    return layout_of(tuple([design is None for design in designs]), widths)
+
+
+def assemble(
+    terms: RowDerivatives, designs: Designs, weights: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The weighted sum of a kernel's row terms, with its gradient and Hessian."""
+    value, gradient, hessian = terms
+    shape = value.shape if weights is None else np.broadcast_shapes(value.shape, weights.shape)
+    layout = layout_for(designs)
+    stack = np.empty((layout.heights[2], *shape))
+    for row, entry in enumerate((value, *gradient, *hessian)):
+        stack[row] = entry
+    if weights is not None:
+        stack *= weights
+    return layout.totals(stack, designs)
+
+
+def _project(design: Array, rows: Array) -> Array:
+    if design.ndim == 2:
+        return rows @ design.T
+    return (design @ rows[..., None])[..., 0]
+
+
+def weighted_products(left: Array, rows: Array, right: Array) -> Array:
+    """Xᵀ diag(rows) Z, for designs X and Z."""
+    if left.ndim == right.ndim == rows.ndim == 2 and len(rows) > len(left):
+        # A batch that shares its design is one matrix product with the pairs of columns.
+        products = (left[:, None] * right).reshape(-1, rows.shape[-1])
+        return (rows @ products.T).reshape(-1, len(left), len(right))
+    return (left * rows[..., None, :]) @ right.swapaxes(-1, -2)

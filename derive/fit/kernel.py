@@ -79,11 +79,8 @@ class Kernel:
 
     def without_tails(self, purpose: str) -> str:
         """The message for a family that has only a density."""
-        if self.columns or self.cutpoints:
-            return (
-                f"{self.name} has known columns or cutpoints, and so not the survival function "
-                f"that {purpose}. Write the censoring into `log_density`, with a flag column."
-            )
+        if self.cutpoints:
+            return f"{self.name} has cutpoints, and so not the survival function that {purpose}."
         return (
             f"{self.name} has no survival function, which {purpose}. Give `survival` or `cdf` in "
             "its declaration."

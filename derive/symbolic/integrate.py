@@ -34,8 +34,8 @@ from derive.symbolic.clock import AttemptOutOfTime, time_limit
 from derive.symbolic.family import Family
 from derive.symbolic.precise import DIGITS, evaluate, parameter_points, sample_points, unsupported
 
-SECONDS_PER_ATTEMPT = 2.0
-SECONDS_IN_ALL = 4
+SECONDS_PER_ATTEMPT = 3
+SECONDS_IN_ALL = 6
 
 
 def integral_from(end: Expr, integrand: Expr, family: Family) -> Expr | None:

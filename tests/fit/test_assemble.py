@@ -3,7 +3,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from derive.fit.assemble import Layout, assemble, row_scores
+from derive.fit.assemble import Layout, assemble, layout_for
 
 ROWS = 7
 
@@ -35,7 +35,7 @@ def test_a_batch_with_shared_or_separate_designs(leading):
     assert value[2] == pytest.approx(terms[0, 2] @ weights[2])
     np.testing.assert_allclose(gradient[2], scores @ weights[2])
     np.testing.assert_allclose(hessian[2], expected)
-    np.testing.assert_allclose(row_scores(derivatives, designs)[2], scores)
+    np.testing.assert_allclose(layout_for(own).scores(terms[1:4, 2], own, ROWS), scores)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.fit.arrays import Array, Index, Mask
-from derive.fit.assemble import assemble
+from derive.fit.assemble import weighted_products
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
 from derive.fit.newton import Solution, Status, maximise
@@ -108,8 +108,9 @@ def _gaussian_start(windows: Windows) -> tuple[Array, Array]:
     columns = np.vstack([windows.design, windows.intervals]) / np.sqrt(kernel.moments(pilot, 1)[1])
     products = np.empty((count, size + 1, size + 1))
     for part, rows in windows.tiles(np.arange(count)):
-        weights = windows.weights[part, rows]
-        products[part] = assemble((weights, (weights,), (weights,)), (columns[:, rows],))[2]
+        products[part] = weighted_products(
+            columns[:, rows], windows.weights[part, rows], columns[:, rows]
+        )
     cross = products[:, size, :size]
     # With its diagonal lowered by more than rounding, a singular matrix cannot pass as definite.
     lowered = products[:, :size, :size] * (_LEAST_VARIATION**2 * np.eye(size) - 1)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from derive.errors import InputError
 from derive.fit.arrays import Array
-from derive.fit.assemble import assemble, row_scores
+from derive.fit.assemble import assemble, layout_for
 from derive.fit.beats.distribution import dispersion_first
 from derive.fit.beats.series import as_floats, as_vector
 from derive.fit.kernel import Kernel
@@ -47,7 +47,7 @@ def objective(
         if wrt_weights:
             # L is linear in η, so its derivatives by η are the row terms and their scores.
             weights = np.arange(1, rows + 1)[weighted]
-            scores = row_scores(terms, (None, design))
+            scores = layout_for((None, design)).scores(terms[1], (None, design), len(times))
             gradient[weights] -= terms[0]
             hessian[np.ix_(model, weights)] -= scores
             hessian[np.ix_(weights, model)] -= scores.T

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from derive.fit.arrays import Array, Index
-from derive.fit.assemble import assemble
+from derive.fit.assemble import layout_for
 from derive.fit.beats.distribution import arguments, dispersion_first, positive
 from derive.fit.beats.series import Series
 from derive.fit.kernel import Kernel
@@ -104,7 +104,7 @@ class Likelihoods:
         batch, windows, terms = self[problems], self.windows, self.windows.kernel.natural
         count, size = point.shape
         results = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
-        censored = None
+        layout, censored = layout_for((None, windows.design)), None
         if batch.elapsed is not None:
             censored = np.array(_flat(terms["logsf"].derivatives(*batch._open_rows(point))))
         for part, rows, weights, inputs in batch._closed_rows(point):
@@ -117,8 +117,7 @@ class Likelihoods:
                 # The open interval is the design's next row, and its weight is one.
                 open_row = windows.stop[batch.window[part]] - rows.start
                 weighted[:, np.arange(len(weights)), open_row] = censored[:, part]
-            row_terms = weighted[0], tuple(weighted[1:3]), tuple(weighted[3:])
-            sums = assemble(dispersion_first(row_terms), (None, windows.design[:, rows]))
+            sums = layout.totals(weighted, (None, windows.design[:, rows]))
             for result, total in zip(results, sums, strict=True):
                 result[part] = total
         return results
@@ -142,5 +141,5 @@ class Likelihoods:
 
 
 def _flat(terms: tuple[Any, tuple[Any, ...], tuple[Any, ...]]) -> tuple[Any, ...]:
-    value, gradient, hessian = terms
+    value, gradient, hessian = dispersion_first(terms)
     return value, *gradient, *hessian

@@ -5,7 +5,6 @@ A covariate's origin and unit then have no effect on the fit, be it a timestamp 
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.errors import InputError
 from derive.fit.arrays import Array
-from derive.fit.assemble import Layout
+from derive.fit.assemble import Layout, layout_of
 from derive.fit.core.coefficients import intercepts
 from derive.fit.core.inputs import Dataset
 from derive.fit.core.rows import Rows
@@ -58,13 +57,10 @@ class Basis(NamedTuple):
         return True
 
 
-_layout_of = lru_cache(maxsize=32)(Layout)
-
-
 def learn_basis(kernel: Kernel, dataset: Dataset, sample: Rows) -> tuple[Basis, bool]:
     """A basis from a sample of the rows, and whether the sample alone determines every slope."""
     codings = dataset.codings
-    layout = _layout_of(
+    layout = layout_of(
         intercepts(kernel, codings),
         tuple([len(coding.names) for coding in codings]),
     )

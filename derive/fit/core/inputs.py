@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from derive.files.spelling import find_name, fold, is_number, listing
+from derive.files.spelling import find_name, fold, is_number
 from derive.fit import columns
 from derive.fit.arrays import Array, Mask
 from derive.fit.core.rows import Rows, Tally
@@ -51,26 +51,6 @@ def by_parameter(x: Any, kernel: Kernel) -> tuple[Any, ...]:
         }
         return tuple(map(given.get, kernel.parameters))
     return tuple([x if name == kernel.location else None for name in kernel.parameters])
-
-
-def known_sources(kernel: Kernel, named: Mapping[str, Any] | None, data: Any) -> list[Any]:
-    """Where each of the family's columns comes from."""
-    if named and not (kernel.columns and isinstance(named, Mapping)):
-        has = f"the columns {listing(kernel.columns)}" if kernel.columns else "no columns"
-        raise InputError(f"{kernel.name} has {has}, and `columns` must be a dict of those.")
-    given = {
-        find_name(list(kernel.columns), key, kind="column", place=kernel.name): value
-        for key, value in (named or {}).items()
-    }
-    for name in kernel.columns:
-        if name not in given and (
-            data is None or fold(name) not in map(fold, columns.column_names(data))
-        ):
-            raise InputError(
-                f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
-                f'(in Python, columns={{"{name}": ...}}).'
-            )
-    return [given.get(name, name) for name in kernel.columns]
 
 
 def read_dataset(request: Request, task: RowLikelihood) -> Dataset:

@@ -11,7 +11,8 @@ from derive.files.spelling import listing
 from derive.fit.arrays import Array
 from derive.fit.columns import events
 from derive.fit.core import driver
-from derive.fit.core.inputs import by_parameter, known_sources
+from derive.fit.core.inputs import by_parameter
+from derive.fit.core.known import known_sources
 from derive.fit.core.responses import Uncensored
 from derive.fit.core.result import Fit
 from derive.fit.core.task import Request
@@ -69,7 +70,7 @@ class Model:
             raise InputError(kernel.without_tails("censored rows and delayed entry need"))
         outcome = (response, *known_sources(kernel, columns, data))
         request = Request(outcome, weights, offset, cluster, data, by_parameter(x, kernel))
-        task = Uncensored(kernel)
+        task = Uncensored(kernel, outcome[1:])
         try:
             return Fit(driver.fit(task, driver.load(task, request), start, robust))
         except FitError:

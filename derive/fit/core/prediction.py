@@ -1,7 +1,7 @@
 """The fitted model on new rows, with intervals by the delta method."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from derive.fit import columns
 from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.core.fitted import Fitted
+from derive.fit.core.known import known_sources
 from derive.fit.core.terms import stacked
 from derive.fit.formula import Coding
 
@@ -37,7 +38,7 @@ class Curves:
     """The fitted distributions of some rows. Values have the shape (rows or 1, values)."""
 
     def __init__(self, fitted: Fitted, designs: list[Any], offset: Array | None, rows: int) -> None:
-        self._fitted, self._designs = fitted, designs
+        self._fitted, self._designs, self._offset = fitted, designs, offset
         kernel = fitted.kernel
         parameters = fitted.basis.layout.predictors(fitted.maximum.point, designs)
         if offset is not None:
@@ -45,13 +46,20 @@ class Curves:
             parameters[location] = parameters[location] + offset
         self.parameters = [np.broadcast_to(each, rows)[:, None] for each in parameters]
         self.rows = rows
+        self.known: Sequence[Array] = ()  # The family's columns, each of shape (rows or 1, 1).
 
-    def terms(self, name: str, values: Array, order: int = 1, known: Sequence[Array] = ()) -> Array:
+    def repeated(self, rows: int) -> "Curves":
+        """A single row, so many times."""
+        return Curves(self._fitted, self._designs, self._offset, rows)
+
+    def terms(self, name: str, values: Array, order: int = 1) -> Array:
         """A kernel's value, and its gradient by the parameters, stacked."""
         kernel, height = self._fitted.kernel, self._fitted.basis.layout.heights[order]
         if name not in kernel.linked:
             raise InputError(kernel.without_tails("this prediction needs"))
-        return stacked(kernel.linked[name], kernel.prepare(values, *known), self.parameters, height)
+        return stacked(
+            kernel.linked[name], kernel.prepare(values, *self.known), self.parameters, height
+        )
 
     def scores(self, gradient: Array) -> Array:
         """A gradient by the parameters at one value, as one by coefficients of unit variance."""
@@ -69,7 +77,7 @@ class NewRows:
     """The predictions for a user's new rows."""
 
     def __init__(self, fitted: Fitted, new: Any, offset: Any) -> None:
-        self._kernel, self._new = fitted.kernel, new
+        self._kernel, self._new, self._columns = fitted.kernel, new, fitted.task.columns
         matrices = _matrices(fitted, new)
         offsets = _offsets(fitted, new, offset)
         sizes = {len(each) for each in (*matrices, offsets) if each is not None} - {1}
@@ -90,15 +98,25 @@ class NewRows:
         inverse = _INVERSE_LINKS[self._kernel.links[index]]
         return self._shaped(tuple(map(inverse, (centre, centre - margin, centre + margin))), 0.0)
 
-    def density(self, values: ArrayLike, sources: Sequence[Any], level: float) -> Prediction:
+    def with_columns(self, given: Mapping[str, Any] | None = None) -> Self:
+        """Read the family's columns: as given, or else from the new rows as they were fitted."""
+        table = self._new if hasattr(self._new, "keys") else None
+        sources = known_sources(self._kernel, {**self._columns, **(given or {})}, table)
+        known = [self._column(source, "columns")[:, None] for source in sources]
+        sizes = {self._curves.rows, *map(len, known)} - {1}
+        if len(sizes) > 1:
+            raise InputError(f"the new rows and their columns differ in length: {sorted(sizes)}.")
+        if sizes and self._curves.rows == 1:
+            self._curves, self._has_rows = self._curves.repeated(sizes.pop()), True
+        self._curves.known = known
+        return self
+
+    def density(self, values: ArrayLike, level: float) -> Prediction:
         """Its interval is symmetric on the log scale, and a probability's on the logit scale."""
         kernel, curves, grid = self._kernel, self._curves, as_grid(values, "values")
-        known = [self._column(source, "columns")[:, None] for source in sources]
-        if any(len(each) not in (1, curves.rows) for each in known):
-            raise InputError(f"the columns need one value, or one for each of {curves.rows} rows.")
         with np.errstate(all="ignore"):
-            terms = curves.terms("logpdf", grid, known=known)
-            inside = kernel.supports(grid, *known) & (terms[0] != -np.inf)
+            terms = curves.terms("logpdf", grid)
+            inside = kernel.supports(grid, *curves.known) & (terms[0] != -np.inf)
             estimate = np.where(inside, np.exp(terms[0]), 0.0)
             error = np.where(inside, curves.standard_error(terms[1:]), 0.0)
             if not kernel.discrete:

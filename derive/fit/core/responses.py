@@ -11,6 +11,7 @@ from derive.errors import InputError
 from derive.fit import columns
 from derive.fit.arrays import Array, Mask
 from derive.fit.core.causes import explain
+from derive.fit.core.known import read_known
 from derive.fit.core.rows import Rows, Tally
 from derive.fit.core.starts import SEARCH_ROWS
 from derive.fit.core.support import check_support
@@ -21,6 +22,7 @@ from derive.fit.parallel import Partitions
 
 # A count of this size has the information, and the rounding error, of one more row.
 _COUNT_PER_ROW = 100
+_TABLE = 512  # Counts below this are tabulated.
 
 
 class Responses(NamedTuple):
@@ -33,31 +35,26 @@ class Responses(NamedTuple):
 
 class _Prepared(NamedTuple):
     data: tuple[Array, ...]
-    distinct: tuple[Array, ...] | None  # The same for each distinct response,
-    places: Any  # and which of those each row has.
+    counts: Any  # The responses as places in a table, or None where they have none.
 
 
 class Uncensored(RowLikelihood):
     """The outcome of its request is the response, and then the family's columns."""
 
-    def __init__(self, kernel: Kernel, *, probing: bool = False) -> None:
+    def __init__(
+        self, kernel: Kernel, sources: Sequence[Any] = (), *, probing: bool = False
+    ) -> None:
         """With `probing`, it also refuses the rows on which the formula has no value."""
-        super().__init__(kernel)
+        super().__init__(kernel, sources)
         self._probing = probing
+        self._last_table: tuple[Any, Array] = (None, np.empty(0))
         self._cutpoints = [kernel.parameters.index(name) for name in kernel.cutpoints]
 
     def read(self, request: Request) -> tuple[Responses, Mask, tuple[str, ...]]:
         source, *sources = request.outcome
         response = self._response(source, request.data)
         size, table = len(response), request.table(len(response))
-        known = [
-            np.full(size, float(each))
-            if isinstance(each, int | float)
-            else columns.numbers(each, request.data, role=name, rows=size)
-            for name, each in zip(self.kernel.columns, sources, strict=True)
-        ]
-        for name, each, values in zip(self.kernel.columns, sources, known, strict=True):
-            self._check_column(name, columns.describe(each, name), values, table)
+        known = read_known(self.kernel, sources, request, size)
         check_support(self.kernel, response, known, table, columns.describe(source, "response"))
         missing = np.isnan(response)
         for values in known:
@@ -85,22 +82,20 @@ class Uncensored(RowLikelihood):
 
     def prepare(self, outcome: Responses) -> _Prepared:
         data = self.kernel.prepare(*outcome.data())
-        if "unlocated" not in self.kernel.linked:
-            return _Prepared(data, None, None)
-        values, places = np.unique(outcome.response, return_inverse=True)
-        return _Prepared(data, self.kernel.prepare(values), places.astype(np.uint16))
+        counts = outcome.response
+        if "unlocated" not in self.kernel.linked or not counts.size:
+            return _Prepared(data, None)
+        tabulated = 0 <= counts.min() <= counts.max() < _TABLE
+        return _Prepared(data, counts.astype(np.uint16) if tabulated else None)
 
     def terms(self, prepared: _Prepared, parameters: Sequence[Any], height: int) -> Array:
-        kernel = self.kernel
         terms = np.empty((height, len(prepared.data[0])))
-        if prepared.distinct is None or self._others_vary(parameters):
-            fill(terms, kernel.linked["logpdf"], prepared.data, parameters)
+        table = None if prepared.counts is None else self._table(parameters, height)
+        if table is None:
+            fill(terms, self.kernel.linked["logpdf"], prepared.data, parameters)
         else:
-            # Counts repeat, and the dear special functions lie in the part without the location.
-            fill(terms, kernel.linked["located"], prepared.data, parameters)
-            table = np.empty((height, len(prepared.distinct[0])))
-            fill(table, kernel.linked["unlocated"], prepared.distinct, parameters)
-            places = prepared.places.astype(np.intp)
+            fill(terms, self.kernel.linked["located"], prepared.data, parameters)
+            places = prepared.counts.astype(np.intp)
             for row in np.flatnonzero(table.any(axis=1)):
                 terms[row] += table[row].take(places)
         for first, second in itertools.pairwise(self._cutpoints):
@@ -148,18 +143,25 @@ class Uncensored(RowLikelihood):
             except InputError:
                 raise error from None
 
-    def _check_column(self, symbol: str, name: str, values: Array, table: Any) -> None:
-        for kind in self.kernel.columns[symbol]:
-            faulty = {"integer": values % 1 > 0, "positive": values <= 0}.get(kind, values < 0)
+    def _table(self, parameters: Sequence[Any], height: int) -> Array | None:
+        """The part of the term without the location, for each count: the dear part.
 
-            def complaint(row: int, kind: str = kind) -> str:
-                return f"{name} is {values[row]:.15g}, but {symbol} is declared {kind}. Correct it."
-
-            columns.reject_rows(faulty, table, complaint)
-
-    def _others_vary(self, parameters: Sequence[Any]) -> bool:
-        pairs = zip(self.kernel.parameters, parameters, strict=True)
-        return any(value.ndim for name, value in pairs if name != self.kernel.location)
+        It is None where that part has covariates. All blocks of a pass share one table.
+        """
+        kernel = self.kernel
+        others = [
+            p
+            for name, p in zip(kernel.parameters, parameters, strict=True)
+            if name != kernel.location
+        ]
+        if any(each.ndim for each in others):
+            return None
+        key, table = self._last_table
+        if key != (height, *others):
+            table, counts = np.empty((height, _TABLE)), np.arange(_TABLE, dtype=float)
+            fill(table, kernel.linked["unlocated"], kernel.prepare(counts), parameters)
+            self._last_table = (height, *others), table
+        return table
 
     def _undefined(self, outcome: Responses) -> Mask:
         """The rows whose term is not finite at any of many values of the parameters."""

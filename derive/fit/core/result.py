@@ -13,7 +13,6 @@ from derive.files.spelling import counted, find_name
 from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.core.fitted import Fitted
-from derive.fit.core.inputs import known_sources
 from derive.fit.core.prediction import NewRows, Prediction
 from derive.fit.core.profile import profile_intervals
 from derive.fit.report import Summary, Table, format_p
@@ -120,8 +119,7 @@ class Fit:
         level: float = 0.95,
     ) -> Prediction:
         """The density or the probability of each value, of shape (new rows, values)."""
-        sources = known_sources(self._fitted.kernel, columns, new if hasattr(new, "keys") else None)
-        return NewRows(self._fitted, new, offset).density(values, sources, level)
+        return NewRows(self._fitted, new, offset).with_columns(columns).density(values, level)
 
     def summary(
         self, *, level: float = 0.95, method: Literal["wald", "profile"] = "wald"

@@ -35,6 +35,13 @@ def no_maximum(likelihood: Likelihood, failed: Climb, coefficients: Coefficients
             "edge of the support. Newton's method and its errors do not apply there. Fix the "
             "parameter that sets the edge, or choose another family."
         )
+    straight = (failed.curvature == 0) & (failed.end.hessian[0].diagonal() == 0)
+    location = likelihood.kernel.location
+    if any(owners[i] == location for i in np.flatnonzero(straight)):
+        return FitError(
+            f"The {family} likelihood has no curvature in {location}: it is linear between kinks, "
+            "so Newton's method and its errors do not apply. Use a smooth loss, such as Huber's."
+        )
     loadings, flat, travel = _trace(likelihood, failed)
     if flat.size and not _is_drawn_along(likelihood, failed, flat):
         names = _join([labels[i] for i in _foremost(np.linalg.norm(loadings @ flat, axis=1))])

@@ -55,8 +55,11 @@ class Runaway(NamedTuple):
 class RowLikelihood(ABC):
     """The log-likelihood of single rows, in the linear predictors of a kernel's parameters."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel, sources: Sequence[Any] = ()) -> None:
+        """`sources` are those of the family's columns. New rows have them under the same names."""
         self.kernel = kernel
+        pairs = zip(kernel.columns, sources, strict=False)
+        self.columns = {name: each for name, each in pairs if isinstance(each, str | int | float)}
 
     @abstractmethod
     def read(self, request: Request) -> tuple[Any, Mask, tuple[str, ...]]:

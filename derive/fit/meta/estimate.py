@@ -9,7 +9,7 @@ from scipy.special import chdtri
 from derive.errors import FitError, InputError
 from derive.files.spelling import quote
 from derive.fit.arrays import Array, Index
-from derive.fit.assemble import assemble, row_scores
+from derive.fit.assemble import assemble, layout_for
 from derive.fit.kernel import Kernel
 from derive.fit.meta.groups import Group
 from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, RegressionProfile
@@ -131,7 +131,8 @@ def sandwich(fit: GroupFit) -> Sandwich:
     rows = kernel.natural["logpdf"].derivatives(*data, 0.0, np.float64(fit.tau2 / unit))
 
     def parts(design: Array) -> tuple[Array, Array]:
-        by_study = [np.bincount(cluster, score) for score in row_scores(rows, [design, None])]
+        scores = layout_for([design, None]).scores(rows[1], [design, None], profile.rows)
+        by_study = [np.bincount(cluster, score) for score in scores]
         return assemble(rows, [design, None])[2], np.column_stack(by_study)
 
     hessian, scores = parts(basis)

@@ -19,6 +19,10 @@ class Times(NamedTuple):
     exact: Array
     upper: Array | None
     entry: Array | None  # 0 where the row is followed from the origin.
+    known: Array | None = None  # The family's columns, of shape (rows, columns).
+
+    def columns(self, chosen: Any = slice(None)) -> Any:
+        return () if self.known is None else self.known[chosen].T
 
     def events(self) -> Array:
         """1 where the event is known to have happened, at a time or in an interval."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from derive.fit import columns
 from derive.fit.arrays import Array, Mask
+from derive.fit.core.known import read_known
 from derive.fit.core.rows import Rows, Tally
 from derive.fit.core.starts import SEARCH_ROWS
 from derive.fit.core.support import check_support
@@ -19,10 +20,10 @@ from derive.fit.survival.groups import Grouped, censored_terms, grouped
 
 
 class Censored(RowLikelihood):
-    """The outcome of its request is the time, the event, the upper bound and the entry."""
+    """The outcome of its request is time, event, upper and entry, and then the family's columns."""
 
     def read(self, request: Request) -> tuple[Times, Mask, tuple[str, ...]]:
-        (source, _, uppers, entries), data = request.outcome, request.data
+        (source, _, uppers, entries, *sources), data = request.outcome, request.data
         time = columns.numbers(source, data, role="time", infinite=uppers is not None)
         size, positive = len(time), self.kernel.support == "positive"
         event, notes = read_events(request, size)
@@ -34,12 +35,13 @@ class Censored(RowLikelihood):
         else:
             upper = columns.numbers(uppers, data, role="upper", rows=size, infinite=True)
             time, exact, upper = read_bounds(time, upper, event, origin, positive=positive)
+        known = read_known(self.kernel, sources, request, size) if sources else []
         if self.kernel.restricted:
             for values, name in ((time, source), (upper, uppers)):
                 if values is not None:
                     finite = np.where(np.isinf(values), np.nan, values)
                     name = columns.describe(name, "the response")
-                    check_support(self.kernel, finite, (), origin.table, name)
+                    check_support(self.kernel, finite, known, origin.table, name)
         if entries is not None:
             entry = columns.numbers(entries, data, role="entry", rows=size)
             time = apply_entry(time, upper, entry, origin)
@@ -48,10 +50,14 @@ class Censored(RowLikelihood):
             partial = (exact == 0) | (entry is not None and entry > 0)
             columns.reject_rows(partial, origin.table, lambda _: complaint)
         missing = np.isnan(time)
-        for column in (event, entry):
+        for column in (event, entry, *known):
             if column is not None:
                 missing |= np.isnan(column)
-        return Times(time, exact, upper, entry), missing, notes
+        return (
+            Times(time, exact, upper, entry, np.array(known).T if known else None),
+            missing,
+            notes,
+        )
 
     def agree(self, pieces: Partitions, request: Request) -> tuple[Partitions, tuple[str, ...]]:
         return agree_on_events(pieces, request)
@@ -91,10 +97,11 @@ class Censored(RowLikelihood):
             rows = np.flatnonzero(mask)[::stride]
             if not rows.size:
                 continue
-            terms = kernel.linked[name].value(*kernel.prepare(times[rows]), *parameters)
+            known = sample.outcome.columns(rows)
+            terms = kernel.linked[name].value(*kernel.prepare(times[rows], *known), *parameters)
             if sample.outcome.entry is not None and "logsf" in kernel.linked:
                 entry = sample.outcome.entry[rows]
-                at_entry = kernel.linked["logsf"].value(*kernel.prepare(entry), *parameters)
+                at_entry = kernel.linked["logsf"].value(*kernel.prepare(entry, *known), *parameters)
                 at_entry = np.where(at_entry > -1e8, at_entry, np.nan)
                 terms = terms - np.where(entry > 0, at_entry, 0.0)
             total += (terms * weights[rows]).sum(axis=-1) * mask.sum() / rows.size

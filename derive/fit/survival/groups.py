@@ -35,7 +35,7 @@ class Grouped(NamedTuple):
 def grouped(rows: Times, kernel: Kernel) -> Grouped:
     entries = None
     if rows.entry is not None and (late := _positions(rows.entry > 0)) is not None:
-        entries = Group("logsf", late, kernel.prepare(rows.entry[late]))
+        entries = Group("logsf", late, kernel.prepare(rows.entry[late], *rows.columns(late)))
     return Grouped(len(rows.time), _groups(rows, kernel), entries)
 
 
@@ -56,7 +56,7 @@ def censored_terms(block: Grouped, kernel: Kernel, parameters: Sequence[Any], he
 
 def _groups(rows: Times, kernel: Kernel) -> list[Group]:
     if rows.upper is None and "censored" in kernel.linked:
-        return [Group("censored", _ALL, (rows.exact, *kernel.prepare(rows.time)))]
+        return [Group("censored", _ALL, (rows.exact, *kernel.prepare(rows.time, *rows.columns())))]
     exact = rows.exact > 0
     kinds = [("logpdf", exact, rows.time)]
     if rows.upper is None:
@@ -65,12 +65,14 @@ def _groups(rows: Times, kernel: Kernel) -> list[Group]:
         left, closed = rows.time == -np.inf, rows.upper < np.inf
         kinds += [("logsf", ~exact & ~closed, rows.time), ("logcdf", left, rows.upper)]
     groups = [
-        Group(term, chosen, kernel.prepare(times[chosen]))
+        Group(term, chosen, kernel.prepare(times[chosen], *rows.columns(chosen)))
         for term, mask, times in kinds
         if (chosen := _positions(mask)) is not None
     ]
     if rows.upper is not None and (chosen := _positions(closed & ~left)) is not None:
-        groups.append(Group(_INTERVAL, chosen, (rows.time[chosen], rows.upper[chosen])))
+        groups.append(
+            Group(_INTERVAL, chosen, (rows.time[chosen], rows.upper[chosen], *rows.columns(chosen)))
+        )
     return groups
 
 
@@ -84,7 +86,9 @@ def _positions(mask: Any) -> Any:
 
 def _group_terms(group: Group, kernel: Kernel, parameters: Sequence[Any], height: int) -> Array:
     if group.term == _INTERVAL:
-        return interval_terms(kernel, group.data[0], group.data[1], parameters, height)
+        return interval_terms(
+            kernel, group.data[0], group.data[1], parameters, height, group.data[2:]
+        )
     terms = np.empty((height, len(group.data[0])))
     fill(terms, kernel.linked[group.term], group.data, parameters)
     return terms

@@ -25,15 +25,23 @@ _NODES, _NODE_WEIGHTS = leggauss(8)
 
 
 def interval_terms(
-    kernel: Kernel, lower: Array, upper: Array, parameters: Sequence[Any], height: int
+    kernel: Kernel,
+    lower: Array,
+    upper: Array,
+    parameters: Sequence[Any],
+    height: int,
+    known: Sequence[Array] = (),
 ) -> Array:
     """The first `height` stacked terms of log P(lower < T ≤ upper)."""
     ends = np.stack([lower, upper])
-    tails = stacked(kernel.linked["logsf"], kernel.prepare(ends), parameters, height)
+    tails = stacked(kernel.linked["logsf"], kernel.prepare(ends, *known), parameters, height)
     # Where S is near 1, F(upper) - F(lower) keeps the digits that S(lower) - S(upper) loses.
     (early,) = (tails[0, 1] > _EARLY).nonzero()
     if early.size:
-        data, chosen = kernel.prepare(ends[::-1, early]), on_rows(parameters, early)
+        data, chosen = (
+            kernel.prepare(ends[::-1, early], *on_rows(known, early)),
+            on_rows(parameters, early),
+        )
         tails[:, :, early] = stacked(kernel.linked["logcdf"], data, chosen, height)
     larger, smaller = tails[0]
     share = -np.expm1(smaller - larger)
@@ -44,7 +52,12 @@ def interval_terms(
     narrow = np.flatnonzero(share < _NARROW)
     if narrow.size and not kernel.discrete:
         integral, span = _quadrature(
-            kernel, lower[narrow], upper[narrow], on_rows(parameters, narrow), height
+            kernel,
+            lower[narrow],
+            upper[narrow],
+            on_rows(parameters, narrow),
+            height,
+            on_rows(known, narrow),
         )
         # On the plateau of a cure model an interval can be wide and still hold little.
         better = (span < _SMOOTH) | (share[narrow] < _LOST)
@@ -53,11 +66,16 @@ def interval_terms(
 
 
 def _quadrature(
-    kernel: Kernel, lower: Array, upper: Array, parameters: Sequence[Any], height: int
+    kernel: Kernel,
+    lower: Array,
+    upper: Array,
+    parameters: Sequence[Any],
+    height: int,
+    known: Sequence[Array],
 ) -> tuple[Array, Array]:
     """The terms from the density at Gauss-Legendre nodes, and how far log f spans over them."""
     half = (upper - lower) / 2
-    nodes = kernel.prepare(lower + half * (1 + _NODES[:, None]))
+    nodes = kernel.prepare(lower + half * (1 + _NODES[:, None]), *known)
     density = stacked(kernel.linked["logpdf"], nodes, parameters, height)
     peak = density[0].max(axis=0)
     masses = _NODE_WEIGHTS[:, None] * np.exp(density[0] - peak)

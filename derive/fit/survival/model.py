@@ -5,7 +5,8 @@ from typing import Any
 
 from derive.errors import FitError, InputError
 from derive.fit.core import driver
-from derive.fit.core.inputs import by_parameter, known_sources
+from derive.fit.core.inputs import by_parameter
+from derive.fit.core.known import known_sources
 from derive.fit.core.task import Request
 from derive.fit.kernel import Kernel
 from derive.fit.survival.censored import Censored
@@ -54,21 +55,20 @@ class SurvivalModel:
             robust: Give robust errors with each row as its own cluster.
             event_value: The value of `event` that marks an event. All others are censored.
             start: Starting coefficients in the order of the result, or some of them by name.
-            columns: Empty, since a family of times has no known columns.
+            columns: The family's known values. By default, the columns of `data` so named.
 
         Raises:
             InputError: The data cannot be used. The message names the column or the row.
             FitError: The likelihood has no finite maximum. The message names the coefficient.
         """
-        task, kernel = Censored(self._kernel), self._kernel
-        if kernel.columns or kernel.cutpoints:
+        kernel = self._kernel
+        if kernel.cutpoints:
             raise InputError(
-                f"{kernel.name} has known columns or cutpoints, which a survival fit does not "
-                "take. Use `derive fit`, or the `fit` of its generated module."
+                f"{kernel.name} has cutpoints, and is no law of times. Use `derive fit`."
             )
-        if columns:
-            known_sources(kernel, columns, data)
-        outcome, covariates = (time, event, upper, entry), by_parameter(x, kernel)
+        sources = known_sources(kernel, columns, data)
+        task = Censored(kernel, sources)
+        outcome, covariates = (time, event, upper, entry, *sources), by_parameter(x, kernel)
         request = Request(outcome, weights, offset, cluster, data, covariates, event_value)
         dataset = driver.load(task, request)
         if not dataset.tally.events:

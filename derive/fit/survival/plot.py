@@ -107,6 +107,7 @@ def _mean_survival(fitted: Fitted, rows: Rows, grid: Array, entry: float) -> tup
         rows = rows.take(np.random.default_rng(0).choice(rows.size, _AVERAGED_ROWS, replace=False))
     shares = np.ones(rows.size) if rows.weights is None else rows.weights
     curves = Curves(fitted, fitted.basis.designs(rows.covariates), rows.offset, rows.size)
+    curves.known = [column[:, None] for column in rows.outcome.columns()]
     terms = curves.terms("logsf", grid[None])
     if entry:
         terms -= curves.terms("logsf", np.array([[entry]]))

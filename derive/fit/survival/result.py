@@ -28,19 +28,19 @@ class SurvivalFit(Fit):
         `new` is a DataFrame, a dict or an array, as the covariates were given. Without covariates
         it may be left out, and the result has the shape of `times`.
         """
-        return Predictor(self._fitted, new, offset).survival(times, level)
+        return Predictor(self._fitted, new, offset).with_columns().survival(times, level)
 
     def hazard(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """f(t)/S(t) with its interval. The arguments are those of `survival`."""
-        return Predictor(self._fitted, new, offset).hazard(times, level)
+        return Predictor(self._fitted, new, offset).with_columns().hazard(times, level)
 
     def cumulative_hazard(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """-log S(t) with its interval. The arguments are those of `survival`."""
-        return Predictor(self._fitted, new, offset).cumulative_hazard(times, level)
+        return Predictor(self._fitted, new, offset).with_columns().cumulative_hazard(times, level)
 
     def quantile(
         self, probabilities: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
@@ -49,7 +49,7 @@ class SurvivalFit(Fit):
 
         It is infinite where so many never have the event that the probability is not reached.
         """
-        return Predictor(self._fitted, new, offset).quantile(probabilities, level)
+        return Predictor(self._fitted, new, offset).with_columns().quantile(probabilities, level)
 
     def plot(
         self, path: str | PathLike[str] | None = None, *, ax: Any = None, level: float = 0.95

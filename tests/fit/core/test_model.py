@@ -176,6 +176,30 @@ def test_a_discrete_time_may_be_censored():
         model.fit([1, 2.5])
 
 
+def test_censored_rows_may_have_known_columns():
+    background = symbols("background", positive=True)
+    family = declare(t, a, columns=(background,), hazard=a + background)
+    random = np.random.default_rng(4)
+    known, entry = random.uniform(0.1, 1, 300), random.uniform(0, 0.2, 300)
+    time = entry + random.exponential(1 / (known + 0.5))
+    upper = np.choose(np.arange(300) % 4, [time, time + 0.3, time + 1e-5, np.inf])
+    data = {"time": time, "upper": upper, "entry": entry, "rate": known}
+    fit = SurvivalModel(Kernel(kernel_of(family))).fit(
+        "time", upper="upper", entry="entry", columns={"background": "rate"}, data=data
+    )
+
+    def loss(log_excess):
+        rate = known + np.exp(log_excess)
+        share = np.where(upper == time, rate, -np.expm1(-rate * (upper - time)))
+        return -np.sum(np.log(share) - rate * (time - entry))
+
+    best = optimize.minimize_scalar(loss)
+    assert (fit.loglik, fit.estimates[0]) == pytest.approx((-best.fun, best.x), abs=1e-6)
+    curves = fit.survival([2.0], {"rate": [0.1, 0.7]}).estimate[:, 0]
+    np.testing.assert_allclose(curves, np.exp(-2 * (np.exp(best.x) + np.array([0.1, 0.7]))), 1e-5)
+    assert fit.plot().lines
+
+
 LINE = np.linspace(-2, 2, 60)
 EVERY_OTHER = np.arange(60) % 2
 
@@ -197,6 +221,12 @@ EVERY_OTHER = np.arange(60) % 2
 def test_no_maximum_names_its_cause(name, values, x, cause):
     with pytest.raises(FitError, match=cause):
         example(name).fit(values, x=x)
+
+
+def test_a_loss_without_curvature_is_named():
+    family = declare(y, m, a, log_density=-abs(y - m) / a - log(2 * a))
+    with pytest.raises(FitError, match="no curvature in m"):
+        model_of(family).fit([0.2, 1.4, 0.9, 3.0, -1.0])
 
 
 def test_a_maximum_on_the_edge_of_the_support_is_no_result():

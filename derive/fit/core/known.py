@@ -1,0 +1,53 @@
+"""A family's columns: the values, other than the response, that are known in each row."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from derive.errors import InputError
+from derive.files.spelling import find_name, fold, listing
+from derive.fit import columns
+from derive.fit.arrays import Array
+from derive.fit.core.task import Request
+from derive.fit.kernel import Kernel
+
+
+def known_sources(kernel: Kernel, named: Mapping[str, Any] | None, data: Any) -> list[Any]:
+    """Where each of the family's columns comes from."""
+    if named and not (kernel.columns and isinstance(named, Mapping)):
+        has = f"the columns {listing(kernel.columns)}" if kernel.columns else "no columns"
+        raise InputError(f"{kernel.name} has {has}, and `columns` must be a dict of those.")
+    given = {
+        find_name(list(kernel.columns), key, kind="column", place=kernel.name): value
+        for key, value in (named or {}).items()
+    }
+    for name in kernel.columns:
+        if name not in given and (
+            data is None or fold(name) not in map(fold, columns.column_names(data))
+        ):
+            raise InputError(
+                f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
+                f'(in Python, columns={{"{name}": ...}}).'
+            )
+    return [given.get(name, name) for name in kernel.columns]
+
+
+def read_known(kernel: Kernel, sources: Sequence[Any], request: Request, size: int) -> list[Array]:
+    """Each column, checked against its declaration. A number serves for all rows."""
+    known = []
+    for (symbol, kinds), source in zip(kernel.columns.items(), sources, strict=True):
+        if isinstance(source, int | float):
+            source = np.full(size, float(source))
+        known.append(columns.numbers(source, request.data, role=symbol, rows=size))
+        for kind in kinds:
+            _require(kind, symbol, columns.describe(source, symbol), known[-1], request.table(size))
+    return known
+
+
+def _require(kind: str, symbol: str, name: str, values: Array, table: Any) -> None:
+    columns.reject_rows(
+        {"integer": values % 1 > 0, "positive": values <= 0}.get(kind, values < 0),
+        table,
+        lambda row: f"{name} is {values[row]:.15g}, but {symbol} is declared {kind}. Correct it.",
+    )
