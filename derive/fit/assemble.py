@@ -60,7 +60,12 @@ class Layout:
     def reduce(self, terms: Array, designs: Sequence[Any]) -> Array:
         """A block's sums, up to the order of the derivatives that `terms` holds."""
         batch = terms.shape[1:-1]
-        sums = [np.add.reduce(terms, axis=-1).transpose(*range(1, len(batch) + 1), 0)]
+        if batch:
+            # BLAS adds up many short rows faster than NumPy does.
+            plain = terms.reshape(-1, terms.shape[-1]) @ np.ones(terms.shape[-1])
+            sums = [plain.reshape(len(terms), -1).T.reshape(*batch, len(terms))]
+        else:
+            sums = [np.add.reduce(terms, axis=1)]
         if len(terms) == self.heights[1]:
             sums += [_project(designs[i], terms[1 + i]) for i in self._varying]
         elif len(terms) == self.heights[2]:
