@@ -1,20 +1,27 @@
 """A family's derivation, as Markdown with LaTeX."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Callable, Iterator
+from itertools import combinations_with_replacement, dropwhile
 from typing import Any, NamedTuple
 
-from sympy import Expr, Matrix, Piecewise, S, Symbol, count_ops, exp, latex, symbols
-from sympy.printing.latex import LatexPrinter
+from sympy import Expr, Matrix, Piecewise, S, Symbol, count_ops, exp, symbols
 
+from derive.emit.notation import (
+    Labels,
+    block_labels,
+    partial_tex,
+    symbol_tex,
+    tex,
+    with_named_parts,
+)
 from derive.emit.render import render
 from derive.symbolic.differentiate import differentiate, shortest
 from derive.symbolic.family import BeatFamily, EffectFamily, Family
 from derive.symbolic.likelihood import Likelihood, likelihood_of
 from derive.symbolic.objectives import Summand, summand
 from derive.symbolic.primitives import Primitive, normal_cdf
-from derive.symbolic.program import Block, Names, pruned
+from derive.symbolic.program import Names, pruned
+from derive.symbolic.support import support_of
 
 _FUNCTIONS = {"logpdf": "f", "logsf": "S", "logcdf": "F"}
 _TITLES = {"logpdf": "density", "logsf": "survival function", "logcdf": "distribution function"}
@@ -28,32 +35,11 @@ _INVERSE_LINKS: dict[str, Callable[[Expr], Expr]] = {
 _LONGEST_LINE = 25  # operations
 _SUM = r"\sum_{i=1}^{n} \left[%s\right]"
 
-Labels = Mapping[Symbol, str]
-
 
 class Section(NamedTuple):
     title: str
     text: str
     equations: list[str]
-
-
-class _Printer(LatexPrinter):
-    """Special functions as a reader writes them."""
-
-    def _call(self, name: str, argument: Expr, exp: str | None) -> str:
-        text = rf"{name}\left({self._print(argument)}\right)"
-        return text if exp is None else f"{text}^{{{exp}}}"
-
-    def _print_loggamma(self, call: Expr, exp: str | None = None) -> str:
-        return self._call(r"\ln\Gamma", call.args[0], exp)
-
-    def _print_polygamma(self, call: Expr, exp: str | None = None) -> str:
-        order, argument = call.args
-        mark = "'" * int(order) if order in (0, 1, 2) else f"^{{({self._print(order)})}}"
-        return self._call(rf"\psi{mark}", argument, exp)
-
-    def _print_log1p(self, call: Expr, exp: str | None = None) -> str:
-        return self._call(r"\ln", 1 + call.args[0], exp)
 
 
 def derivation(family: Family) -> str:
@@ -72,48 +58,28 @@ def derivation(family: Family) -> str:
     return render("derivation.md.jinja", name=family.name, sections=sections)
 
 
-def _tex(expression: Expr, labels: Labels | None = None) -> str:
-    names = {s: _symbol(s) for s in expression.free_symbols} | dict(labels or {})
-    return _Printer({"symbol_names": names, "ln_notation": True}).doprint(expression)
-
-
-def _symbol(symbol: Symbol) -> str:
-    """A letter as it is, and a word upright, so that it does not read as a product."""
-    if "_{" in symbol.name:
-        return symbol.name
-    if made := re.fullmatch(r"(inner|total)(\d*)", symbol.name):  # named by the chain rule
-        return rf"\mathsf{{{'u' if made[1] == 'inner' else 's'}}}_{{{made[2] or 1}}}"
-    if symbol.name in ("tau2", "sigma2"):  # variances
-        return rf"{{\{symbol.name[:-1]}^2}}"
-    if len(symbol.name) == 1 or latex(symbol).startswith("\\"):
-        return latex(symbol)
-    return r"\mathrm{" + symbol.name.replace("_", r"\_") + "}"
-
-
-def _partial(of: str, order: Sequence[Symbol]) -> str:
-    if not order:
-        return of
-    by = [rf"\partial {_symbol(symbol)}" for symbol in order]
-    if len(order) == 1:
-        return rf"\frac{{\partial {of}}}{{{by[0]}}}"
-    twice = f"{by[0]}^2"
-    return rf"\frac{{\partial^2 {of}}}{{{twice if by[0] == by[1] else ' '.join(by)}}}"
-
-
 def _log_of(term: str, time: Symbol) -> str:
-    return rf"\ln {_FUNCTIONS[term]}({_symbol(time)})"
+    return rf"\ln {_FUNCTIONS[term]}({symbol_tex(time)})"
 
 
 def _definitions(likelihood: Likelihood) -> Section:
     family = likelihood.family
-    equations = [f"{_symbol(s)} = {_tex(value)}" for s, value in likelihood.where.items()]
-    equations += [
-        f"{_log_of(term, family.variable)} = {_tex(family.log_density)}"
-        if form == exp(family.log_density or 0, evaluate=False)
-        else f"{_FUNCTIONS[term]}({_symbol(family.variable)}) = {_tex(form)}"
-        for term, form in likelihood.textbook.items()
-    ]
-    links = ", ".join(f"${_symbol(p)}$ ({link})" for p, link in family.links.items())
+    equations = [f"{symbol_tex(s)} = {tex(value)}" for s, value in likelihood.where.items()]
+    support = support_of(family)
+    for term, form in likelihood.textbook.items():
+        if support.cases(family.variable, S.Zero, S.One).is_Piecewise and form.is_Piecewise:
+            # The first cases lie outside the support, which is given below as it was declared.
+            form = Piecewise(*dropwhile(lambda case: case[0] in (0, 1), form.args))
+        if form == exp(family.log_density or 0, evaluate=False):
+            equations.append(f"{_log_of(term, family.variable)} = {tex(family.log_density)}")
+        else:
+            equations.append(f"{_FUNCTIONS[term]}({symbol_tex(family.variable)}) = {tex(form)}")
+    if isinstance(family.support, tuple):
+        sign = r" \leq " if family.variable.is_integer else " < "
+        equations.append(sign.join(map(tex, (support.ends[0], family.variable, support.ends[1]))))
+    elif family.support is not None:
+        equations.append(tex(family.support))
+    links = ", ".join(f"${symbol_tex(p)}$ ({link})" for p, link in family.links.items())
     return Section("Definitions", f"The parameters, with their links, are {links}.", equations)
 
 
@@ -124,56 +90,36 @@ def _primitives(likelihood: Likelihood) -> Iterator[Section]:
     if calls:
         text = "These functions have their own numerical forms and derivative rules."
         yield Section(
-            "Primitives", text, sorted(f"{_tex(c)} = {_tex(c.definition())}" for c in calls)
+            "Primitives", text, sorted(f"{tex(c)} = {tex(c.definition())}" for c in calls)
         )
 
 
 def _term_sections(likelihood: Likelihood, term: str) -> Iterator[Section]:
     family, formula = likelihood.family, likelihood.terms[term]
     cases = formula.args if isinstance(formula, Piecewise) else [(formula, None)]
-    for value, condition in cases:
-        if value.is_infinite:
-            continue
+    cases = [case for case in cases if not case[0].is_infinite]
+    for value, condition in cases if len(cases) > 1 else [(cases[0][0], None)]:
         names = Names((*family._data, *family.parameters, *family.where))
         block = pruned(differentiate(value, likelihood.where, family.parameters, names))
-        labels = _labels(block)
+        labels = block_labels(block)
         equations = [
-            f"{_tex(targets[0], labels)} = {_tex(step, labels)}"
+            f"{tex(targets[0], labels)} = {tex(step, labels)}"
             for targets, step in block.assignments
             if len(targets) == 1 and targets[0] not in family.where
         ]
         orders = [(), *((p,) for p in family.parameters)]
         orders += combinations_with_replacement(family.parameters, 2)
+        parts, outputs = with_named_parts(block.outputs, _LONGEST_LINE)
+        equations += [f"{tex(name)} = {tex(part, labels)}" for name, part in parts.items()]
         equations += [
-            f"{_partial(_log_of(term, family.variable), order)} = {_tex(output, labels)}"
-            for order, output in zip(orders, block.outputs, strict=True)
+            f"{partial_tex(_log_of(term, family.variable), order)} = {tex(output, labels)}"
+            for order, output in zip(orders, outputs, strict=True)
         ]
         scope = {None: "", S.true: ", elsewhere"}.get(condition)
-        scope = f", where ${_tex(condition)}$" if scope is None else scope
+        scope = f", where ${tex(condition)}$" if scope is None else scope
         yield Section(
             f"The log {_TITLES[term]}{scope}", "Its value, gradient and Hessian:", equations
         )
-
-
-def _labels(block: Block) -> dict[Symbol, str]:
-    """How to write the members of jets and the named derivatives."""
-    labels: dict[Symbol, str] = {}
-    for targets, call in block.assignments:
-        if len(targets) > 1:
-            name = call.func.__name__.removesuffix("_jet")
-            axes = "123"[: len(call.args)]
-            orders = [*axes, *map("".join, combinations_with_replacement(axes, 2))]
-            marks = ["", "'", "''"] if len(axes) == 1 else ["", *(f"_{{{o}}}" for o in orders)]
-            arguments = [_tex(argument, labels) for argument in call.args]
-            for target, mark in zip(targets, marks, strict=True):
-                labels[target] = Primitive.written(name, mark, arguments)
-        elif (target := targets[0]) in block.origins:
-            order: list[Symbol] = []
-            while target in block.origins:
-                target, by = block.origins[target]
-                order.insert(0, by)
-            labels[targets[0]] = rf"\left({_partial(_tex(target, labels), order)}\right)"
-    return labels
 
 
 def _short_summand(likelihood: Likelihood, *arguments: Any) -> Summand:
@@ -186,11 +132,11 @@ def _short_summand(likelihood: Likelihood, *arguments: Any) -> Summand:
 
 def _sums(name: str, row: Summand, labels: Labels, layout: str = _SUM) -> list[str]:
     labels = dict(labels) | {
-        symbol: rf"\left({_partial(_log_of(term, time), order)}\right)"
+        symbol: rf"\left({partial_tex(_log_of(term, time), order)}\right)"
         for symbol, (term, time, order) in row.placeholders.items()
     }
     return [
-        f"{_partial(name, order)} = " + layout % _tex(entry, labels)
+        f"{partial_tex(name, order)} = " + layout % tex(entry, labels)
         for order, entry in row.entries.items()
     ]
 
@@ -202,12 +148,12 @@ def _regression(family: Family) -> Section:
     for parameter, link in family.links.items():
         if link != "identity":
             inverse = _INVERSE_LINKS[link](eta)
-            own = {eta: rf"\eta_{{{_symbol(parameter)}}}"}
-            name = _symbol(parameter)
+            own = {eta: rf"\eta_{{{symbol_tex(parameter)}}}"}
+            name = symbol_tex(parameter)
             slope, bend = (shortest(inverse.diff(eta, order)) for order in (1, 2))
             equations += [
-                f"{name} = {_tex(inverse, own)}",
-                rf"{name}' = {_tex(slope, own)}, \quad {name}'' = {_tex(bend, own)}",
+                f"{name} = {tex(inverse, own)}",
+                rf"{name}' = {tex(slope, own)}, \quad {name}'' = {tex(bend, own)}",
             ]
     first = r"\frac{\partial \ln f}{\partial \theta_j}"
     second = r"\frac{\partial^2 \ln f}{\partial \theta_j \partial \theta_k}"
@@ -251,7 +197,7 @@ def _beats(likelihood: Likelihood) -> list[Section]:
         return found._replace(entries=kept)
 
     def labels(index: str) -> Labels:
-        return {location: f"{_symbol(location)}_{{{index}}}"}
+        return {location: f"{symbol_tex(location)}_{{{index}}}"}
 
     weight = Symbol(r"\eta_{r}")
     weighted = row("r", "logpdf", "u", weight)
@@ -280,15 +226,15 @@ def _random_effects(likelihood: Likelihood) -> Section:
     family = likelihood.family
     y = Symbol(f"{family.variable}_{{i}}", real=True)
     row = summand(likelihood, [(S.One, "logpdf", y)], family.parameters)
-    labels = {known: f"{_symbol(known)}_{{i}}" for known in family._data[1:]}
+    labels = {known: f"{symbol_tex(known)}_{{i}}" for known in family._data[1:]}
     mu, tau2 = family.parameters
     mixed = row.entries[mu, tau2]
     score = Matrix([row.entries[mu,], row.entries[tau2,]])
     hessian = Matrix([[row.entries[mu, mu], mixed], [mixed, row.entries[tau2, tau2]]])
     equations = [
         *_sums(r"\ell", row, labels),
-        rf"H = \sum_{{i=1}}^{{n}} {_tex(hessian, labels)}",
-        rf"J = \sum_{{i=1}}^{{n}} {_tex(score * score.T, labels)}",
+        rf"H = \sum_{{i=1}}^{{n}} {tex(hessian, labels)}",
+        rf"J = \sum_{{i=1}}^{{n}} {tex(score * score.T, labels)}",
     ]
     text = "$H$ is the Hessian. $J$ sums the outer products of the scores of single studies."
     return Section("The log-likelihood, its score, H and J", text, equations)

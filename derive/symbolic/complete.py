@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sympy import Add, DiracDelta, Eq, Expr, Piecewise, S, exp, factor_terms, oo
 
 from derive.symbolic.family import STABLE_FORMS, TEXTBOOK_FORMS, Family
-from derive.symbolic.functions import FUNCTIONS
+from derive.symbolic.functions import ALLOWED
 from derive.symbolic.integrate import integral_from
 from derive.symbolic.precise import unsupported
 from derive.symbolic.primitives import Primitive
@@ -61,7 +61,7 @@ def _require_supported(family: Family) -> None:
         if problem := unsupported(formula, set(family.parameters)):
             family._refuse(
                 f"`{form}` needs {problem}, which the NumPy kernels cannot evaluate. Write it "
-                f"with Piecewise, powers and {', '.join(f.__name__ for f in FUNCTIONS)}"
+                f"with Piecewise, powers and {', '.join(ALLOWED)}"
             )
 
 

@@ -192,7 +192,10 @@ class Family:
 
     def _read_point_masses(self, known: set[Symbol]) -> list[Expr]:
         if self.point_masses and (self._has_tails or self.variable.is_integer):
-            self._refuse("`point_masses` go with a continuous `density` or `log_density` alone")
+            self._refuse(
+                "`point_masses` go with a continuous `density` or `log_density` alone. For counts, "
+                f"write the case out: Piecewise((its probability, Eq({self.variable}, 0)), ...)"
+            )
         self.point_masses = {
             self._formula("a place in `point_masses`", place, set(self.columns)): self._formula(
                 f"the point mass at {place}", mass, known

@@ -1,11 +1,14 @@
 """The functions that a likelihood may use: each with its mpmath form and its NumPy spelling."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import sympy
 from mpmath import mp
 from sympy.codegen.cfunctions import expm1, log1p
+
+_MOST_TERMS = 100
 
 
 class Evaluation(NamedTuple):
@@ -31,6 +34,26 @@ def _uppergamma(a: Any, x: Any) -> Any:
 
 def _erfc(x: Any) -> Any:
     return mp.erfc(x) if abs(x) < 1e9 else 1 - mp.sign(x)
+
+
+class scaled_besseli(sympy.Function):
+    """exp(-x) I(order, x) for x > 0, which does not overflow."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 2) -> Any:
+        order, x = self.args
+        return (self.func(order - 1, x) + self.func(order + 1, x)) / 2 - self
+
+
+class scaled_besselk(sympy.Function):
+    """exp(x) K(order, x), which does not underflow."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 2) -> Any:
+        order, x = self.args
+        return self - (self.func(order - 1, x) + self.func(order + 1, x)) / 2
 
 
 FUNCTIONS: dict[type, Evaluation] = {
@@ -60,6 +83,8 @@ FUNCTIONS: dict[type, Evaluation] = {
     sympy.polygamma: Evaluation(mp.psi, "special.polygamma", fixed=1),
     sympy.besseli: Evaluation(mp.besseli, "special.iv", fixed=1),
     sympy.besselk: Evaluation(mp.besselk, "special.kv", fixed=1),
+    scaled_besseli: Evaluation(lambda n, x: mp.besseli(n, x) * _exp(-x), "special.ive", fixed=1),
+    scaled_besselk: Evaluation(lambda n, x: mp.besselk(n, x) * _exp(x), "special.kve", fixed=1),
     sympy.beta: Evaluation(mp.beta, None),
     sympy.betainc_regularized: Evaluation(lambda *x: mp.betainc(*x, regularized=True), None),
     sympy.uppergamma: Evaluation(_uppergamma, None),
@@ -76,6 +101,17 @@ def _share_between(a: Any, b: Any, lower: Any, upper: Any) -> Any:
     return _share_between(a, b, 0, upper) - _share_between(a, b, 0, lower)
 
 
+def _written_out(term: Any, *limits: Any) -> Any:
+    """A sum with a fixed and small number of terms. Any other is left, and then refused."""
+    total = sympy.Sum(term, *limits)
+    counts = [upper - lower + 1 for _, lower, upper in total.limits]
+    if not all(count.is_Integer for count in counts) or math.prod(counts) > _MOST_TERMS:
+        return total
+    for index, lower, upper in total.limits:
+        term = sympy.Add(*(term.xreplace({index: lower + k}) for k in range(upper - lower + 1)))
+    return term
+
+
 _REWRITTEN: dict[type, Callable[..., Any]] = {
     sympy.factorial: lambda n: sympy.gamma(n + 1),
     sympy.binomial: lambda n, k: sympy.gamma(n + 1) / sympy.gamma(k + 1) / sympy.gamma(n - k + 1),
@@ -86,8 +122,16 @@ _REWRITTEN: dict[type, Callable[..., Any]] = {
     sympy.Min: lambda *values: sympy.Min(*values).rewrite(sympy.Piecewise),
     sympy.Heaviside: lambda *values: sympy.Heaviside(*values).rewrite(sympy.Piecewise),
     sympy.KroneckerDelta: lambda i, j: sympy.Piecewise((1, sympy.Eq(i, j)), (0, True)),
+    sympy.Sum: _written_out,
     sympy.sech: lambda x: 1 / sympy.cosh(x),
 }
+
+# What a declaration may use.
+ALLOWED = [
+    f.__name__
+    for f in {**FUNCTIONS, **_REWRITTEN}
+    if f not in (sympy.Sum, scaled_besseli, scaled_besselk)
+]
 
 
 def in_basic_functions(expression: Any) -> Any:

@@ -32,11 +32,18 @@ def total_mass(density: Expr, family: Family, point: Point) -> Any:
     integral = _integral(at, breaks(density, family, point), *ends_at(family, point))
     if integral is None:
         return None
-    # A case for a single value is a point mass, unless the density is whole without it.
-    if abs(integral - 1) < 1e-6 and not family.point_masses:
-        return integral
-    cases = [x for x in support_of(family).points if density.atoms(Relational)]
-    return integral + sum(at(evaluate(x, point)) for x in cases)
+    masses = mp.zero
+    for place in (evaluate(x, point) for x in support_of(family).points):
+        # A case for a single value is a point mass, unless it only fills a gap in the density.
+        with mp.workdps(DIGITS):
+            value, beside = at(place), (at(place + side * mp.mpf("1e-20")) for side in (1, -1))
+            continuous = any(abs(value - other) < 1e-12 * value for other in beside)
+        declared = bool(family.point_masses)
+        if declared or (
+            density.atoms(Relational) and not (continuous and abs(integral - 1) < 1e-6)
+        ):
+            masses += value
+    return integral + masses
 
 
 def breaks(formula: Expr, family: Family, point: Point) -> list[Any]:

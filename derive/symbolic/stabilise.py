@@ -20,6 +20,8 @@ from sympy import (
     Piecewise,
     S,
     Symbol,
+    besseli,
+    besselk,
     beta,
     betainc_regularized,
     count_ops,
@@ -42,6 +44,7 @@ from sympy import (
 from sympy.codegen.cfunctions import expm1, log1p
 
 from derive.symbolic.family import Family
+from derive.symbolic.functions import scaled_besseli, scaled_besselk
 from derive.symbolic.precise import DIGITS, Point, evaluate, sample_points
 from derive.symbolic.primitives import (
     Primitive,
@@ -58,6 +61,7 @@ from derive.symbolic.primitives import (
 
 # Functions that overflow or underflow long before their logs do.
 _STEEP = (erfc, gamma, beta, uppergamma, lowergamma, betainc_regularized)
+_LONG_SUM = 12  # A series of more terms is left as it is: comparing their pairs takes too long.
 
 
 class Stabiliser:
@@ -82,6 +86,11 @@ class Stabiliser:
             return self._log_of_sum(x)
         if isinstance(x, expm1) and self._sign(x.args[0]) > 0:
             return self.log(x.args[0]) + log_exprel(x.args[0])
+        if isinstance(x, besseli | besselk) and self._sign(x.args[1]) > 0:
+            order, argument = map(self.value, x.args)
+            if isinstance(x, besseli):
+                return argument + log(scaled_besseli(order, argument))
+            return log(scaled_besselk(order, argument)) - argument
         if isinstance(x, _STEEP):
             return self._log_of_special(x)
         return log(self.value(x))
@@ -169,6 +178,8 @@ class Stabiliser:
         return log(-self.value(x))
 
     def _log_of_sum(self, x: Add) -> Expr:
+        if len(x.args) > _LONG_SUM:
+            return log(self.value(x))
         if isinstance(1 - x, erfc):
             return log(erf(self.value((1 - x).args[0])))
         if x.has(erf):
@@ -208,7 +219,7 @@ class Stabiliser:
         return loggamma(shape) + log_gamma_tail(side * w, side / sqrt(shape))
 
     def _value_of_sum(self, x: Add) -> Expr:
-        for term, other in permutations(ordered(x.args), 2):
+        for term, other in permutations(ordered(x.args), 2) if len(x.args) <= _LONG_SUM else ():
             ratio = -term / other
             if self._is_exponential(ratio) and ratio in Mul.make_args(term):
                 difference = -self.value(other) * expm1(self.log(ratio))

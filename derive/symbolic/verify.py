@@ -96,6 +96,8 @@ def _lacks_a_usual_constant(family: Family, density: Expr) -> bool:
 
 
 def _refuse_value(family: Family, name: str, value: Any, point: Point) -> NoReturn:
+    if any(point[family.variable] == evaluate(x, point) for x in family.point_masses):
+        name = "point mass, which is a probability even beside `log_density`,"
     family._refuse(
         f"the {name} is {mp.nstr(value, 6)} at {describe(point)}. Check the formula, and declare "
         "the `support` and each parameter's domain (positive=True, or `links`)"

@@ -8,6 +8,8 @@ from sympy import (
     Abs,
     Eq,
     Piecewise,
+    Sum,
+    besseli,
     beta,
     betainc_regularized,
     binomial,
@@ -33,6 +35,7 @@ k, n = symbols("k n", integer=True, nonnegative=True)
 j = symbols("j", integer=True, positive=True)
 y, m, xi = symbols("y m xi", real=True)
 t, a, b, p = symbols("t a b p", positive=True)
+u = symbols("u", nonnegative=True)
 z = (y - m) / a
 LOGIT = {p: "logit"}
 COUNTS, REALS = [-1, 0, 1, 1.5, 2, 7, 300], [-9, -0.3, 0.2, 0.9, 4, 30]
@@ -79,6 +82,16 @@ LAWS = {
         declare(y, m, a, xi, support=1 + xi * z > 0, cdf=exp(-((1 + xi * z) ** (-1 / xi)))),
         (0.1, 1.2, -0.4),
         stats.genextreme(0.4, 0.1, 1.2),
+    ),
+    "a Bessel function past overflow": (
+        declare(t, a, log_density=log(t * exp(-(t**2 + a**2) / 2) * besseli(0, t * a))),
+        (31.0,),
+        stats.rice(31.0),
+    ),
+    "a finite sum": (
+        declare(k, a, support=(0, 3), density=exp(-a * k) / Sum(exp(-a * n), (n, 0, 3))),
+        (0.7,),
+        stats.boltzmann(0.7, 4),
     ),
     "a kink": (
         declare(y, m, a, density=exp(-Abs(z)) / (2 * a)),
@@ -196,6 +209,7 @@ def test_a_probability_link_is_exact_in_both_tails(link, logs):
         (t, {"density": 1 / a, "support": 3}, r"must be \(lower, upper\)"),
         (t, {"density": 1 / a, "support": Eq(t, a)}, "not a linear inequality"),
         (t, {"density": 1 / a, "cutpoints": (a,)}, "the cutpoint a must be real"),
+        (u, {"density": Piecewise((a / 5, Eq(u, 0)), (exp(-u), True))}, "integrates to 1.4"),
         (j, {"hazard": a}, "needs `survival`"),
     ],
 )

@@ -19,13 +19,17 @@ def explain(kernel: Kernel, runaways: Sequence[Runaway], seen: Array) -> str:
             "Merge it with a neighbour, and declare one cutpoint fewer."
         )
     alone = [each for each in runaways if each.alone and each.parameter != kernel.location]
-    if kernel.discrete and len(alone) < len(runaways):
+    covariates = not all(each.alone for each in runaways)
+    if kernel.discrete and covariates:
         return (
             "The cause is separation: the covariates predict some responses perfectly, as in a "
             "group whose responses are all 0. Drop that covariate, or merge or drop the group."
         )
     if not alone:
-        return "The data are too few for these covariates, or lie on them exactly. Use fewer."
+        return (
+            "This happens when the rows are too few, are fitted exactly, all lie on point masses, "
+            "or lie outside a support that was not declared."
+        )
     name = alone[0].parameter
     link = kernel.links[kernel.parameters.index(name)]
     ends = {"identity": ("-infinity", "infinity"), "log": ("0", "infinity")}.get(link, ("0", "1"))

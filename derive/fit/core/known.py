@@ -15,9 +15,10 @@ from derive.fit.kernel import Kernel
 
 def known_sources(kernel: Kernel, named: Mapping[str, Any] | None, data: Any) -> list[Any]:
     """Where each of the family's columns comes from."""
-    if named and not (kernel.columns and isinstance(named, Mapping)):
-        has = f"the columns {listing(kernel.columns)}" if kernel.columns else "no columns"
-        raise InputError(f"{kernel.name} has {has}, and `columns` must be a dict of those.")
+    if named and not kernel.columns:
+        raise InputError(f"{kernel.name} has no columns in its declaration, so give it none.")
+    if named and not isinstance(named, Mapping):
+        raise InputError(f"columns must be a dict, with the keys {listing(kernel.columns)}.")
     given = {
         find_name(list(kernel.columns), key, kind="column", place=kernel.name): value
         for key, value in (named or {}).items()
@@ -39,7 +40,10 @@ def read_known(kernel: Kernel, sources: Sequence[Any], request: Request, size: i
     for (symbol, kinds), source in zip(kernel.columns.items(), sources, strict=True):
         if isinstance(source, int | float):
             source = np.full(size, float(source))
-        known.append(columns.numbers(source, request.data, role=symbol, rows=size))
+        probe = [2.0 if name == symbol else 1.0 for name in kernel.columns]
+        limit = not kernel.discrete and kernel.bounds(*probe) != kernel.bounds(*[1.0] * len(probe))
+        # An infinite limit is none.
+        known.append(columns.numbers(source, request.data, role=symbol, rows=size, infinite=limit))
         for kind in kinds:
             _require(kind, symbol, columns.describe(source, symbol), known[-1], request.table(size))
     return known

@@ -1,5 +1,6 @@
 """The fitted model on new rows, with intervals by the delta method."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -114,10 +115,15 @@ class NewRows:
     def density(self, values: ArrayLike, level: float) -> Prediction:
         """Its interval is symmetric on the log scale, and a probability's on the logit scale."""
         kernel, curves, grid = self._kernel, self._curves, as_grid(values, "values")
+        cuts = [curves.parameters[kernel.parameters.index(name)] for name in kernel.cutpoints]
+        if any((first >= second).any() for first, second in itertools.pairwise(cuts)):
+            raise InputError("the cutpoints cross on some new row, so it has no probabilities.")
+        any_missing = sum(map(np.isnan, curves.known)) > 0
         with np.errstate(all="ignore"):
             terms = curves.terms("logpdf", grid)
-            inside = kernel.supports(grid, *curves.known) & (terms[0] != -np.inf)
-            estimate = np.where(inside, np.exp(terms[0]), 0.0)
+            inside = kernel.supports(grid, *curves.known) & (terms[0] > -np.inf)
+            missing = np.isnan(sum(curves.parameters) + grid) | any_missing
+            estimate = np.where(missing, np.nan, np.where(inside, np.exp(terms[0]), 0.0))
             error = np.where(inside, curves.standard_error(terms[1:]), 0.0)
             if not kernel.discrete:
                 return self._on_log_scale(estimate, error, level, values)

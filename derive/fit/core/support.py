@@ -15,6 +15,12 @@ def check_support(
 ) -> None:
     """As far as the support does not depend on the parameters. A missing value passes."""
     lower, upper, *points = kernel.bounds(*known)
+    if known:
+        reject_rows(
+            np.broadcast_to(lower > upper if kernel.discrete else lower >= upper, responses.shape),
+            table,
+            lambda _: "the support's lower bound is not below its upper. Check the row's limits.",
+        )
     outside = ~kernel.supports(responses, *known)
     for column in (responses, *known):
         outside &= ~np.isnan(column)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xgboost
 from scipy import optimize, special, stats
-from sympy import Eq, Piecewise, exp, factorial, log, loggamma, pi, sqrt, symbols
+from sympy import Eq, Piecewise, exp, factorial, log, loggamma, oo, pi, sqrt, symbols
 
 from derive import FitError, InputError
 from derive.fit.core import likelihood_ratio_test
@@ -198,6 +198,23 @@ def test_censored_rows_may_have_known_columns():
     curves = fit.survival([2.0], {"rate": [0.1, 0.7]}).estimate[:, 0]
     np.testing.assert_allclose(curves, np.exp(-2 * (np.exp(best.x) + np.array([0.1, 0.7]))), 1e-5)
     assert fit.plot().lines
+
+
+def test_limits_in_columns_must_not_be_swapped():
+    low, high = symbols("low high", nonnegative=True)
+    density = a * exp(-a * y) / (exp(-a * low) - exp(-a * high))
+    model = model_of(declare(y, a, columns=(low, high), support=(low, high), density=density))
+    with pytest.raises(InputError, match=r"row 1 .* lower bound is not below its upper"):
+        model.fit([1, 2, 3], columns={"low": [0, 5, 0], "high": [4, 1, np.inf]})
+    model = model_of(
+        declare(y, a, columns=(low,), support=(low, oo), density=a * exp(a * (low - y)))
+    )
+    assert model.fit([2, 3, 7], columns={"low": 1}).predict().estimate == pytest.approx(1 / 3)
+
+
+def test_a_density_is_zero_where_its_formula_has_no_value():
+    fit = model_of(declare(t, a, log_density=log(a) + (a - 1) * log(1 - t))).fit([0.2, 0.4])
+    np.testing.assert_array_equal(fit.density([1.5, np.nan]).estimate, [0, np.nan])
 
 
 LINE = np.linspace(-2, 2, 60)
