@@ -10,6 +10,7 @@ from sympy import (
     Piecewise,
     Sum,
     besseli,
+    besselk,
     beta,
     betainc_regularized,
     binomial,
@@ -87,6 +88,11 @@ LAWS = {
         declare(t, a, log_density=log(t * exp(-(t**2 + a**2) / 2) * besseli(0, t * a))),
         (31.0,),
         stats.rice(31.0),
+    ),
+    "a Bessel function past underflow": (
+        declare(t, a, log_density=log(exp(-a * (t + 1 / t) / 2) / (2 * besselk(1, a)))),
+        (900.0,),
+        stats.geninvgauss(1, 900.0),
     ),
     "a finite sum": (
         declare(k, a, support=(0, 3), density=exp(-a * k) / Sum(exp(-a * n), (n, 0, 3))),

@@ -85,4 +85,12 @@ def _require_same_rows(fits: Sequence[Fit]) -> None:
 
 def _fingerprint(fit: Fit) -> list[float]:
     dataset = fit._fitted.dataset
-    return [*dataset.tally[:3], dataset.partitions.total(fit._fitted.task.fingerprint)]
+    rows, events, weight, event_weight = dataset.tally
+    # Large counts raise the events' weight past the rows', and depend on the family.
+    return [
+        rows,
+        events,
+        weight,
+        min(event_weight, weight),
+        dataset.partitions.total(fit._fitted.task.fingerprint),
+    ]

@@ -220,3 +220,10 @@ def test_the_manuals_translation_to_scipy():
     assert stats.gompertz(rate / shape, scale=1 / shape).logpdf(time).sum() == pytest.approx(
         fit.loglik
     )
+
+
+def test_fits_whose_events_have_other_weights_are_of_different_data():
+    time, event = [1.0, 2.0, 3.0, 4.0], [1, 1, 0, 0]
+    fits = [fitter("exponential")(time, event, weights=w) for w in ([1, 1, 2, 2], [2, 2, 1, 1])]
+    with pytest.raises(InputError, match="different data"):
+        compare_fits(fits)
