@@ -1,10 +1,10 @@
 """A family's derivation, as Markdown with LaTeX."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import combinations_with_replacement, dropwhile
 from typing import Any, NamedTuple
 
-from sympy import Expr, Matrix, Piecewise, S, Symbol, count_ops, exp, symbols
+from sympy import Matrix, Piecewise, S, Symbol, count_ops, exp, symbols
 
 from derive.emit.notation import (
     Labels,
@@ -18,20 +18,15 @@ from derive.emit.render import render
 from derive.symbolic.differentiate import differentiate, shortest
 from derive.symbolic.family import BeatFamily, EffectFamily, Family
 from derive.symbolic.likelihood import Likelihood, likelihood_of
+from derive.symbolic.links import LINKS
 from derive.symbolic.objectives import Summand, summand
-from derive.symbolic.primitives import Primitive, normal_cdf
+from derive.symbolic.primitives import Primitive
 from derive.symbolic.program import Names, pruned
 from derive.symbolic.support import support_of
 
 _FUNCTIONS = {"logpdf": "f", "logsf": "S", "logcdf": "F"}
 _TITLES = {"logpdf": "density", "logsf": "survival function", "logcdf": "distribution function"}
 
-_INVERSE_LINKS: dict[str, Callable[[Expr], Expr]] = {
-    "log": exp,
-    "logit": lambda x: 1 / (1 + exp(-x)),
-    "probit": normal_cdf,
-    "cloglog": lambda x: 1 - exp(-exp(x)),
-}
 _LONGEST_LINE = 25  # operations
 _SUM = r"\sum_{i=1}^{n} \left[%s\right]"
 
@@ -67,7 +62,7 @@ def _definitions(likelihood: Likelihood) -> Section:
     equations = [f"{symbol_tex(s)} = {tex(value)}" for s, value in likelihood.where.items()]
     support = support_of(family)
     for term, form in likelihood.textbook.items():
-        if support.cases(family.variable, S.Zero, S.One).is_Piecewise and form.is_Piecewise:
+        if support.moves and form.is_Piecewise:
             # The first cases lie outside the support, which is given below as it was declared.
             form = Piecewise(*dropwhile(lambda case: case[0] in (0, 1), form.args))
         if form == exp(family.log_density or 0, evaluate=False):
@@ -147,7 +142,7 @@ def _regression(family: Family) -> Section:
     equations = []
     for parameter, link in family.links.items():
         if link != "identity":
-            inverse = _INVERSE_LINKS[link](eta)
+            inverse = LINKS[link].inverse(eta)
             own = {eta: rf"\eta_{{{symbol_tex(parameter)}}}"}
             name = symbol_tex(parameter)
             slope, bend = (shortest(inverse.diff(eta, order)) for order in (1, 2))

@@ -103,6 +103,10 @@ class Family:
         """Whether a form is given from which S follows without an integral of the density."""
         return any(getattr(self, form) is not None for form in TEXTBOOK_FORMS[1:])
 
+    @property
+    def _has_only_logs(self) -> bool:
+        return self.density is None and not self._has_tails
+
     def _inline(self, expression: Any) -> Any:
         """The expression without the symbols of `where`."""
         return inline(expression, self.where)
@@ -160,7 +164,7 @@ class Family:
         for form in (*TEXTBOOK_FORMS, *STABLE_FORMS):
             if getattr(self, form) is not None:
                 setattr(self, form, self._formula(f"`{form}`", getattr(self, form), known))
-        if self.density is None and not self._has_tails:
+        if self._has_only_logs:
             # With no textbook form beside it, the log of a tail is the tail's only statement.
             self.survival = None if self.log_survival is None else exp(self.log_survival)
             self.cdf = None if self.log_cdf is None else exp(self.log_cdf)

@@ -37,14 +37,10 @@ def likelihood_of(family: Family, *, mend: bool = True) -> Likelihood:
     textbook = dict(zip(terms, forms, strict=False))
     for (name, term), role in zip(terms.items(), ("density", "survival", "cdf"), strict=False):
         problem = f"`log_{role}` is not the log of the {role}"
-        if getattr(family, f"log_{role}") is None or _is_log_density_alone(family):
+        if getattr(family, f"log_{role}") is None or family._has_only_logs:
             problem = f"no stable form of the {role} was found; give `log_{role}`"
         require_same(family, problem, exp(inline(term, where), evaluate=False), textbook[name])
     return Likelihood(family, textbook, _with_outer_cases(terms, where), where, warnings)
-
-
-def _is_log_density_alone(family: Family) -> bool:
-    return family.density is None and not family._has_tails
 
 
 def _stable_terms(
@@ -64,7 +60,7 @@ def _stable_terms(
         return mended(stabiliser.log(piecewise_fold(form)))
 
     logpdf = family.log_density
-    if logpdf is not None and _is_log_density_alone(family):
+    if logpdf is not None and family._has_only_logs:
         logpdf = mended(stabiliser.value(piecewise_fold(logpdf)))
     logpdf = stable(logpdf, None, forms.density, -oo, -oo)
     if family.log_density is not None:

@@ -20,16 +20,20 @@ class Support(NamedTuple):
     above: Boolean  # and where it is over one.
     ends: tuple[Expr, Expr]  # The bounds as they were declared, fixed or not.
 
+    @property
+    def moves(self) -> bool:
+        return self.below is not false or self.above is not false
+
     def cases(self, inside: Expr, below: Expr, above: Expr) -> Expr:
         """A formula, with its values past the bounds that move."""
-        if self.below is false and self.above is false:
+        if not self.moves:
             return inside
         return Piecewise((below, self.below), (above, self.above), (inside, True))
 
     @property
     def is_usual(self) -> bool:
         """Whether it is the positive numbers, or all."""
-        return self.ends in ((0, oo), (-oo, oo)) and self.below is self.above is false
+        return self.ends in ((0, oo), (-oo, oo)) and not self.moves
 
 
 @cache

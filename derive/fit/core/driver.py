@@ -23,7 +23,7 @@ _WIDE = 64
 
 def load(task: RowLikelihood, request: Request) -> Dataset:
     """The checked rows, in memory or on the partitions of Dask."""
-    sources = (*request.outcome, *request[1:5], *request.x)
+    sources = request.sources()
     require_same_order(sources)
     with np.errstate(all="ignore"):
         dataset = (read_partitioned if any(map(is_dask, sources)) else read_dataset)(request, task)

@@ -62,7 +62,7 @@ def read_partitioned(request: Request, task: RowLikelihood) -> Dataset:
 
 def _pieces(request: Request) -> Partitions:
     """One request for each partition. Names and formulas are the same in all."""
-    arguments = [*request.outcome, *request[1:5], *request.x]
+    arguments = request.sources()
     lead = next(filter(is_dask, arguments))
     split = [_split(argument, lead) for argument in arguments]
     counts = {len(parts) for parts in split if parts is not None}

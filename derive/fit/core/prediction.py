@@ -103,7 +103,7 @@ class NewRows:
         """Read the family's columns: as given, or else from the new rows as they were fitted."""
         table = self._new if hasattr(self._new, "keys") else None
         sources = known_sources(self._kernel, {**self._columns, **(given or {})}, table)
-        known = [self._column(source, "columns")[:, None] for source in sources]
+        known = [_column(source, self._new, "columns")[:, None] for source in sources]
         sizes = {self._curves.rows, *map(len, known)} - {1}
         if len(sizes) > 1:
             raise InputError(f"the new rows and their columns differ in length: {sorted(sizes)}.")
@@ -130,11 +130,6 @@ class NewRows:
             margin = np.where(estimate < 1, critical_value(level) * error / (1 - estimate), 0.0)
             lower, upper = (special.expit(special.logit(estimate) + s * margin) for s in (-1, 1))
             return self._shaped((estimate, lower, upper), values)
-
-    def _column(self, source: Any, role: str) -> Array:
-        if isinstance(source, str):
-            source = self._new[columns.find_column(self._new, source)]
-        return columns.numbers(np.atleast_1d(source), role=role)
 
     def _on_log_scale(self, estimate: Array, error: Array, level: float, like: Any) -> Prediction:
         factor = np.exp(critical_value(level) * error)
@@ -175,6 +170,10 @@ def _offsets(fitted: Fitted, new: Any, offset: Any) -> Array | None:
         return None
     if source is True or (isinstance(source, str) and new is None):
         raise InputError("the model has an offset. Give that of the new rows, as offset=.")
+    return _column(source, new, "offset")
+
+
+def _column(source: Any, new: Any, role: str) -> Array:
     if isinstance(source, str):
         source = new[columns.find_column(new, source)]
-    return columns.numbers(np.atleast_1d(source), role="offset")
+    return columns.numbers(np.atleast_1d(source), role=role)

@@ -70,11 +70,11 @@ def only_local(likelihood: Likelihood, higher: Climb, labels: Sequence[str]) -> 
 
 def _is_at_an_edge(likelihood: Likelihood, failed: Climb) -> bool:
     """Whether the least step uphill gives some row the probability 0."""
-    if likelihood.kernel.cutpoints:
+    if likelihood.kernel.cutpoints or not likelihood.kernel.moving_edge:
         return False
     end, slope = failed.end.point[0], failed.end.gradient[0]
     step = _EDGE * np.maximum(abs(end), 1) * slope / abs(slope).max()
-    return bool(likelihood.kernel.moving_edge and likelihood.value((end + step)[None]) == -np.inf)
+    return bool(likelihood.value((end + step)[None]) == -np.inf)
 
 
 def _trace(likelihood: Likelihood, failed: Climb) -> tuple[Array, Array, Array]:

@@ -23,6 +23,10 @@ class Request(NamedTuple):
     x: tuple[Any, ...]
     event_value: Any = None
 
+    def sources(self) -> tuple[Any, ...]:
+        """Every argument that may hold rows."""
+        return *self.outcome, self.weights, self.offset, self.cluster, self.data, *self.x
+
     def table(self, size: int) -> Any:
         """What knows the names of the rows."""
         whole = hasattr(self.data, "iloc") and len(self.data) == size

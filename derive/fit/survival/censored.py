@@ -35,7 +35,7 @@ class Censored(RowLikelihood):
         else:
             upper = columns.numbers(uppers, data, role="upper", rows=size, infinite=True)
             time, exact, upper = read_bounds(time, upper, event, origin, positive=positive)
-        known = read_known(self.kernel, sources, request, size) if sources else []
+        known = read_known(self.kernel, sources, request, size)
         if self.kernel.restricted:
             for values, name in ((time, source), (upper, uppers)):
                 if values is not None:
