@@ -11,9 +11,17 @@ import numpy as np
 
 from derive.fit.arrays import Array
 from derive.fit.beats.distribution import arguments, dispersion_first
-from derive.fit.beats.maxima import LOOSE, STRICT, Maxima, WindowFits, climb_each, is_rough, search
+from derive.fit.beats.maxima import (
+    LOOSE,
+    STRICT,
+    WindowFits,
+    climb_each,
+    from_many_starts,
+    is_rough,
+)
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
+from derive.fit.maxima import Maxima
 from derive.fit.newton import Problems, Status, maximise
 
 # In squared standard errors. Nearer than this, the expansion's own error is the larger one.
@@ -44,7 +52,9 @@ def censored_maxima(likelihoods: Likelihoods, fits: WindowFits) -> Maxima:
         maxima.point[moved], maxima.value[moved] = found
     rest = np.flatnonzero(rough | ~np.isfinite(maxima.value))
     if rest.size:
-        maxima.point[rest], maxima.value[rest] = search(likelihoods[rest], maxima.point[rest])
+        maxima.point[rest], maxima.value[rest] = from_many_starts(
+            likelihoods[rest], maxima.point[rest]
+        )
     return maxima
 
 

@@ -1,4 +1,4 @@
-"""The highest maximum of each window's likelihood: starting points, and the search among them."""
+"""The highest maximum of each window's likelihood: where its climbs start."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -10,13 +10,12 @@ from derive.fit.arrays import Array, Index, Mask
 from derive.fit.assemble import weighted_products
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
-from derive.fit.newton import Solution, Status, maximise
+from derive.fit.maxima import LEAST_GAIN, Maxima, climb_from, highest
 
 # The solver stops this near to the maximum, in squared standard errors. Its last step is then
 # taken unchecked, which squares the distance once more.
 LOOSE = 4e-6
 STRICT = 1e-11  # where the likelihood can be far from quadratic
-_LEAST_GAIN = 1e-8  # in log-likelihood; a smaller one is the same maximum again
 _BATCH = 600_000  # entries of the Hessians that are held at once
 _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are rounding
 # A gross outlier can give a likelihood several maxima. In damaged recordings that took intervals
@@ -44,25 +43,6 @@ REASONS = {
 }
 
 
-class Maxima(NamedTuple):
-    """A point and its log-likelihood for each problem; NaN and -∞ where none was found."""
-
-    point: Array
-    value: Array
-
-    @classmethod
-    def after_last_step(cls, solution: Solution) -> "Maxima":
-        rise = np.einsum("bi,bi->b", solution.gradient, solution.step) / 2
-        return cls(solution.point + solution.step, solution.value + rise)
-
-    def improve(self, problems: Index, other: "Maxima") -> Mask:
-        """Take over the other's maxima where they are higher, and say where that was."""
-        higher = other.value > self.value[problems] + _LEAST_GAIN
-        self.point[problems[higher]] = other.point[higher]
-        self.value[problems[higher]] = other.value[higher]
-        return higher
-
-
 class WindowFits(NamedTuple):
     """Each window's fit without censoring."""
 
@@ -76,10 +56,11 @@ def fit_windows(windows: Windows) -> WindowFits:
     start, variation = _gaussian_start(windows)
     varies = variation > _LEAST_VARIATION
     start[~varies] = np.nan
-    maxima, hessian = climb(likelihoods, start, LOOSE)
+    maxima, solution = climb_from(start, likelihoods.derivatives, LOOSE, likelihoods.value)
+    hessian = solution.hessian
     rough = np.flatnonzero(varies & (is_rough(likelihoods) | np.isinf(maxima.value)))
     if rough.size:
-        maxima.improve(rough, search(likelihoods[rough], maxima.point[rough]))
+        maxima.improve(rough, from_many_starts(likelihoods[rough], maxima.point[rough]))
         hessian[rough] = likelihoods.derivatives(maxima.point[rough], rough)[2]
     failure = np.select(
         [~varies, np.isinf(maxima.value)], [Failure.NO_VARIATION, Failure.NO_MAXIMUM], Failure.NONE
@@ -122,28 +103,19 @@ def _gaussian_start(windows: Windows) -> tuple[Array, Array]:
     return np.column_stack([dispersion, theta]), np.sqrt(variance) / windows.mean_interval
 
 
-def climb(likelihoods: Likelihoods, start: Array, tolerance: float) -> tuple[Maxima, Array]:
-    """The maximum that Newton's method reaches from each start, and the Hessian beside it."""
-    solution = maximise(
-        likelihoods.derivatives, start, value=likelihoods.value, tolerance=tolerance
-    )
-    point, value = Maxima.after_last_step(solution)
-    failed = solution.status != Status.CONVERGED
-    point[failed], value[failed] = np.nan, -np.inf
-    return Maxima(point, value), solution.hessian
-
-
 def climb_each(likelihoods: Likelihoods, start: Array, tolerance: float = STRICT) -> Maxima:
-    """As `climb`, for any number of problems in bounded memory."""
+    """The maximum from each start, for any number of problems in bounded memory."""
     maxima = Maxima(np.empty_like(start), np.empty(len(start)))
     batch = _BATCH // start.shape[1] ** 2
     for first in range(0, len(start), batch):
         part = slice(first, first + batch)
-        maxima.point[part], maxima.value[part] = climb(likelihoods[part], start[part], tolerance)[0]
+        some = likelihoods[part]
+        found, _ = climb_from(start[part], some.derivatives, tolerance, some.value)
+        maxima.point[part], maxima.value[part] = found
     return maxima
 
 
-def search(likelihoods: Likelihoods, start: Array) -> Maxima:
+def from_many_starts(likelihoods: Likelihoods, start: Array) -> Maxima:
     """The highest maximum found for problems that may have several, or that start far from it.
 
     Anchors along each window climb from several starts and from each other's maxima. The
@@ -173,7 +145,7 @@ def _from_each_lag(likelihoods: Likelihoods) -> Maxima:
     starts = _constant_start(likelihoods)[:, None].repeat(size, axis=1)
     starts[:, 1:, 1:] = np.eye(size)[1:]
     found = climb_each(likelihoods[problems.repeat(size)], starts.reshape(-1, size + 1))
-    best = problems * size + found.value.reshape(-1, size).argmax(axis=1)
+    best = highest(problems.repeat(size), found.value, LEAST_GAIN)
     return Maxima(found.point[best], found.value[best])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from derive.fit.arrays import Array
 from derive.fit.core.climb import Climb, climb, reach
 from derive.fit.core.likelihood import Likelihood
+from derive.fit.maxima import highest
 
 # For each event: log-likelihoods this close are equal, and failures this close are one failure.
 _EQUAL = 1e-9
@@ -30,10 +31,10 @@ def search(likelihood: Likelihood, starts: Iterable[Array]) -> tuple[Climb, Clim
         climb(likelihood, start, steps=_EXPLORING_STEPS) for start in _along_ridge(likelihood, best)
     ]
     best = _highest([best, *(each for each in explored if each.maximum is not None)], likelihood)
-    highest = _highest([best, *explored], likelihood)
-    if highest.value - best.value < _ALIKE * likelihood.events:
+    top = _highest([best, *explored], likelihood)
+    if top.value - best.value < _ALIKE * likelihood.events:
         return best, None
-    onward = climb(likelihood, highest.end.point[0])
+    onward = climb(likelihood, top.end.point[0])
     onward = onward._replace(start=best.start, curvature=best.curvature)
     # As with a mixture, a flexible family's local maximum is the usual estimate.
     usual = onward.maximum is None and len(likelihood.kernel.parameters) > 2
@@ -65,9 +66,9 @@ def _from_starts(likelihood: Likelihood, starts: Iterable[Array]) -> Climb:
 
 def _highest(climbs: Sequence[Climb], likelihood: Likelihood) -> Climb:
     """Among equals a maximum counts first, and then the earliest."""
-    least = max(each.value for each in climbs) - _EQUAL * likelihood.events
-    level = [each for each in climbs if each.value >= least]
-    return next((each for each in level if each.maximum is not None), level[0])
+    ranked = sorted(climbs, key=lambda each: each.maximum is None)
+    values = np.array([each.value for each in ranked])
+    return ranked[highest(np.zeros(len(ranked), np.intp), values, _EQUAL * likelihood.events)[0]]
 
 
 def _along_ridge(likelihood: Likelihood, found: Climb) -> list[Array]:

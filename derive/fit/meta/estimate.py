@@ -12,8 +12,8 @@ from derive.fit.arrays import Array, Index
 from derive.fit.assemble import assemble, layout_for
 from derive.fit.kernel import Kernel
 from derive.fit.meta.groups import Group
+from derive.fit.meta.peaks import Peaks, all_peaks, best_peak
 from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, RegressionProfile
-from derive.fit.meta.search import Peaks, all_peaks, highest
 
 # A leverage this close to 1 is 1: the study is fitted exactly.
 _EXACT = 1e-12
@@ -90,7 +90,7 @@ def fit_group(kernel: Kernel, group: Group, restricted: bool) -> GroupFit:
             f"smallest variance, {group.v.min():g}. Look for a mistyped number."
         )
     peaks = all_peaks(profile)
-    tau2, value = highest(profile, peaks)
+    tau2, value = best_peak(profile, peaks)
     if np.isnan(tau2[0]):
         raise FitError(
             f"{place}rounding hides the maximum over tau2. Centre the moderators, and look for a "

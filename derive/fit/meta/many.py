@@ -10,8 +10,8 @@ from derive.errors import InputError, import_extra
 from derive.fit.arrays import Array, Index, Mask
 from derive.fit.kernel import Kernel
 from derive.fit.meta.guess import guess_tau2
+from derive.fit.meta.peaks import all_peaks, best_peak, confirm
 from derive.fit.meta.profile import BLOCK, MeanProfile
-from derive.fit.meta.search import all_peaks, confirm, highest
 from derive.fit.parallel import is_dask, one_blas_thread
 
 # The sets that need the full search are searched together, up to this many numbers at a time.
@@ -140,7 +140,7 @@ def _fit_complete(kernel: Kernel, y: Array, v: Array, restricted: bool, table: A
     for first in range(0, len(rest), size):
         chosen = rest[first : first + size]
         profile = MeanProfile(kernel, y[chosen].T, v[chosen].T, restricted)
-        tau2, _ = highest(profile, all_peaks(profile, guess[chosen]))
+        tau2, _ = best_peak(profile, all_peaks(profile, guess[chosen]))
         table[:, chosen] = _results(profile, tau2)
 
 

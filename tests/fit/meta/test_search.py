@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from benchmarks.validation.meta_maximum import compare, profile, simulate
 from derive.fit.kernel import Kernel
 from derive.fit.meta.profile import MeanProfile, RegressionProfile
-from derive.fit.meta.search import all_peaks, confirm, highest
+from derive.fit.meta.peaks import all_peaks, best_peak, confirm
 from derive.generated import random_effects
 from derive.generated.kernels import random_effects as kernel
 from tests.fit.meta import oracle
@@ -29,7 +29,7 @@ def test_a_peak_is_confirmed_only_if_it_is_the_highest(method):
     sets = MeanProfile(Kernel(kernel), y[full, :5].T, v[full, :5].T, method == "reml")
     with np.errstate(all="ignore"):
         peaks = all_peaks(sets)
-        best = highest(sets, peaks)[1][peaks.owner]
+        best = best_peak(sets, peaks)[1][peaks.owner]
         each = MeanProfile(
             sets.kernel, sets.y[:, peaks.owner], sets.v[:, peaks.owner], sets.restricted
         )

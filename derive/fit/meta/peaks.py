@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.fit.arrays import Array, Index, Mask
+from derive.fit.maxima import climb_from, highest
 from derive.fit.meta.profile import Point, Profile, Sets
-from derive.fit.newton import maximise
 
 # The first intervals multiply 1 + τ² by at most this. It affects the cost and not the answer.
 _FIRST_RATIO = 4.0
@@ -71,13 +71,11 @@ def all_peaks(profile: Profile, guess: Array | None = None) -> Peaks:
     return Peaks._make(map(np.concatenate, zip(boundary, inside, strict=True)))
 
 
-def highest(profile: Profile, peaks: Peaks) -> tuple[Array, Array]:
+def best_peak(profile: Profile, peaks: Peaks) -> tuple[Array, Array]:
     """Each set's best τ² and its value: NaN unless all of its peaks were reached."""
     tau2, value = np.full((2, len(profile.unit)), np.nan)
-    # The boundary wins a tie. NaN sorts last, and so takes the place of any result.
-    height = peaks.value + (peaks.tau2 == 0) * (_ROUNDING * (np.abs(peaks.value) + profile.rows))
-    order = np.lexsort((height, peaks.owner))
-    best = order[np.diff(peaks.owner[order], append=-1) != 0]
+    # The boundary comes first, and so wins a tie.
+    best = highest(peaks.owner, peaks.value, _ROUNDING * (np.abs(peaks.value) + profile.rows))
     value[peaks.owner[best]] = peaks.value[best]
     tau2[peaks.owner[best]] = peaks.tau2[best]
     return np.where(np.isnan(value), np.nan, tau2), value
@@ -188,14 +186,13 @@ def _climb(profile: Profile, cells: _Cells, start: Array) -> Peaks:
         value = np.where((low[problems] <= tau2) & (tau2 <= high[problems]), point.value, np.nan)
         return value, point.slope[:, None], point.curvature[:, None, None]
 
-    solution = maximise(derivatives, start[:, None], tolerance=0.01 * _NEAR)
-    tau2, slope = solution.point[:, 0], solution.gradient[:, 0]
-    step = np.where(solution.status == 0, solution.step[:, 0], 0.0)
-    step = np.clip(step, low - tau2, high - tau2)
+    maxima, end = climb_from(start[:, None], derivatives, 0.01 * _NEAR)
     # On a top that is flat to rounding the solver cannot tell that it has arrived.
-    reached = (solution.status == 0) | (np.abs(slope) * (high - low) < 1e3 * _NEAR)
-    value = np.where(reached, solution.value + 0.5 * slope * step, np.nan)
-    return Peaks(cells.owner, tau2 + step, value)
+    flat = np.abs(end.gradient[:, 0]) * (high - low) < 1e3 * _NEAR
+    reached = np.isfinite(maxima.value)
+    tau2 = np.where(reached, np.clip(maxima.point[:, 0], low, high), end.point[:, 0])
+    value = np.where(reached, maxima.value, np.where(flat, end.value, np.nan))
+    return Peaks(cells.owner, tau2, value)
 
 
 def _crossing(cells: _Cells) -> Array:
