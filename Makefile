@@ -3,10 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DOCS ?= documents
 
-.PHONY: all generate audit fit test test-packaging lint bench clean
+.PHONY: all generate tie audit fit test test-packaging lint bench clean
 .NOTPARALLEL:
 
-all: generate audit fit
+all: generate tie audit fit
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -16,6 +16,10 @@ $(VENV)/installed: pyproject.toml
 
 generate: $(VENV)/installed
 	$(BIN)/derive generate --out generated
+
+# Fails if a shipped family and the model of its document have drifted apart.
+tie: $(VENV)/installed
+	$(BIN)/python documents/tie.py
 
 # The documents have known errors, so the audit reports them and still succeeds.
 audit: $(VENV)/installed

@@ -11,7 +11,7 @@ from derive.errors import InputError
 from derive.files.text import read_text
 
 _NOT_WRITTEN_BY_HAND = {"node_modules", "_build", "_site", "site-packages", "__pycache__"}
-_NOTATION_KEYS = ("symbols", "densities", "listing")
+_NOTATION_KEYS = ("symbols", "densities", "listing", "model")
 
 
 def find_documents(path: Path) -> list[Path]:

@@ -52,8 +52,10 @@ def pairs(given: Repeated, flag: str, example: str) -> dict[str, str]:
     return found
 
 
-def by_parameter(kernel: "Kernel", x: str | None, on: dict[str, str]) -> dict[str, str] | None:
+def by_parameter(kernel: "Kernel", x: str | None, on: dict[str, str]) -> Any:
     """The formulas of --x and --on together."""
+    if x is not None and not kernel.has_location:
+        return x
     if x is not None and fold(kernel.location) in map(fold, on):
         raise InputError(f"--x and --on both give {kernel.location} a formula. Keep one.")
     return (on if x is None else {kernel.location: x} | on) or None

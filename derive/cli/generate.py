@@ -3,11 +3,17 @@
 import sys
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from derive.cli import documents
 from derive.cli.common import echo, note
+from derive.errors import InputError
+from derive.files.atomic import write_text
+
+if TYPE_CHECKING:
+    from derive.symbolic.family import DocumentFamily
 
 _DEFAULT_FOLDER = Path("generated")
 
@@ -15,7 +21,11 @@ _DEFAULT_FOLDER = Path("generated")
 def command(
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="[MODEL.py]", help="Your own families. The file is run as Python."),
+        typer.Argument(
+            metavar="[DOCUMENT|MODEL.py]",
+            help="A document, with :LINE after it if it has several models. Or your own "
+            "families: that file is run as Python.",
+        ),
     ] = None,
     out: Annotated[
         Path | None,
@@ -24,17 +34,37 @@ def command(
     check: Annotated[
         bool, typer.Option("--check", help="Write nothing; exit 1 on stale or orphaned files.")
     ] = False,
+    notation: documents.Notation = None,
+    declaration: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="MODEL.py",
+            help="Write the document's model as a Family, to edit. Without --out, write no more.",
+        ),
+    ] = None,
 ) -> None:
-    """Write NumPy kernels and fitters, for the shipped families or for your own.
+    """Write NumPy kernels and fitters: for a document's model, your own, or the shipped ones.
 
     \b
     Example:
+      derive generate examples/relapse.tex --out fitters
       derive generate examples/burr.py --out fitters
     """
     from derive.emit.generate import generate_model, generate_shipped
     from derive.emit.output import compare, write
 
-    output, warnings = (generate_shipped(), []) if model is None else generate_model(model)
+    if model is not None and model.suffix != ".py":
+        family = documents.document_family(str(model), notation)
+        output, warnings = documents.generate_document(family)
+        echo(documents.understood(family))
+        if declaration and not check:
+            _declare(family, declaration)
+            if out is None:
+                return
+    elif declaration or notation:
+        raise InputError("--declaration and --notation go with a document. Name one.")
+    else:
+        output, warnings = (generate_shipped(), []) if model is None else generate_model(model)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     folder = out or _DEFAULT_FOLDER
@@ -52,3 +82,14 @@ def command(
         raise typer.Exit(1)
     if not stale and not orphans:
         echo(f"{folder} is up to date")
+
+
+def _declare(family: "DocumentFamily", path: Path) -> None:
+    from derive.emit.declaration import render_declaration
+
+    if path.suffix != ".py":
+        raise InputError(f"{path}: a declaration is Python. Give a name that ends in .py.")
+    if path.exists():
+        raise InputError(f"{path} exists, and may hold your edits. Move it, or give another name.")
+    write_text(path, render_declaration(family))
+    echo(f"wrote {path}")

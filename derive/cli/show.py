@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+from derive.cli import documents
 from derive.cli.common import echo, find_family
 
 
 def command(
     family: Annotated[
-        str, typer.Argument(metavar="FAMILY", help="A shipped family, or your own MODEL.py.")
+        str,
+        typer.Argument(metavar="FAMILY", help="A shipped family, a document, or your MODEL.py."),
     ],
 ) -> None:
     """Print a family's full derivation, as Markdown with LaTeX.
@@ -26,6 +28,8 @@ def command(
 
     if family.endswith(".py"):
         families = load_families(Path(family))
+    elif documents.is_document(family):
+        families = [documents.document_family(family, None)]
     else:
         families = [FAMILIES[find_family(family, FAMILIES)]]
     pages = []

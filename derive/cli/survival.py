@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from derive.cli import coefficients, common
 from derive.cli.coefficients import Column, Method, Repeated, pairs
 from derive.cli.common import option
+from derive.cli.documents import Notation
 from derive.errors import FitError
 
 if TYPE_CHECKING:
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 
 _FAMILY_HELP = (
     "exponential, weibull (the default), lognormal, loglogistic, gompertz, gamma, "
-    "generalized_gamma, inverse_gaussian or gaussian; or the .py file of your own model or "
-    "generated module. Repeat it, or give 'all', to compare families."
+    "generalized_gamma, inverse_gaussian or gaussian; or a document, or the .py file of your "
+    "model or generated module. Repeat it, or give 'all', to compare families."
 )
 
 
@@ -40,6 +41,7 @@ def command(
     cluster: coefficients.Cluster = None,
     robust: coefficients.Robust = False,
     family: Annotated[Repeated, option("--family", "NAME", _FAMILY_HELP)] = None,
+    notation: Notation = None,
     start: coefficients.Start = None,
     intervals: coefficients.Intervals = Method.WALD,
     level: common.Level = 0.95,
@@ -67,7 +69,7 @@ def command(
     check_level(level)
     common.check_plot(plot, file)
     formulas, starts = pairs(on, "--on", "rho=sex"), pairs(start, "--start", "rho=-0.5")
-    kernels = survival_kernels(family or ["weibull"])
+    kernels = survival_kernels(family or ["weibull"], notation)
     table = common.load_table(
         file,
         sheet=sheet,

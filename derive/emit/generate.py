@@ -29,7 +29,10 @@ def generate_shipped() -> Output:
 
 def generate_model(path: Path) -> tuple[Output, list[str]]:
     """The modules for a user's model file, and warnings of where they lose accuracy."""
-    families = load_families(path)
+    return generate_families(load_families(path), path.name)
+
+
+def generate_families(families: Iterable[Family], source: str) -> tuple[Output, list[str]]:
     modules: dict[str, str] = {}
     warnings: list[str] = []
     for family in families:
@@ -41,7 +44,7 @@ def generate_model(path: Path) -> tuple[Output, list[str]]:
         with _refusing_failures(family):
             warnings += accuracy_warnings(likelihood, modules[_kernel_path(family)], deadline)
     indexes = {"__init__.py": '"""Generated fitters."""\n', "kernels/__init__.py": _KERNELS_INDEX}
-    return Output(path.name, modules, indexes), warnings
+    return Output(source, modules, indexes), warnings
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from derive.emit.citation import without_cited_lines
 from derive.errors import InputError
 from derive.files.atomic import write_text
 
@@ -34,8 +35,13 @@ class Differences(NamedTuple):
 
 
 def compare(output: Output, folder: Path) -> Differences:
+    """Where a document's model has only moved to another line, its code is not stale."""
     wanted = _texts(output, folder)
-    stale = [path for path, text in wanted.items() if _read(path) != text]
+    stale = [
+        path
+        for path, text in wanted.items()
+        if without_cited_lines(_read(path) or "") != without_cited_lines(text)
+    ]
     orphans: list[Path] = []
     copies: list[Path] = []
     for path in sorted({*folder.glob("*.py"), *folder.glob("kernels/*.py")} - wanted.keys()):
@@ -49,14 +55,15 @@ def compare(output: Output, folder: Path) -> Differences:
 
 def write(output: Output, folder: Path) -> Differences:
     """Bring the folder up to date, and return what differed. A refusal changes nothing."""
-    differences = compare(output, folder)
+    texts = _texts(output, folder)
+    changed = [path for path, text in texts.items() if _read(path) != text]
+    differences = compare(output, folder)._replace(stale=changed)
     for path in differences.stale:
         if (path.exists() or path.is_symlink()) and not _BANNER.match(_read(path) or ""):
             raise InputError(
                 f"{path} was not written by derive, so it is left alone and nothing was "
                 "generated. Move it, or choose another folder with --out."
             )
-    texts = _texts(output, folder)
     try:
         for path in differences.stale:
             path.parent.mkdir(parents=True, exist_ok=True)

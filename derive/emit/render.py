@@ -1,5 +1,6 @@
 """The text of generated modules."""
 
+import json
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -10,12 +11,13 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from sympy import Piecewise, Symbol, oo, true
 
+from derive.emit.citation import citation
 from derive.emit.layout import INDENT, WIDTH, signature, statement
 from derive.emit.printer import identifier
 from derive.emit.routines import FunctionText, plain_function, term_functions
 from derive.emit.support import support_for
 from derive.symbolic.compile import CompiledKernel, Routine
-from derive.symbolic.family import BeatFamily, EffectFamily, Family
+from derive.symbolic.family import BeatFamily, DocumentFamily, EffectFamily, Family
 from derive.symbolic.likelihood import Likelihood
 from derive.symbolic.program import Block
 from derive.symbolic.support import support_of
@@ -74,6 +76,7 @@ def render_kernel(kernel: CompiledKernel) -> str:
     return render(
         "kernel.py.jinja",
         name=family.name,
+        citation=citation(family),
         formulas=[line for name, x in formulas.items() for line in _wrapped(f"{name} = {x}")],
         exports=sorted(term + kind for term in likelihood.terms for kind in ("", "_derivatives")),
         imports=_imports(code),
@@ -94,6 +97,7 @@ def render_fitter(likelihood: Likelihood) -> str:
     return render(
         "fitter.py.jinja",
         name=family.name,
+        citation=citation(family),
         tasks=tasks,
         imports=sorted(imports),
         exports=exports,
@@ -132,7 +136,8 @@ def _constants(likelihood: Likelihood) -> list[str]:
 
     def kinds(column: Symbol) -> list[str]:
         sign = "positive" if column.is_positive else "nonnegative"
-        return [kind for kind in ("integer", sign) if getattr(column, f"is_{kind}")]
+        found = [kind for kind in ("integer", sign) if getattr(column, f"is_{kind}")]
+        return ["binary"] if column.name in getattr(family, "flags", ()) else found
 
     columns = ", ".join(f'"{column}": {strings(kinds(column))}' for column in family._data[1:])
     open_at_zero = support.lower.is_nonnegative and not (discrete or support.points)
@@ -150,7 +155,16 @@ def _constants(likelihood: Likelihood) -> list[str]:
         "COLUMNS: dict[str, tuple[str, ...]]": f"{{{columns}}}",
         "CUTPOINTS: tuple[str, ...]": strings(family.cutpoints),
     }
-    return [line for key, text in constants.items() for line in statement(f"{key} = ", text, "")]
+    if not family.intercept:
+        constants["INTERCEPT"] = "False"
+    if isinstance(family, DocumentFamily):
+        constants["EVENT"] = f'"{family.event}"' if family.event else "None"
+        constants["HAS_LOCATION"] = str(family.has_location)
+    lines = [line for key, text in constants.items() for line in statement(f"{key} = ", text, "")]
+    for note in getattr(family, "notes", ()):
+        pieces = textwrap.wrap(note, WIDTH - 8, drop_whitespace=False)
+        lines += ["NOTE = (", *(INDENT + json.dumps(piece) for piece in pieces), ")"]
+    return lines
 
 
 def _imports(code: str) -> list[str]:

@@ -60,6 +60,11 @@ class Kernel:
         self.columns: dict[str, tuple[str, ...]] = getattr(module, "COLUMNS", {})
         self.cutpoints: tuple[str, ...] = getattr(module, "CUTPOINTS", ())
         self.moving_edge: bool = getattr(module, "MOVING_EDGE", False)
+        self.intercept: bool = getattr(module, "INTERCEPT", not self.cutpoints)
+        # Only a family that was read from a document has these.
+        self.event: str | None = getattr(module, "EVENT", None)
+        self.has_location: bool = getattr(module, "HAS_LOCATION", True)
+        self.notes: tuple[str, ...] = (module.NOTE,) if hasattr(module, "NOTE") else ()
         whole = (0 if self.support == "positive" else -math.inf, math.inf)
         # From the columns: the lower and the upper bound, and then the points that have a mass.
         self.bounds: Callable[..., tuple[Any, ...]] = getattr(module, "_bounds", lambda: whole)

@@ -50,6 +50,7 @@ class Family:
         point_masses: Values that have a probability beside the density, and those probabilities.
         cutpoints: The parameters that must increase. They replace the location's intercept.
         location: The parameter on which covariates act. The first, unless given.
+        intercept: False where another parameter takes the place of the location's intercept.
         links: Other scales: "identity", "log", or "logit", "probit" or "cloglog" for a probability.
         where: Intermediate symbols and their values. Generated code keeps their names.
         log_density, log_survival, log_cdf: Beside another form, these are used as they stand, for
@@ -79,6 +80,7 @@ class Family:
     point_masses: Mapping[Any, Any] = field(default_factory=dict)
     cutpoints: Sequence[Symbol] = ()
     normalised: bool = True
+    intercept: bool = True
 
     def __post_init__(self) -> None:
         self._check_name()
@@ -240,3 +242,26 @@ class EffectFamily(Family):
     @property
     def _data(self) -> tuple[Symbol, ...]:
         return (self.variable, self.variance)
+
+
+@dataclass(eq=False, kw_only=True)
+class DocumentFamily(Family):
+    """A family that was read from a line of a document."""
+
+    path: str
+    line: int
+    event: str | None = None  # the document's name for the flag of an event
+    flags: tuple[str, ...] = ()  # the columns that are 0 or 1
+    # For each parameter that has a linear predictor, its covariates that are single numbers.
+    covariates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    has_location: bool = True  # whether the document says on which parameter covariates act
+    notes: tuple[str, ...] = ()  # for each fit
+    understood: tuple[tuple[str, str], ...] = ()
+
+    def _refuse(self, problem: str) -> NoReturn:
+        # What follows the first sentence is advice on a declaration, which this user has not seen.
+        cause = problem.partition(". ")[0].replace("`", "")
+        raise InputError(
+            f"{self.path}:{self.line}: this model cannot become code: {cause}. Check its formulas, "
+            "and state the range of each symbol, as in 'for t > 0'."
+        )

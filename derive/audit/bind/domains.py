@@ -31,6 +31,7 @@ NAMED = {
     "negative": Domain(high=0),
     "probability": UNIT,
     "integer": Domain(1, is_whole=True),
+    "count": COUNT,
     "binary": BINARY,
 }
 _SPACES = {

@@ -13,9 +13,11 @@ from derive.audit.parse.parser import parse_latex
 from derive.audit.parse.tree import Kind, Node
 from derive.errors import InputError
 from derive.files.text import read_text
+from derive.symbolic.links import LINKS
 
 MAX_NOTATION_BYTES = 200_000
-DOMAINS = ("real", "positive", "negative", "probability", "integer", "binary")
+DOMAINS = ("real", "positive", "negative", "probability", "integer", "count", "binary")
+ROLES = ("response", "parameter", "column")
 FUNCTIONS = ("normal_pdf", "normal_cdf", "gamma", "digamma", "trigamma", "beta", "expit", "logit")
 
 
@@ -28,6 +30,8 @@ class Symbol:
     domain: str | None = None
     depends_on: tuple[Node, ...] | None = None
     function: str | None = None
+    role: str | None = None
+    link: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Notation:
     symbols: tuple[Symbol, ...] = ()
     densities: tuple[Density, ...] = ()
     listing: Mapping[str, Any] = field(default_factory=dict)
+    normalised: bool = True
 
     @property
     def functions(self) -> set[str]:
@@ -61,22 +66,26 @@ def read_notation(path: Path) -> Notation:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Put LaTeX in single quotes, as in '\\mu', so that a backslash stays one."
         raise InputError(f"{path}: not valid TOML: {error}. {hint}") from error
-    _known(table, ("symbols", "densities", "listing"), f"{path}")
+    _known(table, ("symbols", "densities", "listing", "model"), f"{path}")
+    model = _typed(table.get("model", {}), dict, f"{path}: model")
+    _known(model, ("normalised",), f"{path}: model")
     symbols = _typed(table.get("symbols", {}), dict, f"{path}: symbols")
     densities = _typed(table.get("densities", []), list, f"{path}: densities")
     return Notation(
         tuple(_symbol(key, entry, f"{path}: symbol '{key}'") for key, entry in symbols.items()),
         tuple(_density(entry, f"{path}: density {n}") for n, entry in enumerate(densities, 1)),
         _typed(table.get("listing", {}), dict, f"{path}: listing"),
+        _typed(model.get("normalised", True), bool, f"{path}: model: normalised"),
     )
 
 
 def _symbol(key: str, entry: object, place: str) -> Symbol:
     table = _typed(entry, dict, place)
-    _known(table, ("means", "domain", "depends_on", "function"), place)
+    _known(table, ("means", "domain", "depends_on", "function", "role", "link"), place)
     if "means" in table:
         _latex(table["means"], f"{place}: means")
-    for name, allowed in (("domain", DOMAINS), ("function", FUNCTIONS)):
+    choices = {"domain": DOMAINS, "function": FUNCTIONS, "role": ROLES, "link": tuple(LINKS)}
+    for name, allowed in choices.items():
         if name in table:
             _known([_typed(table[name], str, f"{place}: {name}")], allowed, place, name)
     depends_on = None
@@ -84,7 +93,15 @@ def _symbol(key: str, entry: object, place: str) -> Symbol:
         listed = _typed(table["depends_on"], list, f"{place}: depends_on")
         depends_on = tuple(_name(item, f"{place}: depends_on") for item in listed)
     head = _name(key, place)
-    return Symbol(head, table.get("means"), table.get("domain"), depends_on, table.get("function"))
+    return Symbol(
+        head,
+        table.get("means"),
+        table.get("domain"),
+        depends_on,
+        table.get("function"),
+        table.get("role"),
+        table.get("link"),
+    )
 
 
 def _density(entry: object, place: str) -> Density:
@@ -118,7 +135,9 @@ def _known(found: Collection[str], known: Collection[str], place: str, what: str
 
 def _typed(value: Any, expected: type, place: str) -> Any:
     if not isinstance(value, expected):
-        noun = {"dict": "a table", "list": "a list", "str": "a string"}[expected.__name__]
+        noun = {"dict": "a table", "list": "a list", "str": "a string"}.get(
+            expected.__name__, "true or false"
+        )
         raise InputError(f"{place}: expected {noun}, found {value!r}")
     return value
 

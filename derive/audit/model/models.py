@@ -33,6 +33,7 @@ from derive.audit.parse.tree import (
     TWO,
     Kind,
     Node,
+    factors_of,
     function,
     head_of,
     negate,
@@ -52,11 +53,13 @@ class Model:
     """`objective` is what the text maximises or, if `is_loss`, minimises, as it would write it.
 
     `expanded` is the log-likelihood with every definition put in. A model has a `definition`, or
-    else a `law`. It holds from `start` to `end`, and `words` are those that introduce it.
+    else a `law`. It holds from `start` to `end`, and `words` are those that introduce it. Its
+    names have the meanings that hold at the offset `stated_at`.
     """
 
     start: int
     end: float
+    stated_at: int
     objective: Node
     is_loss: bool
     expanded: Node
@@ -76,14 +79,17 @@ class Model:
 
 
 def models_of(symbols: Symbols) -> list[Model]:
-    """In the order of the text. A law is listed too where a likelihood is then written for it."""
+    """In the order of the text. A law is listed too where a likelihood is then written for it.
+
+    A general statement, such as L = ∏ f(y), has no parameters.
+    """
     found = []
     for build, source in _sources(symbols):
         try:
             model = build(symbols, source)
         except MISHAPS:
             continue
-        if model and model.parameters:
+        if model:
             found.append(model)
     return sorted(found, key=lambda model: model.start)
 
@@ -156,6 +162,12 @@ def kind_of(made: Definition) -> str:
     has_logs = any(node.name == "log" for node in body.find(Kind.FUNCTION))
     if is_logged:
         return "likelihood"
+    is_maximised = re.search(r"\bmaximi[sz]e\W*$", made.chain.before if made.chain else "")
+    if is_maximised and has_logs and Kind.PRODUCT not in body.kinds:
+        return "log-likelihood"
+    bases = (part.args[0] if part.kind is Kind.POWER else part for part in factors_of(body))
+    if not role and name in LIKELIHOODS and any(base.name in ("exp", "e") for base in bases):
+        return "likelihood"
     if (
         role == "loss"
         or name in LOSSES
@@ -174,12 +186,17 @@ def kind_of(made: Definition) -> str:
     return "likelihood" if role or Kind.PRODUCT in body.kinds else "loss"
 
 
-def _expander(symbols: Symbols, offset: int, written: Node, anchor: Definition | None) -> Expander:
-    options = Options()
+def expander_for(
+    symbols: Symbols,
+    offset: int,
+    written: Sequence[Node],
+    anchor: Definition | None,
+    options: Options = Options(),  # noqa: B008
+) -> Expander:
     if anchor and symbols.notation.about(name_of(anchor.head)):
         options = options.picking(name_of(anchor.head), anchor)  # The text's own formula counts.
     site = Site(symbols.outline.place(offset), anchor=anchor)
-    return Expander(symbols, site, options, [written])
+    return Expander(symbols, site, options, written)
 
 
 def _from_definition(symbols: Symbols, made: Definition) -> Model:
@@ -190,12 +207,13 @@ def _from_definition(symbols: Symbols, made: Definition) -> Model:
     objective = function("log", head) if kind == "likelihood" else head
     glosses = symbols.outline.chains_in(made.chain.sentence)
     end = max(one.end for one in glosses if one is made.chain or not one.is_display)
-    expanded = _expander(symbols, end, objective, made)(objective)
+    expanded = expander_for(symbols, end, [objective], made)(objective)
     parameters, data = _roles(symbols, expanded, made.head, name_of(made.head))
     is_loss = kind == "loss"
     return Model(
         made.start,
         made.end,
+        end,
         objective,
         is_loss,
         negate(expanded) if is_loss else expanded,
@@ -214,7 +232,7 @@ def _words(made: Definition) -> str:
 def _from_law(symbols: Symbols, law: Distribution) -> Model:
     value = symbol(law.subject.name.lower() if len(law.subject.name) == 1 else law.subject.name)
     objective = loglik_of(law, law.readings[0], value, symbol("i") if law.is_sample else None)
-    expanded = _expander(symbols, law.start, objective, law.source)(objective)
+    expanded = expander_for(symbols, law.start, [objective], law.source)(objective)
     written = [
         part for part in law.parameters if part.kind in (Kind.SYMBOL, Kind.POWER) and part.names
     ]
@@ -228,6 +246,7 @@ def _from_law(symbols: Symbols, law: Distribution) -> Model:
     return Model(
         law.start,
         symbols.examples.end(sentence.section),
+        law.start,
         objective,
         False,
         expanded,
@@ -304,6 +323,7 @@ def _roles(
             and bool(rows & set(free[key].args))
             and not any(name_of(v) == key for v in slopes)
             and not (is_greek(key) and formals == [part])
+            and not (name == "law" and key in ("p", r"\pi", r"\mu"))
         )
         if (
             (key in free or (unknown and part in slopes))

@@ -30,7 +30,7 @@ class phi(sympy.Function):
         return -self.args[0] * self
 
 
-_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     **{
         name: getattr(sympy, name)
         for name in (
@@ -208,9 +208,9 @@ class Translation:
             if set(rows) != {()}:
                 raise Beyond
             return rows[()]
-        if kind not in _OPERATIONS and (kind is not Kind.FUNCTION or node.name not in _FUNCTIONS):
+        if kind not in OPERATIONS and (kind is not Kind.FUNCTION or node.name not in FUNCTIONS):
             raise Beyond
-        operation = _OPERATIONS.get(kind) or _FUNCTIONS[node.name]
+        operation = OPERATIONS.get(kind) or FUNCTIONS[node.name]
         parts = [self.scalar(part, as_numbers=as_numbers) for part in node.args]
         if any(part.is_Number and abs(part) > 50 for part in parts[-1:]) and kind in (
             Kind.POWER,
@@ -220,7 +220,7 @@ class Translation:
         return operation(*parts)
 
 
-_OPERATIONS: dict[Kind, Callable[..., sympy.Expr]] = {
+OPERATIONS: dict[Kind, Callable[..., sympy.Expr]] = {
     Kind.ADD: sympy.Add,
     Kind.MULTIPLY: sympy.Mul,
     Kind.NEGATE: lambda a: -a,

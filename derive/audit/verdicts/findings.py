@@ -11,7 +11,7 @@ from derive.audit.judge.trial import Witness
 from derive.audit.lower.graph import Term
 from derive.audit.parse.chains import Member
 from derive.audit.parse.printer import to_latex
-from derive.audit.parse.tree import Kind, entries_of
+from derive.audit.parse.tree import ONE, Kind, entries_of
 from derive.audit.records import Counterexample, Finding, Severity
 from derive.audit.repair.search import Repair
 from derive.audit.verdicts.assessment import derived
@@ -74,7 +74,8 @@ def finding_on(
         correction=repair and _correction(document, span, repair),
         derived=expected if 0 < len(expected) <= _LONGEST_DERIVED else None,
         patch=repair.patch if repair else None,
-        is_fixable=bool(repair and repair.patch and repair.is_sure),
+        # Many edits make a total 1, and each gives another law.
+        is_fixable=bool(repair and repair.patch and repair.is_sure and claim.expected != ONE),
     )
     return replace(finding, line=line, is_fixable=False) if 0 < line < finding.line else finding
 

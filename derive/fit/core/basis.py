@@ -76,7 +76,7 @@ def learn_basis(kernel: Kernel, dataset: Dataset, sample: Rows) -> tuple[Basis, 
             transform[slopes, slopes] = whitening.matrix.T
             if intercept:
                 transform[first, slopes] = -whitening.matrix.dot(whitening.centre)
-        elif not (coding.intercept or kernel.cutpoints):
+        elif kernel.intercept and not coding.intercept:
             raise InputError(
                 f"the formula for {kernel.parameters[i]} has no term. Keep its intercept."
             )

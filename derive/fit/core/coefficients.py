@@ -27,8 +27,8 @@ class Coefficients(NamedTuple):
 
 
 def intercepts(kernel: Kernel, codings: tuple[Coding, ...]) -> tuple[bool, ...]:
-    """Which parameters have an intercept. Cutpoints take the place of the location's."""
-    without = kernel.location if kernel.cutpoints else None
+    """Which parameters have an intercept. Others may take the place of the location's."""
+    without = None if kernel.intercept else kernel.location
     pairs = zip(kernel.parameters, codings, strict=True)
     return tuple([coding.intercept and name != without for name, coding in pairs])
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from derive.files.spelling import find_name, fold, is_number
+from derive.files.spelling import find_name, fold, is_number, listing
 from derive.fit import columns
 from derive.fit.arrays import Array, Mask
 from derive.fit.core.rows import Rows, Tally
@@ -50,6 +50,11 @@ def by_parameter(x: Any, kernel: Kernel) -> tuple[Any, ...]:
             for key, value in x.items()
         }
         return tuple(map(given.get, kernel.parameters))
+    if x is not None and not kernel.has_location:
+        raise InputError(
+            f"the document of {kernel.name} does not say on which of {listing(kernel.parameters)} "
+            f"covariates act. Name it, as in --on {kernel.location}=age (in Python, a dict as x)."
+        )
     return tuple([x if name == kernel.location else None for name in kernel.parameters])
 
 

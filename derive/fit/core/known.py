@@ -50,8 +50,9 @@ def read_known(kernel: Kernel, sources: Sequence[Any], request: Request, size: i
 
 
 def _require(kind: str, symbol: str, name: str, values: Array, table: Any) -> None:
+    faults = {"integer": values % 1 > 0, "positive": values <= 0, "nonnegative": values < 0}
     columns.reject_rows(
-        {"integer": values % 1 > 0, "positive": values <= 0}.get(kind, values < 0),
+        faults.get(kind, abs(values * (1 - values)) > 0),
         table,
         lambda row: f"{name} is {values[row]:.15g}, but {symbol} is declared {kind}. Correct it.",
     )

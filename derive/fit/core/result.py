@@ -51,7 +51,8 @@ class Fit:
         self.robust = fitted.robust
         self.loglik = fitted.maximum.value
         self.rows = dataset.tally.rows
-        self.dropped, self.notes = dataset.dropped, dataset.notes + fitted.maximum.notes
+        self.dropped = dataset.dropped
+        self.notes = dataset.notes + fitted.maximum.notes + fitted.kernel.notes
 
     @property
     def aic(self) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from derive.errors import FitError, InputError
+from derive.files.spelling import fold
+from derive.fit.columns import column_names
 from derive.fit.core import driver
 from derive.fit.core.inputs import by_parameter
 from derive.fit.core.known import known_sources
@@ -66,6 +68,8 @@ class SurvivalModel:
             raise InputError(
                 f"{kernel.name} has cutpoints, and is no law of times. Use `derive fit`."
             )
+        if kernel.event is not None:
+            event, columns = _documents_event(kernel, event, upper, columns, data)
         sources = known_sources(kernel, columns, data)
         task = Censored(kernel, sources)
         outcome, covariates = (time, event, upper, entry, *sources), by_parameter(x, kernel)
@@ -78,3 +82,21 @@ class SurvivalModel:
                 "and which value marks an event."
             )
         return SurvivalFit(driver.fit(task, dataset, start, robust))
+
+
+def _documents_event(
+    kernel: Kernel, event: Any, upper: Any, columns: Mapping[str, Any] | None, data: Any
+) -> tuple[Any, dict[str, Any]]:
+    """A document's likelihood has the events as a symbol of its own, and cannot do without them."""
+    name, rest = str(kernel.event), dict(columns or {})
+    given = [rest.pop(key) for key in list(rest) if fold(key) == fold(name)]
+    if given and event is not None:
+        raise InputError(f"the events are given twice, also as the column {name}. Keep one.")
+    if event is None and not given and upper is None:
+        if data is None or fold(name) not in map(fold, column_names(data)):
+            raise InputError(
+                f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
+                f'(in Python, columns={{"{name}": ...}}).'
+            )
+        given = [name]
+    return given[0] if given else event, rest

@@ -5,8 +5,8 @@ from scipy.optimize import brentq
 
 from benchmarks.validation.meta_maximum import compare, profile, simulate
 from derive.fit.kernel import Kernel
-from derive.fit.meta.profile import MeanProfile, RegressionProfile
 from derive.fit.meta.peaks import all_peaks, best_peak, confirm
+from derive.fit.meta.profile import MeanProfile, RegressionProfile
 from derive.generated import random_effects
 from derive.generated.kernels import random_effects as kernel
 from tests.fit.meta import oracle

@@ -1,0 +1,1 @@
+"""From a document's model to a `Family`, with nothing retyped and nothing guessed."""
