@@ -375,10 +375,11 @@ class _Reader:
                 self.values.append(Definition(head, template, forms[-1], chain, end))
                 continue
             if noise := self.noise_in(head, forms[0].tree):
+                others = (term for term in terms_of(forms[0].tree) if term != noise)
                 self.add(
                     Definition(
                         noise,
-                        subtract(head, add(*(t for t in terms_of(forms[0].tree) if t != noise))),
+                        subtract(member.tree, add(*others)),
                         None,
                         chain,
                         end,
@@ -512,7 +513,8 @@ class _Reader:
     def noise_in(self, head: Node, body: Node) -> Node | None:
         """In y = Xβ + ε it is the noise that gets its meaning: y is data."""
         terms = terms_of(body)
-        is_model = head.kind is Kind.SYMBOL and len(terms) > 1 and name_of(head) not in self.noise
+        is_model = head.kind is Kind.SYMBOL and len(terms) > 1 and not is_greek(name_of(head))
+        is_model &= name_of(head) not in self.noise
         is_model &= name_of(head) not in self.usage.slopes
         return next(
             (t for t in terms if is_model and t.kind is Kind.SYMBOL and name_of(t) in self.noise),

@@ -148,7 +148,7 @@ def distributions_of(
                 default=None,
             )
             if not (earlier and _only_describes(made, earlier, examples, outline)) and (
-                law := _written(made, chain, outline)
+                law := written_law(made, chain, outline)
             ):
                 found.append((chain.sentence, law))
                 latest.append(law)
@@ -362,7 +362,7 @@ def stated_support(value: Node, chain: Chain, outline: Outline) -> tuple[Node, N
     return (lower or trees.negate(INFINITY), upper or INFINITY, False) if lower or upper else None
 
 
-def _written(made: Definition, chain: Chain, outline: Outline) -> Distribution | None:
+def written_law(made: Definition, chain: Chain, outline: Outline) -> Distribution | None:
     value = variable_of(made.head)
     is_density = made.role.name not in LIFETIME_ROLES
     if not value or made.is_proportional or (is_density and NOT_WHOLE.search(chain.before)):

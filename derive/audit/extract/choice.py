@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from derive.audit.bind.definitions import Definition
+from derive.audit.bind.laws import Distribution
 from derive.audit.bind.names import NOISE, name_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.extract.censoring import censoring_flag
@@ -13,7 +14,8 @@ from derive.audit.extract.probing import Probe
 from derive.audit.extract.response import FLAGS
 from derive.audit.extract.term import RowTerm, term_of
 from derive.audit.limits import MISHAPS, describe_mishap
-from derive.audit.model.models import Model
+from derive.audit.model.models import Model, unannounced_densities
+from derive.audit.parse.tree import ZERO
 from derive.audit.records import Finding
 from derive.errors import InputError
 from derive.symbolic.clock import AttemptOutOfTime, time_limit
@@ -43,6 +45,10 @@ def chosen_family(
         raise InputError(f"{path} states more than {MAX_STATEMENTS} models. Give a part of it.")
     faults = _faults(symbols, errors)
     everything = [_read(symbols, model, set(faults)) for model in models]
+    if all(isinstance(each.doubt, UndefinedFunction) for each in everything):
+        everything += (
+            _read(symbols, model, set(faults)) for model in unannounced_densities(symbols)
+        )
     groups = _distinct(_standing(everything))
     if not groups:
         raise InputError(
@@ -93,7 +99,7 @@ def _standing(everything: list[Candidate]) -> list[Candidate]:
         for each in everything
         if not isinstance(each.doubt, UndefinedFunction)
         and (each.model.parameters or not each.doubt)
-        and not (each.model.law and name_of(each.model.law.subject) in NOISE)
+        and not (each.model.law and _is_noise(each.model.law, len(everything)))
     ]
 
     def is_superseded(each: Candidate) -> bool:
@@ -111,6 +117,10 @@ def _standing(everything: list[Candidate]) -> list[Candidate]:
     return [each for each in specific if not is_superseded(each)] or [
         each for each in everything if each.model.parameters or each.term
     ][-1:]
+
+
+def _is_noise(law: Distribution, statements: int) -> bool:
+    return name_of(law.subject) in NOISE or (law.parameters[:1] == (ZERO,) and statements > 1)
 
 
 def _distinct(candidates: list[Candidate]) -> list[list[Candidate]]:

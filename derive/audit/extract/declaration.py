@@ -9,6 +9,7 @@ import sympy
 from mpmath import mp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
 from derive.audit.bind.domains import POSITIVE, REAL, UNIT
 from derive.audit.bind.symbols import Symbols
@@ -22,6 +23,7 @@ from derive.audit.extract.parameters import (
 )
 from derive.audit.extract.probing import Probe
 from derive.audit.extract.response import Response, Standing, response_of
+from derive.audit.extract.supports import Range
 from derive.audit.extract.term import RowTerm
 from derive.audit.model.models import kind_of
 from derive.symbolic.family import DocumentFamily
@@ -76,7 +78,9 @@ def family_of(
         links={each.symbol: each.link for each in parameters if not each.is_cutpoint},
         cutpoints=cuts,
         columns=list(columns.values()),
-        support=on.declared() and tuple(end.xreplace(own) for end in on[:2]),
+        support=tuple(end.xreplace(own) for end in on[:2])
+        if on.declared()
+        else _edge(forms, own[y], on),
         normalised=is_density or "log_density" not in forms,
         intercept=not (cuts or _has_own_intercept(term)),
         path=str(document.path),
@@ -124,6 +128,20 @@ def _columns(symbols: Symbols, term: RowTerm, response: Response) -> dict[Symbol
         else:
             columns[each] = each
     return columns
+
+
+def _edge(forms: dict[str, Expr], y: Symbol, on: Range) -> Boolean | None:
+    """Where a root or a logarithm ends the support, as 1 + ξz > 0 does."""
+    whole = sympy.Tuple(*forms.values())
+    bases = {part.base for part in whole.atoms(sympy.Pow) if not part.exp.is_integer}
+    bases |= {part.args[0] for part in whole.atoms(sympy.log)}
+    edges = [
+        b
+        for b in sympy.ordered(bases)
+        if b.is_Add and b.has(y) and not b.diff(y).has(y) and not b.is_positive
+    ]
+    is_smooth = not (on.is_whole or on.has_zero or whole.has(sympy.Piecewise))
+    return edges[0] > 0 if len(edges) == 1 and is_smooth else None
 
 
 def _location(term: RowTerm, parameters: dict[Symbol, Parameter]) -> Parameter | None:
@@ -174,6 +192,8 @@ def _understood(
     location: Parameter | None,
 ) -> Iterator[tuple[str, str]]:
     yield "model", f"the {kind_in_words(term)}, as the family {family.name}"
+    if term.model.law and not term.model.law.source:
+        yield "density", str(family.density)
     yield "response", f"{response.symbol}: {response.range}"
     if family.event:
         yield "column", f"{family.event}: 1 for an event, and 0 if {response.symbol} is censored"

@@ -11,7 +11,7 @@ from mpmath import mp
 from sympy import Expr, S, Symbol
 from sympy.logic.boolalg import Boolean
 
-from derive.audit.bind.domains import BINARY, REAL
+from derive.audit.bind.domains import BINARY, POSITIVE, REAL
 from derive.audit.bind.symbols import Symbols
 from derive.audit.extract import supports
 from derive.audit.extract.doubt import Doubt, notation_hint
@@ -132,6 +132,8 @@ class _Search:
         """On the first range where the mass is 1 or, unless it `is_whole`, is at least constant."""
         smooth = [on for on in self.ranges if not on.is_whole][:_MOST_LOOSE_RANGES]
         moving = {each.symbol for each in self.parameters}
+        if lifetime := self._from_zero():
+            return lifetime
         for (density, event), on in product(self.densities, self.ranges):
             if is_one(masses(density, self.y, on, self.parameters)):
                 is_plain = not self.weights and not on.lower.free_symbols
@@ -187,6 +189,20 @@ class _Search:
         return (
             f"it is not a log-likelihood, even up to a constant: its exponential {total} at two "
             f"values of the parameters, {where}. Check the formula, and state the range. {remedy}"
+        )
+
+    def _from_zero(self) -> Response | None:
+        """A survival function that starts at 1 vouches for its density, even with a cure."""
+        event = next((event for _, event in self.densities if event), None)
+        if event is None or self.weights or self.stated not in (None, POSITIVE):
+            return None
+        probe = Probe(self.formula.xreplace({event: S.Zero}))
+        starts = [probe({**point, self.y: mp.mpf("1e-200")}) for point in probe.points]
+        is_lifetime = bool(starts) and all(abs(start) < 1e-9 for start in starts)
+        return (
+            Response(self.y, supports.HALF, Standing.EXACT, self.flags, event)
+            if is_lifetime
+            else None
         )
 
     def _positive(self, density: Expr, on: Range) -> tuple[Symbol, ...]:

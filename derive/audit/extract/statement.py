@@ -18,9 +18,13 @@ from derive.audit.extract.translation import inner_product
 from derive.audit.limits import MISHAPS
 from derive.audit.model.models import Model, expander_for
 from derive.audit.parse.printer import to_latex
-from derive.audit.parse.tree import Kind, Node, function, head_of, symbol
+from derive.audit.parse.tree import EMPTY, Kind, Node, function, head_of, symbol
 
 _MOST_ROUNDS = 8
+_DATA = ("y", "Y", "t", "T", "x", "X", "u", "d", "D", "c", "e", r"\delta", r"\Delta")
+_UNSEEN = re.compile(r"\*|star|tilde|^[A-Z]$|epsilon")
+_CHANGED_LAW = re.compile(r"truncat|inflat|hurdle|mixture|shifted|precision|\. otherwise")
+_NEAR = 400  # characters
 _UNWORKED = frozenset({Kind.CALL, Kind.GENERIC, Kind.INTEGRAL, Kind.DERIVATIVE})
 _COEFFICIENTS = re.compile(r"\\(beta|theta|gamma|alpha)\b.*|[wb]")
 
@@ -37,7 +41,7 @@ class Statement(NamedTuple):
 def statement_of(symbols: Symbols, model: Model, faulty: set[Definition]) -> Statement:
     """A `faulty` function of a law is left out, unless the law is given through it."""
     written, variable = _written(symbols, model, faulty)
-    options = Options()
+    options = Options(picks=tuple((name, None) for name in _observed(symbols)))
     for _ in range(_MOST_ROUNDS):
         expander = _expander(symbols, model, list(written.values()), options)
         trees = {form: expander(tree) for form, tree in written.items()}
@@ -56,6 +60,18 @@ def statement_of(symbols: Symbols, model: Model, faulty: set[Definition]) -> Sta
     return Statement(trees, variable, used, names)
 
 
+def _observed(symbols: Symbols) -> Iterator[str]:
+    """Data that the text explains by what is not seen, as in t = min(T, C) or y = max(0, y*)."""
+    for name in _DATA:
+        for made in symbols.definitions.names.everywhere(name):
+            unseen = (name_of(part) for part in made.body().find(Kind.SYMBOL))
+            is_chosen = Kind.CASES in made.body().kinds or any(
+                call.name in ("min", "max", "indicator") for call in made.body().find(Kind.FUNCTION)
+            )
+            if not made.formals and is_chosen and any(map(_UNSEEN.search, unseen)):
+                yield name
+
+
 def _expander(symbols: Symbols, model: Model, written: list[Node], options: Options) -> Expander:
     return expander_for(symbols, model.stated_at, written, model.anchor, options)
 
@@ -69,7 +85,7 @@ def _written(
     if "*" in law.subject.name or "star" in law.subject.name:
         raise Doubt("its variable is a latent one. Write the likelihood of what is observed")
     if law.source is None:
-        return _named(law)
+        return _named(symbols, law)
     variable = variable_of(law.source.head)
     forms: dict[str, Node] = {}
     for made in (law.source, *_companions(symbols, model, law)):
@@ -78,16 +94,43 @@ def _written(
             is_logged = made.role.name == "log-density" and made.template.name != "exp"
             role = "density" if made.role.name in ("log-density", "prior") else made.role.name
             forms.setdefault(role.replace(" ", "_"), function("exp", tree) if is_logged else tree)
+    if "density" in forms and (cases := list(_single_values(symbols, law.source, variable))):
+        forms["density"] = Node(Kind.CASES, "", (*cases, forms["density"], EMPTY))
     return forms, variable
 
 
-def _named(law: Distribution) -> tuple[dict[str, Node], Node]:
+def _single_values(symbols: Symbols, source: Definition, variable: Node) -> Iterator[Node]:
+    """P(Y = 0) = p, stated beside the formula for the other values: each with its condition."""
+    event = source.head.args[1]
+    for made in symbols.definitions.names.everywhere(name_of(source.head)):
+        own = made.head.args[1] if made.formals else EMPTY
+        is_beside = abs(made.start - source.start) < _NEAR and not made.rank
+        is_single = (
+            own.kind is Kind.RELATION and own.name == "=" and own.args[1].kind is Kind.NUMBER
+        )
+        if is_beside and is_single and event.kind is Kind.RELATION and own.args[0] == event.args[0]:
+            yield from (made.body(), own.with_args(variable, own.args[1]))
+
+
+def _named(symbols: Symbols, law: Distribution) -> tuple[dict[str, Node], Node]:
+    section = symbols.outline.place(law.start).section
+    near = [
+        s
+        for s in symbols.outline.sentences
+        if s.section == section and abs(s.start - law.start) < _NEAR
+    ]
+    words = ". ".join([*(title.text for title in section[-1:]), *(s.text.strip() for s in near)])
+    if change := _CHANGED_LAW.search(words):
+        raise Doubt(
+            f"the word '{change[0].strip('. ')}...' near it may change the {law.name} law. Write "
+            "its density out"
+        )
     is_rate = law.name == "exponential" and name_of(law.parameters[0]) == r"\lambda"
     if len(law.readings) > 1 and not is_rate:
         raise Doubt(f"the {law.name} law has several parameterisations. Write its density out")
     density = density_at(law.readings[0], Variable.VALUE)
     name = name_of(law.subject)
-    value = symbol(name.lower() if len(name) == 1 else name)
+    value = symbol(name.lower() if len(name) == 1 else name, *law.subject.args)
     return {"density": density}, value
 
 
@@ -169,10 +212,25 @@ def _later(
             yield name, found[0]
 
 
+def meaning_at(symbols: Symbols, offset: int, tree: Node) -> Node:
+    return Expander(symbols, Site(symbols.outline.place(offset)), Options(), [tree])(tree)
+
+
+def has_predictor(tree: Node) -> bool:
+    sums = tree.find(Kind.SUM, Kind.PRODUCT)
+    products = (list(map(name_of, part.find(Kind.SYMBOL))) for part in tree.find(Kind.MULTIPLY))
+    return all(map(inner_product, sums)) and (
+        bool(sums)
+        or any(
+            any(map(_COEFFICIENTS.fullmatch, names)) and set("xXzZ") & set(names)
+            for names in products
+        )
+    )
+
+
 def _meaning(symbols: Symbols, made: Definition) -> Node:
     assert made.chain is not None
-    site = Site(symbols.outline.place(made.chain.end))
-    return Expander(symbols, site, Options(), [made.head])(made.head)
+    return meaning_at(symbols, made.chain.end, made.head)
 
 
 def _completes(symbols: Symbols, made: Definition, use: Node) -> bool:
@@ -187,12 +245,8 @@ def _completes(symbols: Symbols, made: Definition, use: Node) -> bool:
     if is_estimate or not all(map(inner_product, sums)) or Kind.DERIVATIVE in body.kinds:
         return False
     is_row = any(index.is_letter for index in head_of(made.head).args)
-    has_predictor = bool(sums) or any(
-        any(_COEFFICIENTS.fullmatch(name_of(part)) for part in symbols_)
-        and any(name_of(part) in ("x", "X", "z", "Z") for part in symbols_)
-        for symbols_ in (product.find(Kind.SYMBOL) for product in body.find(Kind.MULTIPLY))
-    )
     is_same_letter = name_of(use) in map(name_of, body.find(Kind.SYMBOL))
     return not is_same_letter and (
-        has_predictor or (is_row and bool(use.args) and not is_greek(use.name) and bool(body.names))
+        has_predictor(body)
+        or (is_row and bool(use.args) and not is_greek(use.name) and bool(body.names))
     )

@@ -26,7 +26,9 @@ def row_term(tree: Node, translation: Translation) -> Expr:
 
 def single_row(tree: Node) -> Rows:
     """The indices of the data in a formula for one row."""
-    observed = (node for node in tree.find(Kind.SYMBOL) if name_of(node) in ("y", "Y", "t", "x"))
+    observed = (
+        node for node in tree.find(Kind.SYMBOL) if name_of(node) in ("y", "Y", "t", "x", "u")
+    )
     letters = {index.name for node in observed for index in node.args if index.is_letter}
     return frozenset({"i"} | (letters & (_ROW_LETTERS | {"j"}) & tree.free))
 

@@ -89,13 +89,19 @@ def candidates(
         smooth.insert(0, HALF._replace(has_zero=True))
     is_linear = not tests and Probe(basic.diff(y), y).is_free_of(y) if basic.has(y) else False
     signs = [Range(S.NegativeOne, S.One, True, (-1, 1))]
-    found = [*whole, *smooth] if counted or tests else [*smooth, *whole, *signs]
+    found = (
+        [*whole, *smooth]
+        if counted or (tests and not basic.has(sympy.pi))
+        else [*smooth, *whole, *signs]
+    )
     found = [BINARY, COUNTS, *found] if is_linear else found
     found = [*_limited(y, limits), *found]
     if stated is not None and (stated.values or stated.is_whole):
         own = range_of(stated)
         # "0, 1, ..., n" names no end that the text's domain could hold.
-        return [own] if stated.values else [own, *(r._replace(lower=own.lower) for r in trials)]
+        ends = [r._replace(lower=own.lower) for r in trials]
+        singles = [own._replace(lower=test.rhs) for test in tests if test.rhs < own.lower]
+        return [own] if stated.values else [*singles, own, *ends]
     if stated is not None:
         own = range_of(stated)
         inside = [

@@ -16,7 +16,8 @@ from derive.audit.bind.names import is_greek, name_of
 from derive.audit.bind.parameters import parameters_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.extract.doubt import NOT_BY_ROWS, Doubt
-from derive.audit.extract.letters import Letters, identifier
+from derive.audit.extract.letters import Letters
+from derive.audit.extract.links import named_link, solved_links
 from derive.audit.extract.matrices import by_rows
 from derive.audit.extract.predictors import Predictor, with_predictors
 from derive.audit.extract.probing import Probe
@@ -26,20 +27,10 @@ from derive.audit.extract.translation import Translation
 from derive.audit.limits import MISHAPS
 from derive.audit.model.models import Model, bare
 from derive.audit.parse.tree import Kind, Node, factors_of, function, symbol
-from derive.symbolic.links import LINKS
 
 # Letters that are parameters even with a row index, unless the text says that they are known.
 _VARYING = (r"\mu", r"\lambda", r"\pi", "p", r"\theta")
 _OBSERVED = re.compile(r"[a-zA-Z](_\{.*\})?")
-_LINK_WORDS = {
-    "logit": r"\blogit\b",
-    "probit": r"\bprobit\b",
-    "cloglog": r"cloglog|complementary log",
-    "log": r"\blog(arithmic)?[ -]link",
-    "identity": r"\bidentity[ -]link",
-}
-_LINK_FUNCTION = re.compile(r"[gh](_inverse)?")
-_REACH = 800  # characters around a link's formula, in which words may name it
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +65,20 @@ def term_of(symbols: Symbols, model: Model, faulty: set[Definition]) -> RowTerm:
     response = response or next(
         (s for s in letters if _role(symbols, letters[s].name) == "response"), None
     )
-    change, predictors = with_predictors(whole, letters, response)
+    solved = solved_links(symbols, model, translation, whole.free_symbols - {response})
+    forms = {form: value.xreplace(solved) for form, value in forms.items()}
+    change, predictors = with_predictors(_whole(forms), letters, response)
     change |= _stated_values(symbols, model, letters)
     forms = {form: value.xreplace(change) for form, value in forms.items()}
-    links = _links_in_words(symbols, statement, _whole(forms), predictors)
+    calls = [call for call in _whole(forms).atoms(AppliedUndef) if call.args[0] in predictors]
+    links = named_link(symbols, statement.used, calls)
     forms = {form: value.xreplace(links) for form, value in forms.items()}
     names = tuple(
-        (head, v.xreplace(change).xreplace(links)) for head, v in _names(statement, translation)
+        (head, v.xreplace(change).xreplace(links))
+        for head, v in (
+            *_names(statement, translation),
+            *((letters[s].node, v) for s, v in solved.items()),
+        )
     )
     present = [s for s in letters if s in _whole(forms).free_symbols]
     parameters = _parameters(symbols, model, letters, present, predictors, response)
@@ -220,34 +218,14 @@ def _refuse_unobserved(
             if name_of(said.value.subject) == letter.name and said.value.name
             if said.start < model.end and model.start < said.end
         ]
+        said = symbols.declarations.properties.everywhere(letter.name)
         is_alone = model.law is None and sum(letters[s].is_row for s in present) == 1
-        if letter.is_row and laws and not (is_observed or is_alone or _role(symbols, letter.name)):
+        if (
+            letter.is_row
+            and (laws or "random" in said)
+            and not (is_observed or is_alone or _role(symbols, letter.name))
+        ):
             raise Doubt(
                 f"{letter.latex} is random, and would have to be integrated out. "
                 f"{NOT_BY_ROWS}: write the marginal likelihood in closed form"
             )
-
-
-def _links_in_words(
-    symbols: Symbols, statement: Statement, whole: Expr, predictors: dict[Symbol, Predictor]
-) -> dict[Expr, Expr]:
-    """The inverse of a link g that no formula defines, where the words near it name just one."""
-    calls = [
-        call
-        for call in whole.atoms(AppliedUndef)
-        if _LINK_FUNCTION.fullmatch(call.func.__name__) and call.args[0] in predictors
-    ]
-    starts = [
-        made.start
-        for made in statement.used
-        if any(
-            _LINK_FUNCTION.fullmatch(identifier(name_of(call)).removesuffix("_1"))
-            for call in made.body().find(Kind.CALL)
-        )
-    ]
-    whole_text = symbols.outline.document.text.lower()
-    text = " ".join(whole_text[max(start - _REACH, 0) : start + _REACH] for start in starts)
-    named = [link for link, words in _LINK_WORDS.items() if re.search(words, text)]
-    if len(calls) != 1 or len(named) != 1:
-        return {}
-    return {calls[0]: LINKS[named[0]].inverse(calls[0].args[0])}

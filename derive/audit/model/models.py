@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from derive.audit.bind.conventions import density_at, is_covariance
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.expansion import Expander
-from derive.audit.bind.laws import Distribution
+from derive.audit.bind.laws import Distribution, written_law
 from derive.audit.bind.names import (
     CONSTANT,
     LIKELIHOODS,
@@ -22,7 +22,7 @@ from derive.audit.bind.names import (
     symbols_in,
 )
 from derive.audit.bind.parameters import parameters_of
-from derive.audit.bind.roles import OBJECTIVES
+from derive.audit.bind.roles import OBJECTIVES, Role
 from derive.audit.bind.setting import Variable
 from derive.audit.bind.site import Options, Site
 from derive.audit.bind.substitution import substitute
@@ -92,6 +92,15 @@ def models_of(symbols: Symbols) -> list[Model]:
         if model:
             found.append(model)
     return sorted(found, key=lambda model: model.start)
+
+
+def unannounced_densities(symbols: Symbols) -> Iterator[Model]:
+    """Each f(y) or P(Y = y) that no word calls a density. Its total must show that it is one."""
+    for chain, (made, *_) in symbols.definitions.made.items():
+        if made.member and made.formals and not made.role.name and name_of(made.head) in "fpP":
+            with suppress(*MISHAPS):
+                if law := written_law(replace(made, role=Role("density")), chain, symbols.outline):
+                    yield _from_law(symbols, law)
 
 
 def function_meant(symbols: Symbols, chain: Chain) -> Model | None:
