@@ -1,4 +1,4 @@
-"""A Weibull regression with its standard errors, beside lifelines, surpyval and R's survreg."""
+"""Survival regressions with their standard errors, beside lifelines, surpyval and R."""
 
 import time
 import tracemalloc
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Contestant, Figure, Job, RContestant
-from derive.generated import weibull
+from derive.generated import spline, weibull
 
 
 def simulate(rows: int, covariates: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,6 +63,27 @@ def race(rows: int, covariates: int, series: str | None = None) -> Job:
     return Job(name, contestants, tolerance=1e-3, series=series, size=rows)
 
 
+def spline_race(rows: int, covariates: int) -> Job:
+    t, event, x = simulate(rows, covariates)
+    names = [f"x{i}" for i in range(covariates)]
+    contestants = [
+        Contestant(
+            "derive",
+            lambda: spline.fit(t, event, x=x, knots=2),
+            lambda fit: np.r_[fit.loglik, fit.estimates[1:-3], fit.se[1:-3]],
+        ),
+        RContestant(
+            "flexsurv",
+            "flexsurv",
+            {"t": t, "event": event, **dict(zip(names, x.T, strict=True))},
+            run=f"flexsurvspline(Surv(t, event) ~ {' + '.join(names)}, data = d, k = 2)",
+            answer="c(fit$loglik, fit$res[-(1:4), c('est', 'se')])",
+        ),
+    ]
+    # flexsurv's optimiser stops at about three digits.
+    return Job(f"Spline, 2 knots, {rows:,} rows, {covariates} covariates", contestants, 1e-3)
+
+
 def scaling(small: int, large: int) -> Iterator[Figure]:
     seconds = {}
     for rows in (small, large):
@@ -91,6 +112,7 @@ def scaling(small: int, large: int) -> Iterator[Figure]:
 
 def jobs(quick: bool) -> Iterator[Job | Figure]:
     yield race(200, 3)
+    yield spline_race(1_000, 3)
     for rows in (1_000, 100_000) if quick else (1_000, 10_000, 100_000, 1_000_000):
         yield race(rows, 10, "Weibull with 10 covariates")
     yield from scaling(*((100_000, 1_000_000) if quick else (1_000_000, 10_000_000)))

@@ -62,13 +62,18 @@ def by_parameter(kernel: "Kernel", x: str | None, on: dict[str, str]) -> Any:
 
 
 def report(fit: "Fit", level: float, method: Any) -> dict[str, Any]:
+    from derive.fit.survival import SurvivalFit
+
     keys = ("name", "parameter", "term", "estimate", "se", "lower", "upper")
     bounds = fit.confint(level=level, method=method).T
     columns = (fit.names, fit.parameters, fit.terms, fit.estimates, fit.se, *bounds)
+    ratios = fit.ratios(level=level) if isinstance(fit, SurvivalFit) else None
     return {
+        **({} if ratios is None else {"ratios": [ratio._asdict() for ratio in ratios]}),
         **{name: getattr(fit, name) for name in _ATTRIBUTES if hasattr(fit, name)},
         "level": level,
         "intervals": method,
         "coefficients": [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)],
         "cov": fit.cov,
+        "tests": [test._asdict() for test in fit.tests()],
     }

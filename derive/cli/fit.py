@@ -58,7 +58,7 @@ def command(
     formulas, starts = pairs(on, "--on", "phi=sex"), pairs(start, "--start", "Intercept=-0.5")
     if documents.is_document(family):
         read = documents.document_family(family, notation)
-        kernel = document_kernel(read)
+        kernel = document_kernel(read, needs_tails=read.event is not None)
         print(f"{documents.understood(read)}\n", file=sys.stderr if as_json else sys.stdout)
     else:
         read, kernel = None, row_kernel(family)

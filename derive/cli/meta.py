@@ -2,51 +2,66 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from derive.cli import common
+from derive.cli.coefficients import Repeated
 from derive.cli.common import option
 from derive.errors import InputError
 
 if TYPE_CHECKING:
-    from derive.fit.meta import Estimate, MetaFit
     from derive.fit.meta.inference import Errors
-
-
-_ATTRIBUTES = (
-    *("groups", "tau2", "tau2_se", "Q", "Q_df", "Q_p", "I2", "knapp_hartung_se"),
-    *("parameters", "H", "J", "sandwich_cov", "sandwich_se", "weights", "kept"),
-)
 
 
 class _Method(StrEnum):
     ML = "ml"
     REML = "reml"
+    DL = "dl"
+    PM = "pm"
+    COMMON = "common"
 
 
 class _Errors(StrEnum):
     MODEL = "model"
     KNAPP_HARTUNG = "knapp-hartung"
     SANDWICH = "sandwich"
+    CR2 = "cr2"
+    T = "t"
 
 
 def command(
     file: common.TableFile,
-    effect: Annotated[str, option("--effect", "COL", "The effects.")],
+    effect: Annotated[
+        str | None, option("--effect", "COL", "The effects. Or give --measure.")
+    ] = None,
     variance: Annotated[
         str | None, option("--variance", "COL", "Their variances. Give this or --se.")
     ] = None,
     se: Annotated[str | None, option("--se", "COL", "Their standard errors.")] = None,
+    measure: Annotated[
+        str | None,
+        option(
+            "--measure",
+            "NAME",
+            "OR, RR or RD from --events and --total; MD, SMD or ROM from --mean, --sd and --total. "
+            "Give each twice for a row with both arms, or once with --study and --treatment.",
+        ),
+    ] = None,
+    events: Annotated[Repeated, option("--events", "COL", "An arm's events.")] = None,
+    total: Annotated[Repeated, option("--total", "COL", "An arm's size.")] = None,
+    mean: Annotated[Repeated, option("--mean", "COL", "An arm's mean.")] = None,
+    sd: Annotated[Repeated, option("--sd", "COL", "An arm's standard deviation.")] = None,
     x: Annotated[
         list[str] | None, option("--x", "FORMULA", "Moderators, as in 'dose + year'.")
     ] = None,
     method: Annotated[
-        _Method, typer.Option(case_sensitive=False, help="The likelihood to maximise.")
+        _Method,
+        typer.Option(case_sensitive=False, help="How tau2 is estimated. With common, it is 0."),
     ] = _Method.REML,
     study: Annotated[
-        str | None, option("--study", "COL", "Each row's study. The sandwich clusters by it.")
+        str | None, option("--study", "COL", "Each row's study. Its rows may be correlated.")
     ] = None,
     outcome: Annotated[
         str | None, option("--outcome", "COL", "Each row's outcome. Needs --study.")
@@ -65,9 +80,29 @@ def command(
     separate: Annotated[
         bool, typer.Option("--separate", help="Give each comparison its own mean and tau2.")
     ] = False,
+    covariance: Annotated[
+        bool | None,
+        typer.Option(
+            "--covariance/--no-covariance",
+            help="Use the covariance of multi-arm trials that give all pairs.",
+            show_default=False,
+        ),
+    ] = None,
+    multilevel: Annotated[
+        bool, typer.Option("--multilevel", help="A tau2 between studies, and one within them.")
+    ] = False,
+    subgroup: Annotated[
+        str | None,
+        option("--subgroup", "COL", "Pool each subgroup too, and test for a difference."),
+    ] = None,
     errors: Annotated[
-        _Errors, typer.Option(case_sensitive=False, help="The errors behind intervals and tests.")
-    ] = _Errors.MODEL,
+        _Errors | None,
+        typer.Option(
+            case_sensitive=False,
+            help="The errors behind intervals and tests. By default model; or, where a study has "
+            "several rows, t if their covariance is known and else cr2.",
+        ),
+    ] = None,
     level: common.Level = 0.95,
     weights: Annotated[bool, typer.Option("--weights", help="List each row's weight.")] = False,
     leave_one_out: Annotated[
@@ -76,8 +111,11 @@ def command(
     plot: Annotated[
         Path | None, option("--plot", "OUT", "Save a forest plot: .png, .pdf or .svg.")
     ] = None,
+    funnel: Annotated[
+        Path | None, option("--funnel", "OUT", "Save a funnel plot, and give Egger's test.")
+    ] = None,
     exponentiate: Annotated[
-        bool, typer.Option("--exponentiate", help="In the plot, show log ratios as ratios.")
+        bool, typer.Option("--exponentiate", help="Show log ratios as ratios.")
     ] = False,
     as_json: common.Json = False,
     sheet: common.Sheet = None,
@@ -91,18 +129,23 @@ def command(
     \b
     Example:
       derive meta examples/data/bcg.csv --effect yi --variance vi --x ablat
+      derive meta examples/data/arms.csv --measure OR --events quit --total smokers \\
+        --study study --treatment treatment --reference advice
     """
-    if (variance is None) == (se is None):
+    if (effect is None) == (measure is None):
+        raise InputError("give either --effect, or --measure with the arms' columns.")
+    if effect is not None and (variance is None) == (se is None):
         raise InputError("give either --variance or --se, with the name of a column.")
-    if exponentiate and plot is None:
-        raise InputError("--exponentiate applies to the forest plot. Give --plot too.")
+
+    from derive.cli.meta_json import meta_report
     from derive.fit.confidence import check_level
-    from derive.fit.meta.summary import omission_table, sandwich_notes, weight_table
+    from derive.fit.meta.notes import on_errors
+    from derive.fit.meta.summary import estimate_table, omission_table, weight_table
     from derive.generated import random_effects
 
-    source = cast("Errors", errors.value)
     check_level(level)
     common.check_plot(plot, file)
+    common.check_plot(funnel, file)
     table = common.load_table(
         file,
         sheet=sheet,
@@ -124,66 +167,38 @@ def command(
         baseline=baseline,
         reference=reference,
         separate=separate,
+        covariance=covariance,
+        multilevel=multilevel,
+        subgroup=subgroup,
+        measure=measure,
+        events=events or None,
+        total=total or None,
+        mean=mean or None,
+        sd=sd or None,
     )
+    source = fit.errors if errors is None else cast("Errors", errors.value)
+    is_ratio, egger = fit._is_ratio(exponentiate or None), None
+    if funnel is not None:
+        fit.funnel(funnel, level=level, exponentiate=is_ratio)
+        try:
+            egger = fit.egger(level=level)
+        except InputError as error:
+            common.note(str(error))
     if plot is not None:
-        fit.forest(plot, level=level, errors=source, exponentiate=exponentiate)
+        fit.forest(plot, level=level, errors=source, exponentiate=is_ratio)
     omissions = fit.leave_one_out(errors=source) if leave_one_out else []
     if as_json:
-        report = _report(fit, level, source)
-        report["notes"] = [*fit.notes, *sandwich_notes(fit)]
+        report = meta_report(fit, level, source, is_ratio)
+        report["notes"] = [*fit.notes, *on_errors(fit._joint, source)]
         if omissions:
             report["leave_one_out"] = [each._asdict() for each in omissions]
-        common.note(*fit.notes)
+        common.note(*report["notes"])
         common.print_json(report)
         return
-    common.echo(fit.summary(level=level, errors=source))
+    common.echo(fit.summary(level=level, errors=source, exponentiate=is_ratio))
+    if egger:
+        common.echo(f"\n{estimate_table('Small-study effects', [egger], level, False).text()}")
     if weights:
         common.echo(f"\n{weight_table(fit)}")
     if omissions:
         common.echo(f"\n{omission_table(fit, omissions)}")
-
-
-def _report(fit: "MetaFit", level: float, errors: "Errors") -> dict[str, Any]:
-    def table(method: Any) -> list[dict[str, Any]]:
-        """Each estimate with all three errors. Its interval and test follow `errors`."""
-        sources = ("model", "knapp-hartung", "sandwich", errors)
-        return [
-            _row(*row)
-            for row in zip(*(method(level=level, errors=e) for e in sources), strict=True)
-        ]
-
-    report = {
-        "method": fit.method,
-        "errors": errors,
-        "level": level,
-        "loglik": fit.loglik,
-        "rows": fit.rows,
-        "dropped": fit.dropped,
-        "studies": len(fit.studies),
-        "coefficients": [{"parameter": "mu", **row} for row in table(fit.coefficients)],
-        "tau2_profile_ci": fit.tau2_interval(level=level),
-    }
-    report |= {name: getattr(fit, name) for name in _ATTRIBUTES}
-    if not fit.moderators:
-        report["prediction_interval"] = fit.prediction_interval(level=level, errors=errors)
-    if pairs := table(fit.pairs):
-        report |= {"reference": fit.reference, "pairs": pairs}
-    if differences := fit.differences(level=level):
-        report["differences"] = [
-            {"term": name, "estimate": value, "sandwich_se": se, "lower": low, "upper": up, "p": p}
-            for name, value, se, low, up, p in differences
-        ]
-    return report
-
-
-def _row(
-    model: "Estimate", adjusted: "Estimate", sandwich: "Estimate", chosen: "Estimate"
-) -> dict[str, Any]:
-    row = {
-        "term": model.name,
-        "estimate": model.estimate,
-        "se": model.se,
-        "knapp_hartung_se": adjusted.se,
-        "sandwich_se": sandwich.se,
-    }
-    return row | {"lower": chosen.lower, "upper": chosen.upper, "p": chosen.p}

@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from derive.cli import coefficients, common
 from derive.cli.coefficients import Column, Method, Repeated, pairs
 from derive.cli.common import option
 from derive.cli.documents import Notation
-from derive.errors import FitError
+from derive.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from derive.fit.kernel import Kernel
@@ -16,8 +18,8 @@ if TYPE_CHECKING:
 
 _FAMILY_HELP = (
     "exponential, weibull (the default), lognormal, loglogistic, gompertz, gamma, "
-    "generalized_gamma, inverse_gaussian or gaussian; or a document, or the .py file of your "
-    "model or generated module. Repeat it, or give 'all', to compare families."
+    "generalized_gamma, inverse_gaussian, gaussian or spline; or a document, or the .py file "
+    "of your model or generated module. Repeat it, or give 'all', to compare."
 )
 
 
@@ -41,7 +43,30 @@ def command(
     cluster: coefficients.Cluster = None,
     robust: coefficients.Robust = False,
     family: Annotated[Repeated, option("--family", "NAME", _FAMILY_HELP)] = None,
+    knots: Annotated[
+        int | None, option("--knots", "K", "A spline's inner knots.  [default: 2]")
+    ] = None,
+    scale: Annotated[
+        str | None,
+        option("--scale", "NAME", "A spline's scale: hazard (the default), odds or normal."),
+    ] = None,
     notation: Notation = None,
+    median: Annotated[bool, typer.Option("--median", help="Predict the median time.")] = False,
+    times: Annotated[
+        Repeated, option("--times", "T,T", "Predict survival at these times too.")
+    ] = None,
+    horizon: Annotated[
+        float | None, option("--horizon", "T", "Predict the restricted mean up to this time too.")
+    ] = None,
+    at: Annotated[
+        Repeated,
+        option(
+            "--at", "COL=VALUE,...", "Predict at these covariates, and the others' typical values."
+        ),
+    ] = None,
+    by: Annotated[
+        Repeated, option("--by", "COL", "Predict for each value of this covariate.")
+    ] = None,
     start: coefficients.Start = None,
     intervals: coefficients.Intervals = Method.WALD,
     level: common.Level = 0.95,
@@ -61,15 +86,23 @@ def command(
     Example:
       derive survival examples/data/ovarian.csv --time futime --event fustat --x "age + rx"
       derive survival examples/data/ovarian.csv --time futime --event fustat --family all
+      derive survival examples/data/ovarian.csv --time futime --event fustat --x rx \\
+        --family spline --knots 1 --by rx --times 365,730 --horizon 730
     """
+    from derive.cli import predictions
     from derive.cli.families import survival_kernels
     from derive.fit.confidence import check_level
     from derive.fit.survival import compare_fits
+    from derive.fit.survival.spline import unplaced
 
     check_level(level)
     common.check_plot(plot, file)
     formulas, starts = pairs(on, "--on", "rho=sex"), pairs(start, "--start", "rho=-0.5")
-    kernels = survival_kernels(family or ["weibull"], notation)
+    spline = unplaced(scale or "hazard", 2 if knots is None else knots)
+    kernels = survival_kernels(family or ["weibull"], notation, spline)
+    if (scale or knots is not None) and spline not in kernels:
+        raise InputError("--knots and --scale go with --family spline.")
+    want = predictions.wanted(at, by, times, horizon)
     table = common.load_table(
         file,
         sheet=sheet,
@@ -95,10 +128,14 @@ def command(
     comparison = compare_fits(fits) if len(kernels) > 1 else None
     best = comparison.fits[0] if comparison else fits[0]
     common.note(*failures.values())
+    is_asked = median or times or at or by or horizon is not None
+    predicted = predictions.predictions(best, table, want, level) if is_asked else []
     if plot is not None:
         best.plot(plot, level=level)
     if as_json:
         report = coefficients.report(best, level, intervals.value)
+        report |= {"predictions": predicted} if predicted else {}
+        report |= {} if best.knots is None else {"knots": best.knots}
         if comparison:
             report["comparison"] = [
                 coefficients.report(fit, level, "wald") for fit in comparison.fits
@@ -110,6 +147,8 @@ def command(
     if comparison:
         common.echo(f"{comparison.summary()}\n")
     common.echo(best.summary(level=level, method=intervals.value))
+    if predicted:
+        common.echo(f"\n{predictions.as_table(predicted, level).text()}")
 
 
 def _fit_each(

@@ -35,7 +35,9 @@ def render_declaration(family: DocumentFamily) -> str:
     symbols = (*family._data, *family.parameters)
     forms = {form: getattr(family, form) for form in (*TEXTBOOK_FORMS, "log_density")}
     forms = {form: value for form, value in forms.items() if value is not None}
-    parts = [*forms.values(), *(family.support or ())]
+    support = family.support
+    ends = support if isinstance(support, tuple) else () if support is None else (support,)
+    parts = [*forms.values(), *ends]
     imports = {"Family", "symbols", *(name for part in parts for name in _names_in(part))}
     # A parameter may be called gamma, beside the function of that name.
     names = {s: identifier(s) + "_" * (identifier(s) in imports) for s in symbols}
@@ -50,7 +52,7 @@ def render_declaration(family: DocumentFamily) -> str:
     arguments = {
         "variable": names[family.variable],
         "columns": listed(family.columns) if family.columns else "",
-        "support": listed(family.support) if family.support else "",
+        "support": listed(ends) if len(ends) == 2 else "".join(map(text, ends)),
         "parameters": listed(family.parameters),
         "cutpoints": listed(family.cutpoints) if family.cutpoints else "",
         "links": f"{{{', '.join(links)}}}" if links else "",

@@ -8,9 +8,10 @@ from pathlib import Path
 from derive.emit.accuracy import accuracy_warnings
 from derive.emit.load import load_families
 from derive.emit.output import Output
-from derive.emit.render import render_fitter, render_index, render_kernel
+from derive.emit.render import render, render_fitter, render_index, render_kernel
 from derive.errors import DeriveError
 from derive.models import FAMILIES
+from derive.models.splines import SPLINES
 from derive.symbolic.clock import OutOfTime, time_limit
 from derive.symbolic.compile import compile_kernel
 from derive.symbolic.family import Family
@@ -24,7 +25,9 @@ def generate_shipped() -> Output:
     """All that `generated/` holds. Its accuracy is the test suite's business."""
     families = list(FAMILIES.values())
     indexes = {"__init__.py": render_index(families), "kernels/__init__.py": _KERNELS_INDEX}
-    return Output("derive.models", _modules(families) | indexes, {})
+    splines = {_kernel_path(f): render_kernel(compile_kernel(likelihood_of(f))) for f in SPLINES}
+    splines["spline.py"] = render("spline.py.jinja")
+    return Output("derive.models", _modules(families) | splines | indexes, {})
 
 
 def generate_model(path: Path) -> tuple[Output, list[str]]:

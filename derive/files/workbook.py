@@ -14,6 +14,7 @@ from derive.files.grid import Grid, Row
 from derive.files.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_table_size
 from derive.files.numerals import looks_numeric
 from derive.files.spelling import find_name, listing, quote
+from derive.files.unseen import unseen_in_xls, unseen_in_xlsx
 
 XLSX_MAGIC = b"PK\x03\x04"
 XLS_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -30,7 +31,9 @@ def sheet_cells(raw: bytes, source: str, sheet: str | None) -> tuple[Grid, list[
             sheets = _xlsx_sheets(raw, source) if raw.startswith(XLSX_MAGIC) else _xls_sheets(raw)
             name, notes = _choose(sheets, source, sheet)
             rows = _rows(sheets[name][1](), source)
-            return grid.from_rows(rows, source, max_cells=MAX_WORKBOOK_CELLS), notes
+            cells = grid.from_rows(rows, source, max_cells=MAX_WORKBOOK_CELLS)
+            unseen = unseen_in_xlsx if raw.startswith(XLSX_MAGIC) else unseen_in_xls
+            return cells, [*notes, *(f"{source}: {note}" for note in unseen(raw, name))]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook can raise anything from its XML and ZIP layers.

@@ -104,7 +104,7 @@ def find_column(data: Any, name: str) -> Hashable:
     return find_name(column_names(data), name, place=_attribute(data, "source", ""))
 
 
-def _row_name(data: Any, position: int) -> str:
+def row_name(data: Any, position: int) -> str:
     """A row as its owner would look for it: by line in a file, by index in a DataFrame."""
     index = getattr(data, "index", None)
     if index is None or callable(index):
@@ -125,7 +125,7 @@ def reject_rows(faulty: Mask, data: Any, complaint: Callable[[int], str]) -> Non
     if count := int(np.count_nonzero(faulty)):
         first, others = int(faulty.argmax()), count - 1
         more = f" The same holds for {counted(others, 'more row')}." if others else ""
-        raise InputError(f"{_row_name(data, first)}: {complaint(first)}{more}")
+        raise InputError(f"{row_name(data, first)}: {complaint(first)}{more}")
 
 
 def require_same_order(sources: Iterable[Any]) -> None:
@@ -208,7 +208,7 @@ def events(
     counts = found.counts()
     row = int((found.codes == min(odd, key=lambda level: counts[level])).argmax())
     raise InputError(
-        f"{_row_name(_owner(column, data), row)}: {name} is {quote(found.levels[found.codes[row]])}"
+        f"{row_name(_owner(column, data), row)}: {name} is {quote(found.levels[found.codes[row]])}"
         f", but events must be 0/1, TRUE/FALSE, yes/no or R's 1/2. Its values are "
         f"{listing(found.levels)}. Correct the row, or name the event's value with --event-value "
         "(in Python, event_value=)."

@@ -3,6 +3,7 @@
 import importlib
 import math
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -72,6 +73,10 @@ class Kernel:
         # Read now: a user may regenerate the file while a fit is still to be pickled.
         self._source = None if module.__name__.startswith(_SHIPPED) else _source_of(module)
 
+    @property
+    def is_shipped(self) -> bool:
+        return self._source is None
+
     def supports(self, values: Any, *known: Any) -> Any:
         """Which values are possible, as far as the parameters have no say in that."""
         lower, upper, *points = self.bounds(*known)
@@ -97,6 +102,7 @@ class Kernel:
         return _from_source, (self.name, self._source)
 
 
+@cache
 def shipped_kernel(name: str) -> Kernel:
     return Kernel(importlib.import_module(_SHIPPED + name))
 

@@ -58,7 +58,7 @@ def test_json_of_a_network_with_outcomes():
     ("table", "flags", "message"),
     [
         (b"yi,vi\n1,1\n2,-1\n", COLUMNS, "line 3: column 'vi' is -1"),
-        (b"yi,vi\n1,1\n", COLUMNS, "too few studies"),
+        (b"yi,vi,z\n1,1,1\n2,1,2\n", (*COLUMNS, "--x", "z"), "too few studies"),
         (b"yi,vi\n1,1\n2,1\n", COLUMNS[:2], "--variance or --se"),
         (b"yi,vi\n1,1\n2,1\n", (*COLUMNS, "--level", "95"), "between 0 and 1"),
     ],

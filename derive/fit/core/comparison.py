@@ -85,7 +85,7 @@ def _require_same_rows(fits: Sequence[Fit]) -> None:
 
 def _fingerprint(fit: Fit) -> list[float]:
     dataset = fit._fitted.dataset
-    rows, events, weight, event_weight = dataset.tally
+    rows, events, weight, event_weight, _ = dataset.tally
     # Large counts raise the events' weight past the rows', and depend on the family.
     return [
         rows,

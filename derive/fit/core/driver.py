@@ -1,5 +1,6 @@
 """From a request to a maximum: read the rows, search, and find the covariance."""
 
+from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from derive.fit.parallel import is_dask, one_blas_thread
 # BLAS starts no threads on fewer cells, and its threads pay on more coefficients.
 _THREADED_CELLS = 8192
 _WIDE = 64
+_FEW_CLUSTERS = 20
 
 
 def load(task: RowLikelihood, request: Request) -> Dataset:
@@ -45,4 +47,18 @@ def fit(task: RowLikelihood, dataset: Dataset, start: Any, robust: bool) -> Fitt
             products = likelihood.score_products(maximum.point, dataset.clusters)
             values, vectors = np.linalg.eigh(root.T @ products @ root)
             root = root @ vectors * np.sqrt(np.maximum(values, 0))
+    dataset = dataset._replace(notes=(*dataset.notes, *_on_errors(dataset, robust)))
     return Fitted(task, likelihood.basis, dataset, coefficients, maximum, root, robust)
+
+
+def _on_errors(dataset: Dataset, robust: bool) -> Iterator[str]:
+    if 0 < dataset.clusters < _FEW_CLUSTERS:
+        yield (
+            f"there are too few clusters, {dataset.clusters}, for robust errors. With fewer than "
+            f"about {_FEW_CLUSTERS}, the errors and p-values can be far too small."
+        )
+    if dataset.tally.fractions and not robust:
+        yield (
+            f"the weights count as {dataset.tally.weight:,.6g} subjects, but are not whole "
+            "numbers. For sampling or propensity weights, give --robust (in Python, robust=True)."
+        )

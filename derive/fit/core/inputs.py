@@ -98,6 +98,8 @@ def read(request: Request, task: RowLikelihood) -> Reading:
         missing |= each.missing
         notes += each.notes
     unused = missing if rows.weights is None else missing | (rows.weights == 0)
+    if (empty := task.uninformative(rows.outcome)) is not None:
+        unused = unused | empty
     keep = ~unused if np.count_nonzero(unused) else None
     if keep is not None:
         rows, labels = rows.take(keep), labels and labels.take(keep)

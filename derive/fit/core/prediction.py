@@ -18,7 +18,7 @@ from derive.fit.core.known import known_sources
 from derive.fit.core.terms import stacked
 from derive.fit.formula import Coding
 
-_INVERSE_LINKS: dict[str, Any] = {
+INVERSE_LINKS: dict[str, Any] = {
     "identity": lambda x: x,
     "log": np.exp,
     "logit": special.expit,
@@ -96,7 +96,7 @@ class NewRows:
         gradient[index] = 1
         centre, margin = curves.parameters[index], curves.standard_error(gradient)
         margin *= critical_value(level)
-        inverse = _INVERSE_LINKS[self._kernel.links[index]]
+        inverse = INVERSE_LINKS[self._kernel.links[index]]
         return self._shaped(tuple(map(inverse, (centre, centre - margin, centre + margin))), 0.0)
 
     def with_columns(self, given: Mapping[str, Any] | None = None) -> Self:

@@ -78,7 +78,7 @@ class Uncensored(RowLikelihood):
         if self.kernel.discrete:
             sizes = abs(rows.outcome.response)
             counts = float(sizes.sum() if rows.weights is None else sizes @ rows.weights)
-        return Tally(rows.size, rows.size, weight, weight + counts / _COUNT_PER_ROW)
+        return Tally(rows.size, rows.size, weight, weight + counts / _COUNT_PER_ROW, rows.fractions)
 
     def prepare(self, outcome: Responses) -> _Prepared:
         data = self.kernel.prepare(*outcome.data())

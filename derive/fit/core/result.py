@@ -15,6 +15,7 @@ from derive.fit.confidence import critical_value
 from derive.fit.core.fitted import Fitted
 from derive.fit.core.prediction import NewRows, Prediction
 from derive.fit.core.profile import profile_intervals
+from derive.fit.core.wald import TermTest, term_tests
 from derive.fit.report import Summary, Table, format_p
 
 
@@ -93,6 +94,10 @@ class Fit:
         order = self._fitted.coefficients.order
         return profile_intervals(self._fitted, [order[i] for i in chosen], reach)
 
+    def tests(self) -> list[TermTest]:
+        """A Wald test of each term with all its columns, and last of all terms together."""
+        return list(term_tests(self._fitted))
+
     def predict(
         self,
         new: Any = None,
@@ -138,6 +143,7 @@ class Fit:
             "\n".join(self._heading()),
             Table(header, list(zip(*columns, strict=True))),
             "The intervals are from the profile likelihood." if method == "profile" else "",
+            *self._tables(level),
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
             *(f"Note: {note}" for note in self.notes),
         )
@@ -155,7 +161,16 @@ class Fit:
             lines.append(f"Dropped for a missing value: {counted(self.dropped, 'row')}.")
         link = kernel.links[kernel.parameters.index(kernel.location)]
         location = kernel.location if link == "identity" else f"{link}({kernel.location})"
-        return [*lines, f"The first terms are those of {location}."]
+        return [*lines, self._meaning(location)]
+
+    def _meaning(self, location: str) -> str:
+        return f"The covariates act on {location}."
+
+    def _tables(self, level: float) -> list[Table]:
+        """What follows the coefficients."""
+        rows = [(t.term, f"{t.statistic:.2f}", t.df, format_p(t.p_value)) for t in self.tests()]
+        title = "Robust Wald tests" if self.robust else "Wald tests"
+        return [Table(("", "chi-squared", "df", "p"), rows, title)] if rows else []
 
     def __repr__(self) -> str:
         return str(self.summary())

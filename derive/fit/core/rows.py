@@ -21,6 +21,14 @@ class Rows(NamedTuple):
     def size(self) -> int:
         return len(self.outcome[0])
 
+    @property
+    def fractions(self) -> int:
+        return (
+            0
+            if self.weights is None
+            else int(np.count_nonzero(self.weights != np.rint(self.weights)))
+        )
+
     def take(self, chosen: Any) -> "Rows":
         """Some of the rows. A slice copies nothing."""
         outcome, *columns, covariates = self
@@ -35,6 +43,7 @@ class Tally(NamedTuple):
     events: int
     weight: float
     event_weight: float  # The measure of every tolerance, since the information grows with it.
+    fractions: int = 0  # How many weights are not whole numbers.
 
 
 def join(pieces: Sequence[Rows]) -> Rows:

@@ -69,6 +69,10 @@ class RowLikelihood(ABC):
     def read(self, request: Request) -> tuple[Any, Mask, tuple[str, ...]]:
         """The checked outcome of all rows, which of them lack a value, and notes."""
 
+    def uninformative(self, outcome: Any) -> Mask | None:
+        """The rows whose term is 0 whatever the parameters, if there are any."""
+        return None
+
     def agree(self, pieces: Partitions, request: Request) -> tuple[Partitions, tuple[str, ...]]:
         """Settle what single partitions could read in different ways."""
         return pieces, ()

@@ -155,7 +155,20 @@ class Coding:
         return [codes == i for i in range(0 if full else 1, len(levels))]
 
     @functools.cached_property
-    def _blocks(self) -> tuple[_Block, ...]:
+    def places(self) -> dict[Term, range]:
+        """Where each term's columns lie in the matrix."""
+        places, first = {}, 0
+        for term, blocks in self._blocks_by_term.items():
+            width = sum(math.prod(len(self._names(*part)) for part in block) for block in blocks)
+            places[term], first = range(first, first + width), first + width
+        return {term: span for term, span in places.items() if span}
+
+    @property
+    def _blocks(self) -> list[_Block]:
+        return [block for blocks in self._blocks_by_term.values() for block in blocks]
+
+    @functools.cached_property
+    def _blocks_by_term(self) -> dict[Term, list[_Block]]:
         """Code each term with just the columns that terms of lower order do not span."""
         for factor, levels in self.levels.items():
             check_categories(factor.text, len(levels))
@@ -171,7 +184,7 @@ class Coding:
             blocks[term] = self._new_blocks(term, spanned)
             width += sum(math.prod(len(self._names(*p)) for p in block) for block in blocks[term])
             self._check_width(width)
-        return tuple(block for term in self.terms for block in blocks[term])
+        return {term: blocks[term] for term in self.terms}
 
     def _new_blocks(self, term: Term, spanned: set[frozenset[Factor]]) -> list[_Block]:
         # The method of patsy: a term spans the contrasts of each subset of its categories, and

@@ -9,7 +9,7 @@ import numpy as np
 from derive.errors import InputError
 from derive.files.spelling import fold, quote
 from derive.fit import columns
-from derive.fit.arrays import Array, Mask
+from derive.fit.arrays import Array, Index, Mask
 from derive.fit.columns import Labels
 from derive.fit.formula.coding import INTERCEPT, Coding
 from derive.fit.formula.factors import Expression, States, Values
@@ -53,6 +53,22 @@ class Covariates:
             return ()
         categories = ((f.text, v) for f, v in self._values.items() if isinstance(v, Labels))
         return tuple(note for name, labels in categories for note in labels.notes(name))
+
+    def take(self, rows: Index) -> "Covariates":
+        if not isinstance(self._values, Mapping):
+            return Covariates(self.missing[rows], self._coding, self._values[rows])
+        values = {
+            f: v.take(rows) if isinstance(v, Labels) else v[rows] for f, v in self._values.items()
+        }
+        return Covariates(self.missing[rows], self._coding, values)
+
+    def differ(self, first: Index, second: Index) -> Mask:
+        """Which of these pairs of complete rows have different values."""
+        values = self._values.values() if isinstance(self._values, Mapping) else [self._values]
+        table = np.column_stack([v.codes if isinstance(v, Labels) else v for v in values])
+        return (table[first] != table[second]).any(axis=1) & ~(
+            self.missing[first] | self.missing[second]
+        )
 
     def coding(self, keep: Mask | None = None) -> Coding:
         """The coding that the kept rows imply. By default, all complete rows are kept."""

@@ -4,5 +4,6 @@ from derive.fit.meta.inference import Estimate, Prediction
 from derive.fit.meta.many import MetaFits
 from derive.fit.meta.model import MetaModel
 from derive.fit.meta.result import MetaFit, Omission
+from derive.fit.meta.subgroups import Subgroups
 
-__all__ = ["Estimate", "MetaFit", "MetaFits", "MetaModel", "Omission", "Prediction"]
+__all__ = ["Estimate", "MetaFit", "MetaFits", "MetaModel", "Omission", "Prediction", "Subgroups"]

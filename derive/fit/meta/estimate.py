@@ -1,173 +1,160 @@
-"""Fit one group, and work out what its report needs."""
+"""Fit one group. What only its report needs is worked out when it is asked for."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri
 
 from derive.errors import FitError, InputError
 from derive.files.spelling import quote
-from derive.fit.arrays import Array, Index
-from derive.fit.assemble import assemble, layout_for
+from derive.fit.arrays import Array
 from derive.fit.kernel import Kernel
+from derive.fit.meta import heterogeneity
+from derive.fit.meta.covariance import IndependentRows, independent_rows
 from derive.fit.meta.groups import Group
+from derive.fit.meta.heterogeneity import LIKELIHOODS, TwoLevels
 from derive.fit.meta.peaks import Peaks, all_peaks, best_peak
-from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, RegressionProfile
-
-# A leverage this close to 1 is 1: the study is fitted exactly.
-_EXACT = 1e-12
-# A curvature below this share of the expected one is none.
-_FLAT = 1e-8
+from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, Point, RegressionProfile
 
 
 @dataclass(frozen=True)
 class GroupFit:
-    """The maximum of one group, in the data's units. Its parameters are β, then τ²."""
+    """In the data's units. `tau2` is each row's own, and `between` is shared within a study."""
 
+    kernel: Kernel
     group: Group
-    profile: RegressionProfile
-    peaks: Peaks  # In the profile's standard units.
-    loglik: float
+    method: str
+    rows: IndependentRows
     estimates: Array
     root: Array  # root @ root.T = (XᵀWX)⁻¹
     tau2: float
-    tau2_se: float
-    misfit: float
-    Q: float
-    I2: float
-    weights: Array
+    between: float = 0.0
 
     @property
     def df(self) -> int:
-        return self.profile.rows - self.profile.columns
+        return len(self.rows.y) - len(self.estimates)
+
+    @property
+    def is_maximum(self) -> bool:
+        """Whether τ² maximises a likelihood."""
+        return self.method in LIKELIHOODS and self.df > 0
+
+    @property
+    def is_random(self) -> bool:
+        return self.method != "common" and self.df > 0
+
+    @property
+    def freedom(self) -> int:
+        """That of the model's t: rows, or in the multilevel model studies, less what is fitted."""
+        if not self.group.is_nested:
+            return max(self.df, 1)
+        studies, first, study = np.unique(self.group.study, return_index=True, return_inverse=True)
+        constant = (self.group.design == self.group.design[first][study]).all(axis=0)
+        return max(len(studies) - int(constant.sum()), 1)
+
+    @cached_property
+    def profile(self) -> RegressionProfile:
+        return _profile(self.kernel, self.rows, self.method)
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        return all_peaks(self.profile)
+
+    @cached_property
+    def solved(self) -> LeastSquares:
+        return self.profile.least_squares(self.tau2 / self.profile.unit)
+
+    @cached_property
+    def _point(self) -> Point:
+        return self.profile.at(self.tau2 / self.profile.unit)
+
+    @property
+    def loglik(self) -> float:
+        return self.profile.loglik(float(self._point.value[0])) + self.rows.log_det
+
+    @property
+    def tau2_se(self) -> float:
+        if not self.is_maximum or self.group.is_nested or not self.profile.resolves(self._point):
+            return math.nan
+        return float(np.sqrt(2 / self._point.trace2[0]) * self.profile.unit[0])
 
     @property
     def knapp_hartung_scale(self) -> float:
-        return math.sqrt(self.misfit / self.df)
+        return math.sqrt(self._point.misfit[0] / self.df) if self.df else math.nan
 
-    def tau2_interval(self, level: float) -> tuple[float, float]:
-        """The least and the greatest τ² that a likelihood-ratio test does not reject."""
-        from scipy.optimize import brentq
+    @cached_property
+    def _common(self) -> tuple[float, float]:
+        """Q, and the typical variance of a row."""
+        if not self.df:
+            return 0.0, math.nan
+        profile = self.profile
+        if self.between:
+            profile = _profile(self.kernel, independent_rows(self.group), self.method)
+        fixed = profile.least_squares(np.zeros(1))
+        typical = self.df / heterogeneity.residual_weight(fixed) * float(profile.unit[0])
+        return float(fixed.weight[0] @ (profile.y - fixed.fitted[0]) ** 2), typical
 
-        floor = self.peaks.value.max() - 0.5 * chdtri(1, 1 - level)
+    @property
+    def Q(self) -> float:
+        return self._common[0]
 
-        def excess(log_variance: float) -> float:
-            return self.profile.at(np.expm1([log_variance])).value[0] - floor
+    @property
+    def I2(self) -> float:
+        if self.method == "common" and self.df:
+            return 100 * (1 - self.df / max(self.Q, self.df))
+        total = self.tau2 + self.between
+        return 100 * total / (total + self._common[1])
 
-        # Outside the peaks that clear the floor, the profile crosses it only once on each side.
-        high_enough = np.log1p(self.peaks.tau2[self.peaks.value >= floor])
-        first, last = high_enough.min(), high_enough.max()
-        with np.errstate(all="ignore"):
-            if min(excess(first), excess(last)) <= 0:  # A level so small that it is rounding.
-                return self.tau2, self.tau2
-            lower = 0.0 if excess(0.0) >= 0 else brentq(excess, 0.0, first, xtol=1e-14)
-            reach = 1.0
-            while excess(last + reach) > 0:
-                reach *= 2
-            upper = brentq(excess, last, last + reach, xtol=1e-14)
-        unit = float(self.profile.unit[0])
-        return math.expm1(lower) * unit, math.expm1(upper) * unit
+    @cached_property
+    def weights(self) -> Array:
+        weights = np.empty(self.profile.rows)
+        weights[self.profile.order] = self.solved.weight[0]
+        weights = self.rows.weights_of_rows(weights, len(self.group.y))
+        return 100 * weights / weights.sum()
+
+    def tau2_interval(self, level: float) -> Array:
+        if not self.is_random:
+            return np.full(2, np.nan)
+        if self.group.is_nested:
+            levels = TwoLevels(self.kernel, self.group, self.method == "reml")
+            variances = self.between / levels.unit, self.tau2 / levels.unit
+            return np.array(levels.intervals(*variances, level)) * levels.unit
+        if self.is_maximum:
+            return (
+                heterogeneity.profile_interval(self.profile, self.peaks, level) * self.profile.unit
+            )
+        return heterogeneity.moment_interval(self.profile, level) * self.profile.unit
 
 
-@dataclass(frozen=True)
-class Sandwich:
-    """One group's part in the joint covariance. Arrays of studies have a row for each."""
-
-    hessian: Array
-    studies: Index
-    scores: Array
-    influence: Array  # (-H)⁻¹ times each study's score; NaN for a τ² that is held fixed.
-    blind: Array  # Columns: moves of β, one model error long, that a single study decides.
-
-
-def fit_group(kernel: Kernel, group: Group, restricted: bool) -> GroupFit:
+def fit_group(kernel: Kernel, group: Group, method: str) -> GroupFit:
     place = f"{quote(group.name)}: " if group.name else ""
-    profile = RegressionProfile(kernel, group.y, group.v, group.design, restricted)
+    rows, between = independent_rows(group), 0.0
+    group.check(len(rows.y))
+    profile = _profile(kernel, rows, method)
     if not profile.in_range()[0]:
         raise InputError(
             f"{place}the variances and squared effects span more than {MAX_SPREAD:g} times the "
             f"smallest variance, {group.v.min():g}. Look for a mistyped number."
         )
-    peaks = all_peaks(profile)
-    tau2, value = best_peak(profile, peaks)
+    if group.is_nested and 1 < len(np.unique(group.study)) < len(group.y):
+        levels = TwoLevels(kernel, group, method == "reml")
+        rows = independent_rows(group, between := levels.between() * levels.unit)
+        profile = _profile(kernel, rows, method)
+    if method in LIKELIHOODS and profile.rows > profile.columns:
+        tau2 = best_peak(profile, all_peaks(profile))[0]
+    else:
+        tau2 = np.array([heterogeneity.by_moments(profile, method)])
     if np.isnan(tau2[0]):
         raise FitError(
             f"{place}rounding hides the maximum over tau2. Centre the moderators, and look for a "
             "variance that is far smaller than the rest."
         )
-    point, fit = profile.at(tau2), profile.least_squares(tau2)
-    estimates, root = profile.coefficients(fit)
-    unit = float(profile.unit[0])
-    weights = np.empty(profile.rows)
-    weights[profile.order] = 100 * fit.weight[0] / fit.weight.sum()
-    fixed = profile.least_squares(np.zeros(1))
-    typical = (profile.rows - profile.columns) / _residual_weight(fixed)
+    estimates, root = profile.coefficients(profile.least_squares(tau2))
     return GroupFit(
-        group=group,
-        profile=profile,
-        peaks=peaks,
-        loglik=profile.loglik(float(value[0])),
-        estimates=estimates,
-        root=root,
-        tau2=float(tau2[0] * unit),
-        tau2_se=float(np.sqrt(2 / point.trace2[0]) * unit) if profile.resolves(point) else np.nan,
-        misfit=float(point.misfit[0]),
-        Q=float(fixed.weight[0] @ (profile.y - fixed.fitted[0]) ** 2),
-        I2=float(100 * tau2[0] / (tau2[0] + typical)),
-        weights=weights,
+        kernel, group, method, rows, estimates, root, float(tau2[0] * profile.unit[0]), between
     )
 
 
-def sandwich(fit: GroupFit) -> Sandwich:
-    """H and the scores as defined, and the influences from a basis where H is well conditioned."""
-    profile, group, kernel = fit.profile, fit.group, fit.profile.kernel
-    unit = float(profile.unit[0])
-    studies, cluster = np.unique(group.study[profile.order], return_inverse=True)
-    solved = profile.least_squares(np.array([fit.tau2 / unit]))
-    basis, residual = solved.basis[0], profile.y - solved.fitted[0]
-
-    data = kernel.prepare(residual, profile.v)
-    rows = kernel.natural["logpdf"].derivatives(*data, 0.0, np.float64(fit.tau2 / unit))
-
-    def parts(design: Array) -> tuple[Array, Array]:
-        scores = layout_for([design, None]).scores(rows[1], [design, None], profile.rows)
-        by_study = [np.bincount(cluster, score) for score in scores]
-        return assemble(rows, [design, None])[2], np.column_stack(by_study)
-
-    hessian, scores = parts(basis)
-    curvature = hessian[-1, -1] + hessian[-1, :-1] @ hessian[-1, :-1]
-    free = fit.tau2 > 0 and curvature < -_FLAT * (solved.weight**2).sum()
-    size = profile.columns + free
-    steps = np.linalg.solve(-hessian[:size, :size], scores[:, :size].T).T
-    influence = np.full(scores.shape, np.nan)
-    influence[:, :-1] = steps[:, : profile.columns] @ fit.root.T
-    if free and len(studies) > 1:
-        influence[:, -1] = steps[:, -1] * unit
-
-    hessian, scores = parts(group.design[profile.order].T)
-    units = np.append(np.full(profile.columns, math.sqrt(unit)), unit)
-    blind = fit.root @ _decided_by_one_study(basis * np.sqrt(solved.weight), cluster)
-    return Sandwich(hessian / units / units[:, None], studies, scores / units, influence, blind)
-
-
-def _decided_by_one_study(orthonormal: Array, cluster: Index) -> Array:
-    """Directions that no other study informs. Their scores are 0 whatever the noise."""
-    leverage = np.bincount(cluster, (orthonormal**2).sum(axis=0))
-    directions = [np.empty((len(orthonormal), 0))]
-    for study in np.flatnonzero(leverage > 1 - _EXACT):
-        vectors, sizes, _ = np.linalg.svd(orthonormal[:, cluster == study], full_matrices=False)
-        directions.append(vectors[:, sizes**2 > 1 - _EXACT])
-    return np.hstack(directions)
-
-
-def _residual_weight(fit: LeastSquares) -> float:
-    """Σ w (1 - leverage), from which metafor takes the typical within-study variance."""
-    orthonormal = fit.basis[0] * np.sqrt(fit.weight)
-    leverage = (orthonormal**2).sum(axis=0)
-    rest = 1 - leverage
-    # Near 1 that difference is rounding, but a projection has h (1 - h) = Σ of its other entries².
-    for row in np.flatnonzero(leverage > 0.99):
-        entries = np.delete(orthonormal[:, row] @ orthonormal, row)
-        rest[row] = entries @ entries / leverage[row]
-    return float(fit.weight[0] @ rest)
+def _profile(kernel: Kernel, rows: IndependentRows, method: str) -> RegressionProfile:
+    return RegressionProfile(kernel, rows.y, rows.v, rows.design, method == "reml")

@@ -16,6 +16,8 @@ from derive.fit.figures import save_figure
 from derive.fit.meta.estimate import GroupFit
 from derive.fit.meta.groups import join, versus
 from derive.fit.meta.inference import Errors, Joint, comparison
+from derive.fit.meta.subgroups import compare
+from derive.fit.report import format_p
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,12 +44,13 @@ class _Line:
 
 def forest(
     joint: Joint,
+    subgroups: list[tuple[str, Joint]],
     studies: Sequence[str],
     path: str | PathLike[str] | None,
     level: float,
     errors: Errors,
     exponentiate: bool,
-    label: str | None,
+    label: str,
 ) -> "Figure":
     rows = sum(len(fit.weights) for fit in joint.fits)
     if rows > MAX_FOREST_ROWS:
@@ -61,10 +64,12 @@ def forest(
         for position in range(len(joint.fits))
         for line in _group_lines(joint, position, studies, level, errors)
     ][:-1]
+    if subgroups:
+        lines = [*_subgroup_lines(subgroups, lines, joint, level, errors)]
     # Labels are the user's text, never TeX, and stay text in an SVG file.
     style = {"text.usetex": False, "text.parse_math": False, "svg.fonttype": "none"}
     with matplotlib.rc_context(style | {"font.size": _FONT}):
-        figure = _draw(lines, level, exponentiate, label or ("Ratio" if exponentiate else "Effect"))
+        figure = _draw(lines, level, exponentiate, label)
         if path is not None:
             save_figure(figure, path)
     return figure
@@ -91,16 +96,47 @@ def _group_lines(
             _, mu, _, lower, upper, first, last = joint.predict(
                 "", position, weights, level, errors
             )
-            source = "Network estimate" if group.treatments else "Random-effects mean"
+            source = "Random-effects mean" if fit.is_random else "Common effect"
+            source = "Network estimate" if len(group.treatments) > 2 else source
             yield _Line("pooled", source, (mu, lower, upper))
-            yield _Line("prediction", "Prediction interval", (mu, first, last))
+            if fit.is_random:
+                yield _Line("prediction", "Prediction interval", (mu, first, last))
         if group.treatments:
             yield _Line("remark")
-    spread = f"τ² = {fit.tau2:.3g}, I² = {fit.I2:.0f}%, Q = {fit.Q:.4g} on {fit.df} df"
+    spread = f"τ² = {fit.tau2 + fit.between:.3g}, " * fit.is_random
+    spread += f"I² = {fit.I2:.0f}%, Q = {fit.Q:.4g} on {fit.df} df" * bool(fit.df)
     yield _Line("remark", f"Residual {spread}" if group.has_moderators else spread)
     if group.has_moderators:
         yield _Line("remark", "Diamonds: the means fitted from the moderators")
     yield _Line("remark")
+
+
+def _subgroup_lines(
+    subgroups: list[tuple[str, Joint]],
+    whole: list[_Line],
+    joint: Joint,
+    level: float,
+    errors: Errors,
+) -> Iterator[_Line]:
+    """The lines of the whole, with its studies sorted under their subgroups."""
+    own = (line for line in whole if line.kind == "study")
+    studies = dict(zip(joint.fits[0].group.rows.tolist(), own, strict=True))
+    found = compare(subgroups, level, errors)
+    for (name, part), each in zip(subgroups, found.estimates, strict=True):
+        yield _Line("heading", name)
+        yield from (studies.pop(row) for row in part.fits[0].group.rows.tolist())
+        yield _Line("pooled", "Subgroup", (each.estimate, each.lower, each.upper))
+        yield _Line("remark")
+    if studies:
+        yield from (_Line("heading", "In no subgroup"), *studies.values(), _Line("remark"))
+    yield from (
+        line
+        for line in whole
+        if line.kind in ("pooled", "prediction") or (line.kind == "remark" and line.label)
+    )
+    yield _Line(
+        "remark", f"Between subgroups: Q = {found.Q:.3g} on {found.df} df, p = {format_p(found.p)}"
+    )
 
 
 def _sections(fit: GroupFit) -> Iterator[tuple[str, Index, Any, Any]]:
@@ -195,13 +231,13 @@ def _style_axis(axes: Any, lines: list[_Line], exponentiate: bool, label: str) -
     axes.set_xlabel(label)
     axes.spines[["left", "right", "top"]].set_visible(False)
     if exponentiate:
-        ratios = _round_ratios(low, high)
+        ratios = round_ratios(low, high)
         axes.set_xticks(np.log(ratios), [f"{ratio:g}" for ratio in ratios])
     else:
         axes.locator_params(axis="x", nbins=6)
 
 
-def _round_ratios(low: float, high: float) -> list[float]:
+def round_ratios(low: float, high: float) -> list[float]:
     """Ticks for an axis of logarithms."""
     from matplotlib.ticker import MaxNLocator
 

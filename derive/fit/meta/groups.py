@@ -33,6 +33,8 @@ class Group:
     # Only in a network: its treatments, the reference first, and each row's (treatment, baseline).
     treatments: tuple[str, ...] = ()
     arms: Index | None = None
+    uses_covariance: bool = False  # that of the studies which give all pairs of their arms
+    is_nested: bool = False
 
     @property
     def name(self) -> str:
@@ -53,23 +55,21 @@ class Group:
     def label(self, effect: str, term: str = INTERCEPT) -> str:
         return join(self.name, effect, "" if term == INTERCEPT else term) or INTERCEPT
 
-    def without(self, study: int) -> "Group":
-        keep = self.study != study
+    def take(self, keep: Mask) -> "Group":
         arrays = {key: getattr(self, key)[keep] for key in ("rows", "y", "v", "study", "design")}
         return replace(self, arms=None if self.arms is None else self.arms[keep], **arrays)
 
-    def check(self) -> None:
-        """Raise unless the rows determine every coefficient, and leave something for τ²."""
+    def check(self, rows: int) -> None:
+        """Raise unless so many independent rows determine every coefficient.
+
+        With moderators they must also leave something for τ².
+        """
         place = f"{quote(self.name)}: " if self.name else ""
-        rows, width = self.design.shape
+        width = self.design.shape[1]
         if self.arms is not None:
             _check_connected(self.treatments, self.arms, place)
-        if rows <= width:
-            remedy = (
-                "Add studies, or use fewer moderators" if self.has_moderators else "Add studies"
-            )
-            if self.comparison:
-                remedy = "Leave this comparison out, or fit the network as a whole"
+        if rows < width + self.has_moderators:
+            remedy = "Add studies" + ", or use fewer moderators" * self.has_moderators
             raise InputError(
                 f"{place}too few studies: {counted(width, 'coefficient')} and tau2 need "
                 f"at least {width + 1:,} complete rows, but there "
@@ -99,8 +99,6 @@ def split(studies: Studies, study: Index, reference: object, separate: bool) -> 
         else:
             groups.append(_consistent(_group(studies, study, chosen, outcome), *network))
         _check_width(sum(len(group.names) for group in groups), 0)
-    for group in groups:
-        group.check()
     return groups
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -13,10 +14,12 @@ from derive.errors import InputError
 from derive.files.spelling import listing, quote
 from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
-from derive.fit.meta.estimate import GroupFit, Sandwich
+from derive.fit.meta.cr2 import Corrected, corrected
+from derive.fit.meta.estimate import GroupFit
 from derive.fit.meta.groups import Group, join, versus
+from derive.fit.meta.sandwich import Sandwich, sandwich
 
-Errors = Literal["model", "knapp-hartung", "sandwich"]
+Errors = Literal["model", "t", "knapp-hartung", "sandwich", "cr2"]
 # Weights on the coefficients of some groups, by the group's position.
 Combination = dict[int, Array]
 
@@ -50,8 +53,38 @@ class Prediction(NamedTuple):
 class Joint:
     """The groups together. Errors are lengths of vectors, so no variance comes out negative."""
 
-    def __init__(self, fits: Sequence[GroupFit], parts: Sequence[Sandwich], studies: int) -> None:
-        self.fits, self.parts, self.studies = tuple(fits), tuple(parts), studies
+    def __init__(self, fits: Sequence[GroupFit], studies: int) -> None:
+        self.fits, self.studies = tuple(fits), studies
+
+    @cached_property
+    def parts(self) -> list[Sandwich]:
+        with np.errstate(all="ignore"):
+            return list(map(sandwich, self.fits))
+
+    @cached_property
+    def _corrected(self) -> list[Corrected]:
+        with np.errstate(all="ignore"):
+            return list(map(corrected, self.fits))
+
+    @cached_property
+    def usual_errors(self) -> Errors:
+        """Those that allow for studies with several rows."""
+        if any(fit.rows.is_clustered for fit in self.fits):
+            return "cr2"
+        has_blocks = any(fit.rows.blocks and fit.is_random for fit in self.fits)
+        return "t" if has_blocks else "model"
+
+    def chosen(self, errors: Errors | None) -> Errors:
+        if errors is not None and errors not in get_args(Errors):
+            raise InputError(
+                f"errors is {quote(errors)}, but must be one of {listing(get_args(Errors))}."
+            )
+        return errors or self.usual_errors
+
+    def is_blind(self, weights: Combination) -> bool:
+        """Whether one study alone decides a part of the estimate."""
+        model = math.hypot(*(_length(w @ self.fits[i].root) for i, w in weights.items()))
+        return self._unseen(weights) > _NOTHING * model
 
     def coefficients(self) -> Iterator[tuple[str, Combination]]:
         for position, fit in enumerate(self.fits):
@@ -80,7 +113,6 @@ class Joint:
                     yield f"{end} - {start}", weights
 
     def estimate(self, name: str, weights: Combination, level: float, errors: Errors) -> Estimate:
-        check_errors(errors)
         value = float(sum(w @ self.fits[i].estimates for i, w in weights.items()))
         se, df = self.error(weights, errors)
         margin = critical_value(level, df) * se
@@ -93,9 +125,9 @@ class Joint:
     ) -> Prediction:
         mean = self.estimate(name, {position: weights}, level, errors)
         _, df = self.error({position: weights}, errors)
-        margin = critical_value(level, df) * math.hypot(
-            mean.se, math.sqrt(self.fits[position].tau2)
-        )
+        fit = self.fits[position]
+        spread = math.sqrt(fit.tau2 + fit.between) if fit.is_random else math.nan
+        margin = critical_value(level, df) * math.hypot(mean.se, spread)
         return Prediction(*mean[:5], mean.estimate - margin, mean.estimate + margin)
 
     def error(self, weights: Combination, errors: Errors) -> tuple[float, float]:
@@ -103,6 +135,8 @@ class Joint:
         lengths = {i: _length(w @ self.fits[i].root) for i, w in weights.items()}
         if errors == "sandwich":
             return self._sandwich_error(weights, math.hypot(*lengths.values()))
+        if errors == "cr2":
+            return self._corrected_error(weights)
         if len(weights) > 1:
             studies = np.concatenate([self.parts[i].studies for i in weights])
             if len(np.unique(studies)) < len(studies):
@@ -113,8 +147,10 @@ class Joint:
                 )
         if errors == "model":
             return math.hypot(*lengths.values()), math.inf
+        if errors == "t":
+            return math.hypot(*lengths.values()), min(self.fits[i].freedom for i in weights)
         scaled = (length * self.fits[i].knapp_hartung_scale for i, length in lengths.items())
-        return math.hypot(*scaled), min(self.fits[i].df for i in weights)
+        return math.hypot(*scaled), max(min(self.fits[i].df for i in weights), 1)
 
     def matrices(self) -> tuple[Array, Array, Array]:
         """H, J and the sandwich covariance, over each group's β and τ² in turn."""
@@ -139,10 +175,23 @@ class Joint:
         for i, w in weights.items():
             influence[self.parts[i].studies] += self.parts[i].influence[:, :-1] @ w
         se = _length(influence)
-        unseen = max(_length(w @ self.parts[i].blind) for i, w in weights.items())
-        known = unseen <= _NOTHING * model_error < se
+        known = self._unseen(weights) <= _NOTHING * model_error < se
         df = min(len(self.parts[i].studies) - len(w) for i, w in weights.items())
         return se if known else math.nan, max(df, 1)
+
+    def _corrected_error(self, weights: Combination) -> tuple[float, float]:
+        """What one study alone decides has no residual, and so keeps the model's error."""
+        parts, freedoms = np.zeros(self.studies), []
+        for i, w in weights.items():
+            direction = w @ self.fits[i].root
+            size = _length(direction)
+            own, df = self._corrected[i].parts(direction / (size or 1))
+            parts[self._corrected[i].studies] += size * own
+            freedoms.append(df)
+        return math.hypot(_length(parts), self._unseen(weights)), min(freedoms)
+
+    def _unseen(self, weights: Combination) -> float:
+        return math.hypot(*(_length(w @ self.parts[i].blind) for i, w in weights.items()))
 
     def _by_study(self, blocks: list[Array]) -> Array:
         """The blocks side by side, with zeros where a study is not in a group."""
@@ -160,13 +209,6 @@ def comparison(group: Group, treatment: int, baseline: int) -> Array:
 
 def effect_name(group: Group, effect: str) -> str:
     return join(group.name, effect and versus(effect, group.treatments[0]))
-
-
-def check_errors(errors: str) -> None:
-    if errors not in get_args(Errors):
-        raise InputError(
-            f"errors is {quote(errors)}, but must be one of {listing(get_args(Errors))}."
-        )
 
 
 def _select(group: Group, name: str) -> Array:

@@ -1,23 +1,29 @@
 """The random-effects model: each effect is normal about its mean, with variance v + τ²."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
-from scipy.special import chdtrc
 
 from derive.errors import InputError
-from derive.files.spelling import fold, quote
+from derive.files.spelling import fold, listing, quote
 from derive.fit.columns import Labels
 from derive.fit.kernel import Kernel
-from derive.fit.meta.estimate import GroupFit, fit_group, sandwich
-from derive.fit.meta.groups import join, split
-from derive.fit.meta.inference import Joint
+from derive.fit.meta.arms import read_arms
+from derive.fit.meta.covariance import all_pairs
+from derive.fit.meta.estimate import fit_group
+from derive.fit.meta.groups import Group, split
+from derive.fit.meta.heterogeneity import LIKELIHOODS, METHODS
 from derive.fit.meta.many import MetaFits, fit_sets
-from derive.fit.meta.result import MetaFit, per_group
-from derive.fit.meta.studies import Studies, read_studies
+from derive.fit.meta.notes import on_input
+from derive.fit.meta.result import MetaFit
+from derive.fit.meta.studies import Studies, read_studies, studies_of_arms
+
+# Where trials that give all pairs have less than this share of the rows, a table of effects keeps
+# the likelihood of independent rows, and with it its earlier estimates. Its intervals are robust.
+_LEAST_SHARE = 0.25
 
 
 class MetaModel:
@@ -28,7 +34,7 @@ class MetaModel:
 
     def fit(
         self,
-        y: ArrayLike | str,
+        y: ArrayLike | str | None = None,
         v: ArrayLike | str | None = None,
         *,
         se: ArrayLike | str | None = None,
@@ -41,6 +47,14 @@ class MetaModel:
         baseline: ArrayLike | str | None = None,
         reference: str | float | None = None,
         separate: bool = False,
+        covariance: bool | None = None,
+        multilevel: bool = False,
+        subgroup: ArrayLike | str | None = None,
+        measure: str | None = None,
+        events: Any = None,
+        total: Any = None,
+        mean: Any = None,
+        sd: Any = None,
     ) -> MetaFit:
         """Fit a meta-analysis at the global maximum over τ² >= 0.
 
@@ -52,22 +66,41 @@ class MetaModel:
             se: Their standard errors.
             x: Moderators: a formula over `data`, a table or an array. The intercept is added.
             data: A DataFrame, or a dict of columns.
-            method: "reml" or "ml".
-            study: Each row's study, within which scores are summed. By default, the row itself.
+            method: "reml", "ml", "dl" (DerSimonian-Laird), "pm" (Paule-Mandel) or "common".
+            study: Each row's study. Its rows may be correlated. By default, the row itself.
             outcome: Each row's outcome. Each outcome has coefficients and a τ² of its own.
             treatment: With `baseline`, makes a network: y is treatment minus baseline.
             baseline: What each row's treatment is compared with.
             reference: The treatment against which effects are given; by default the first.
             separate: Fit each comparison of a network alone, with its own mean and τ².
+            covariance: Whether the likelihood has the covariance of trials that give all pairs.
+            multilevel: Give each study a random effect, beside that of each of its rows.
+            subgroup: Each row's subgroup, for `subgroups()`.
+            measure: In place of y and v: "OR", "RR" or "RD" from `events` and `total`, or "MD",
+                "SMD" or "ROM" from `mean`, `sd` and `total`. Each is a pair of columns, for the
+                first arm and the second; or one, with a row for each `study` and `treatment`.
         """
-        restricted = _is_restricted(method)
+        method = _method(method, METHODS)
         labels = {"study": study, "outcome": outcome, "treatment": treatment, "baseline": baseline}
-        studies = read_studies(y, v, se, x, data, labels)
-        clusters = _clusters(studies)
-        groups = split(studies, clusters.codes, reference, separate)
+        labels["subgroup"] = subgroup
+        sources = {"events": events, "total": total, "mean": mean, "sd": sd}
         with np.errstate(all="ignore"):
-            fits = [fit_group(self._kernel, group, restricted) for group in groups]
-            return _result(fits, studies, clusters)
+            if measure is not None and y is v is se is None:
+                arms = read_arms(measure, sources, data)
+                studies, measure = studies_of_arms(arms, x, data, labels), arms.measure
+                covariance = covariance if arms.is_paired else covariance is not False
+            elif y is not None and measure is events is total is mean is sd is None:
+                studies = read_studies(y, v, se, x, data, labels)
+            else:
+                raise InputError("give either the effects, or a measure with the arms' columns.")
+            clusters = _clusters(studies)
+            groups = split(studies, clusters.codes, reference, separate)
+            groups = [_with_structure(group, covariance, multilevel) for group in groups]
+            if multilevel:
+                _check_levels(groups, method)
+            fits = [fit_group(self._kernel, group, method) for group in groups]
+        remarks = tuple(on_input(y, studies.y, study, data))
+        return MetaFit(fits, studies, clusters, measure, remarks)
 
     def fit_many(
         self,
@@ -88,13 +121,33 @@ class MetaModel:
             se: Their standard errors.
             method: "reml" or "ml".
         """
-        return fit_sets(self._kernel, y, v, se, _is_restricted(method))
+        return fit_sets(self._kernel, y, v, se, _method(method, LIKELIHOODS) == "reml")
 
 
-def _is_restricted(method: str) -> bool:
-    if fold(method) not in ("ml", "reml"):
-        raise InputError(f"method is {quote(method)}, but must be 'ml' or 'reml'.")
-    return fold(method) == "reml"
+def _method(name: str, known: Collection[str]) -> str:
+    if fold(name) not in known:
+        raise InputError(f"method is {quote(name)}, but must be one of {listing(known)}.")
+    return fold(name)
+
+
+def _with_structure(group: Group, covariance: bool | None, multilevel: bool) -> Group:
+    if group.arms is None and not multilevel:
+        return group
+    if covariance is None:
+        covered = sum(block.rows.size for block in all_pairs(group))
+        covariance = covered >= _LEAST_SHARE * len(group.y)
+    return replace(group, uses_covariance=covariance, is_nested=multilevel)
+
+
+def _check_levels(groups: list[Group], method: str) -> None:
+    if len(groups) > 1 or groups[0].name or groups[0].arms is not None or method not in LIKELIHOODS:
+        raise InputError(
+            "the multilevel model takes REML or ML, and neither outcomes nor a network."
+        )
+    if not 1 < len(np.unique(groups[0].study)) < len(groups[0].y):
+        raise InputError(
+            "the multilevel model needs two studies or more, and several rows in some. Give study."
+        )
 
 
 def _clusters(studies: Studies) -> Labels:
@@ -103,60 +156,3 @@ def _clusters(studies: Studies) -> Labels:
         return studies.study.take(studies.kept)
     rows = np.flatnonzero(studies.kept)
     return Labels(np.arange(len(rows)), tuple(map(str, (rows + 1).tolist())))
-
-
-def _result(fits: list[GroupFit], studies: Studies, clusters: Labels) -> MetaFit:
-    joint = Joint(fits, [sandwich(fit) for fit in fits], len(clusters.levels))
-    hessian, outer, covariance = joint.matrices()
-    errors = [np.hypot.reduce(fit.root, axis=1, initial=0.0) for fit in fits]
-    weights = np.empty(len(clusters.codes))
-    for fit in fits:
-        weights[fit.group.rows] = fit.weights
-    return MetaFit(
-        method="reml" if fits[0].profile.restricted else "ml",
-        loglik=sum(fit.loglik for fit in fits),
-        moderators=tuple(factor.text for factor in fits[0].group.coding.factors),
-        reference=next(iter(fits[0].group.treatments), None),
-        names=tuple(name for fit in fits for name in fit.group.names),
-        estimates=np.concatenate([fit.estimates for fit in fits]),
-        se=np.concatenate(errors),
-        knapp_hartung_se=np.concatenate(
-            [se * fit.knapp_hartung_scale for se, fit in zip(errors, fits, strict=True)]
-        ),
-        cov=block_diag(*(fit.root @ fit.root.T for fit in fits)),
-        groups=tuple(fit.group.name for fit in fits),
-        tau2=per_group([fit.tau2 for fit in fits]),
-        tau2_se=per_group([fit.tau2_se for fit in fits]),
-        Q=per_group([fit.Q for fit in fits]),
-        Q_df=per_group([fit.df for fit in fits]),
-        Q_p=per_group([chdtrc(fit.df, fit.Q) for fit in fits]),
-        I2=per_group([fit.I2 for fit in fits]),
-        parameters=tuple(
-            name for fit in fits for name in (*fit.group.names, join(fit.group.name, "tau2"))
-        ),
-        H=hessian,
-        J=outer,
-        sandwich_cov=covariance,
-        sandwich_se=joint.sandwich_errors(),
-        kept=studies.kept,
-        weights=weights,
-        studies=clusters.levels,
-        notes=(*studies.notes(), *(note for fit in fits for note in _other_peaks(fit))),
-        _joint=joint,
-    )
-
-
-def _other_peaks(fit: GroupFit) -> Iterator[str]:
-    """Another program may stop at a lower peak, and a reader should know of a close rival."""
-    if len(fit.peaks.tau2) == 1:
-        return
-    drops = fit.peaks.value.max() - fit.peaks.value
-    # Where one study swamps REML's slope, a turn of the profile may be rounding.
-    real = fit.profile.at(fit.peaks.tau2).trace * (1 + fit.peaks.tau2) > 1e-10
-    for tau2, drop in zip(fit.peaks.tau2[real] * fit.profile.unit, drops[real], strict=True):
-        if drop > 1e-9:
-            whose = f" of {quote(fit.group.name)}" if fit.group.name else ""
-            yield (
-                f"The log-likelihood{whose} has another peak at tau2 = {tau2:.5g}, "
-                f"lower by {drop:.3g}."
-            )

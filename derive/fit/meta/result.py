@@ -1,28 +1,38 @@
 """The result of one meta-analysis."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+from scipy.special import chdtrc
 
 from derive.errors import FitError, InputError
+from derive.files.limits import MAX_CATEGORIES
 from derive.files.spelling import find_name, listing
-from derive.fit.arrays import Array, Mask
-from derive.fit.columns import level_name
+from derive.fit.arrays import Array
+from derive.fit.columns import Labels, level_name
 from derive.fit.confidence import check_level
-from derive.fit.meta.estimate import fit_group, sandwich
+from derive.fit.meta.arms import MEASURES
+from derive.fit.meta.estimate import GroupFit, fit_group
+from derive.fit.meta.forest import forest
+from derive.fit.meta.funnel import egger, funnel
+from derive.fit.meta.groups import join
 from derive.fit.meta.inference import (
     Errors,
     Estimate,
     Joint,
     Prediction,
-    check_errors,
     effect_name,
 )
+from derive.fit.meta.notes import on_fit
+from derive.fit.meta.studies import Studies
+from derive.fit.meta.subgroups import Subgroups, compare, fit_each
 from derive.fit.meta.summary import summarise
 from derive.fit.report import Summary
 
@@ -42,65 +52,145 @@ class Omission(NamedTuple):
     note: str
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+def _of_groups(read: Callable[[GroupFit], Any]) -> Any:
+    @np.errstate(all="ignore")
+    def value(self: "MetaFit") -> Any:
+        return per_group([read(fit) for fit in self._joint.fits])
+
+    return cached_property(value)
+
+
 class MetaFit:
-    """A fitted random-effects model.
+    """A fitted meta-analysis. Most of its attributes are worked out when they are first read.
 
     A group is a set of rows with a τ² of its own: an outcome, or a comparison fitted separately.
     `tau2`, `tau2_se`, `Q`, `Q_df`, `Q_p` and `I2` are numbers where there is one group, and
-    arrays in the order of `groups` where there are several.
+    arrays in the order of `groups` where there are several. In the multilevel model, `tau2` is
+    [between studies, within them].
     """
 
-    method: str
-    loglik: float
-    moderators: tuple[str, ...]
-    reference: str | None  # The treatment against which a network's effects are given.
-    # One entry for each coefficient. `cov` is the model's, which takes the groups as independent.
-    names: tuple[str, ...]
-    estimates: Array
-    se: Array
-    knapp_hartung_se: Array
-    cov: Array
-    groups: tuple[str, ...]
-    tau2: Any
-    tau2_se: Any
-    Q: Any
-    Q_df: Any
-    Q_p: Any
-    I2: Any
-    # One entry for each of `parameters`: each group's coefficients and then its τ².
-    parameters: tuple[str, ...]
-    H: Array
-    J: Array
-    sandwich_cov: Array
-    sandwich_se: Array
-    # `kept` marks the rows that were used, and `weights` gives each its percentage of its group.
-    kept: Mask
-    weights: Array
-    studies: tuple[str, ...]
-    notes: tuple[str, ...]
-    _joint: Joint = field(kw_only=True)
+    tau2 = _of_groups(lambda fit: [fit.between, fit.tau2] if fit.group.is_nested else fit.tau2)
+    tau2_se = _of_groups(lambda fit: [math.nan] * 2 if fit.group.is_nested else fit.tau2_se)
+    Q = _of_groups(lambda fit: fit.Q)
+    Q_df = _of_groups(lambda fit: fit.df)
+    Q_p = _of_groups(lambda fit: chdtrc(fit.df, fit.Q) if fit.df else math.nan)
+    I2 = _of_groups(lambda fit: fit.I2)
+
+    def __init__(
+        self,
+        fits: Sequence[GroupFit],
+        rows: Studies,
+        clusters: Labels,
+        measure: str | None,
+        remarks: tuple[str, ...],
+    ) -> None:
+        self._joint, self._rows, self._remarks = Joint(fits, len(clusters.levels)), rows, remarks
+        self.method, self.measure, self.studies = fits[0].method, measure, clusters.levels
+        self.moderators = tuple([factor.text for factor in fits[0].group.coding.factors])
+        # The treatment against which a network's effects are given.
+        self.reference = next(iter(fits[0].group.treatments), None)
+        self.groups = tuple([fit.group.name for fit in fits])
+        self.kept = rows.kept  # marks the rows that were used
+        self.names = tuple([name for fit in fits for name in fit.group.names])
+        self.estimates = np.concatenate([fit.estimates for fit in fits])
+        self.se = np.concatenate([np.hypot.reduce(fit.root, axis=1, initial=0.0) for fit in fits])
+
+    @property
+    def errors(self) -> Errors:
+        """The errors behind intervals and tests, unless others are asked for."""
+        return self._joint.usual_errors
+
+    @property
+    def y(self) -> Array:
+        """The effect of each kept row."""
+        return self._rows.y[self.kept]
+
+    @property
+    def v(self) -> Array:
+        return self._rows.v[self.kept]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def loglik(self) -> float:
+        return sum(fit.loglik for fit in self._joint.fits)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def cov(self) -> Array:
+        """The model's, which takes the groups as independent."""
+        return block_diag(*(fit.root @ fit.root.T for fit in self._joint.fits))
+
+    @cached_property
+    def knapp_hartung_se(self) -> Array:
+        return np.array([each.se for each in self.coefficients(errors="knapp-hartung")])
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """What H, J and the sandwich are over: each group's coefficients, and then its τ²."""
+        groups = (fit.group for fit in self._joint.fits)
+        return tuple(name for group in groups for name in (*group.names, join(group.name, "tau2")))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _matrices(self) -> tuple[Array, Array, Array]:
+        return self._joint.matrices()
+
+    @property
+    def H(self) -> Array:
+        return self._matrices[0]
+
+    @property
+    def J(self) -> Array:
+        return self._matrices[1]
+
+    @property
+    def sandwich_cov(self) -> Array:
+        return self._matrices[2]
+
+    @cached_property
+    def sandwich_se(self) -> Array:
+        return self._joint.sandwich_errors()
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each kept row's percentage of its group."""
+        weights = np.empty(self.rows)
+        for fit in self._joint.fits:
+            weights[fit.group.rows] = fit.weights
+        return weights
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def notes(self) -> tuple[str, ...]:
+        own = (note for fit in self._joint.fits for note in on_fit(fit))
+        return *self._remarks, *self._rows.notes(), *own
 
     @property
     def rows(self) -> int:
-        return len(self.weights)
+        return int(np.count_nonzero(self.kept))
 
     @property
     def dropped(self) -> int:
         return len(self.kept) - self.rows
 
-    def coefficients(self, *, level: float = 0.95, errors: Errors = "model") -> list[Estimate]:
+    def coefficients(self, *, level: float = 0.95, errors: Errors | None = None) -> list[Estimate]:
         """Each coefficient with its interval and test."""
-        return [self._joint.estimate(*each, level, errors) for each in self._joint.coefficients()]
+        return [
+            self._joint.estimate(*each, level, self._joint.chosen(errors))
+            for each in self._joint.coefficients()
+        ]
 
-    def pairs(self, *, level: float = 0.95, errors: Errors = "model") -> list[Estimate]:
+    def pairs(self, *, level: float = 0.95, errors: Errors | None = None) -> list[Estimate]:
         """Every treatment of a network against every other, for each outcome."""
-        return [self._joint.estimate(*each, level, errors) for each in self._joint.pairs()]
+        return [
+            self._joint.estimate(*each, level, self._joint.chosen(errors))
+            for each in self._joint.pairs()
+        ]
 
     def differences(self, *, level: float = 0.95) -> list[Estimate]:
         """The difference of each coefficient between each two outcomes, by the sandwich."""
-        joint = self._joint
-        return [joint.estimate(*each, level, "sandwich") for each in joint.differences()]
+        joint, errors = self._joint, self._across
+        return [joint.estimate(*each, level, errors) for each in joint.differences()]
 
     def contrast(
         self,
@@ -111,7 +201,7 @@ class MetaFit:
     ) -> Estimate:
         """A weighted sum of coefficients, such as `{"PD": 1, "AL": -1}`.
 
-        By default the error is the model's within one group, and the sandwich's across several.
+        Across groups the error is by default a robust one, since they may share studies.
         """
         vector = self._vector(weights)
         ends = np.cumsum([len(fit.estimates) for fit in self._joint.fits])
@@ -121,19 +211,20 @@ class MetaFit:
             for name, w in sorted(zip(self.names, vector, strict=True), key=lambda t: t[1] < 0)
             if w
         )
-        errors = errors or ("sandwich" if len(parts) > 1 else "model")
+        errors = self._across if errors is None and len(parts) > 1 else self._joint.chosen(errors)
         return self._joint.estimate(" ".join(terms).removeprefix("+ "), parts, level, errors)
 
+    @np.errstate(all="ignore")
     def tau2_interval(self, *, level: float = 0.95) -> Array:
-        """The profile-likelihood interval of τ²: shape (2,), or (groups, 2) for several."""
+        """The interval of τ²: shape (2,), or a row for each of its entries."""
         check_level(level)
         return per_group([fit.tau2_interval(level) for fit in self._joint.fits])
 
     def predict(
-        self, new: Any = None, *, level: float = 0.95, errors: Errors = "model"
+        self, new: Any = None, *, level: float = 0.95, errors: Errors | None = None
     ) -> list[Prediction]:
         """The mean of each effect, at each row of moderators in `new` if the model has any."""
-        predictions = []
+        predictions, errors = [], self._joint.chosen(errors)
         for position, fit in enumerate(self._joint.fits):
             group = fit.group
             if new is None and group.has_moderators:
@@ -152,39 +243,108 @@ class MetaFit:
         return predictions
 
     def prediction_interval(
-        self, new: Any = None, *, level: float = 0.95, errors: Errors = "model"
+        self, new: Any = None, *, level: float = 0.95, errors: Errors | None = None
     ) -> Array:
         """Where a new study's true effect should lie: shape (2,), or a row for each `predict`."""
         return per_group([each[-2:] for each in self.predict(new, level=level, errors=errors)])
 
-    def leave_one_out(self, *, errors: Errors = "model") -> list[Omission]:
+    def leave_one_out(self, *, errors: Errors | None = None) -> list[Omission]:
         """Refit without each study in turn, with all of its rows."""
-        check_errors(errors)
+        errors = self._joint.chosen(errors)
         with np.errstate(all="ignore"):
             return [self._without(code, errors) for code in range(len(self.studies))]
 
-    def summary(self, *, level: float = 0.95, errors: Errors = "model") -> Summary:
+    def subgroups(self, *, level: float = 0.95, errors: Errors | None = None) -> Subgroups:
+        """Each subgroup's own pooled effect and τ², and the test of equal effects."""
+        if self._rows.subgroup is None:
+            raise InputError("the fit has no subgroups. Give their column, as subgroup=.")
+        return compare(self._subgroups, level, self._joint.chosen(errors))
+
+    def egger(self, *, level: float = 0.95) -> Estimate:
+        """Egger's test of whether small studies find other effects than large ones."""
+        return egger(self._pooled("Egger's test"), level)
+
+    def summary(
+        self, *, level: float = 0.95, errors: Errors | None = None, exponentiate: bool | None = None
+    ) -> Summary:
         """The report, as text that also shows itself in a notebook."""
-        return summarise(self, level, errors)
+        return summarise(self, level, self._joint.chosen(errors), self._is_ratio(exponentiate))
 
     def forest(
         self,
         path: str | PathLike[str] | None = None,
         *,
         level: float = 0.95,
-        errors: Errors = "model",
-        exponentiate: bool = False,
+        errors: Errors | None = None,
+        exponentiate: bool | None = None,
         label: str | None = None,
     ) -> "Figure":
         """The forest plot, saved to `path` if one is given. It needs the extra `plot`.
 
-        `exponentiate` shows log ratios as ratios, and `label` names the axis.
+        `exponentiate` shows log ratios as ratios, which a ratio from arms is by default.
+        `label` names the axis.
         """
-        from derive.fit.meta.forest import forest
-
         check_level(level)
-        check_errors(errors)
-        return forest(self._joint, self.studies, path, level, errors, exponentiate, label)
+        is_ratio, errors = self._is_ratio(exponentiate), self._joint.chosen(errors)
+        label = label or self._label(is_ratio)
+        return forest(
+            self._joint, self._subgroups, self.studies, path, level, errors, is_ratio, label
+        )
+
+    def funnel(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        level: float = 0.95,
+        exponentiate: bool | None = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """Each effect against its standard error, with Egger's test. The options are `forest`'s."""
+        is_ratio = self._is_ratio(exponentiate)
+        return funnel(
+            self._pooled("a funnel plot"), path, level, is_ratio, label or self._label(is_ratio)
+        )
+
+    @property
+    def _across(self) -> Errors:
+        return "cr2" if self.errors == "cr2" else "sandwich"
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _subgroups(self) -> list[tuple[str, Joint]]:
+        if self._rows.subgroup is None:
+            return []
+        labels = self._rows.subgroup.take(self.kept)
+        if not 0 < len(labels.levels) <= MAX_CATEGORIES:
+            raise InputError(
+                f"there must be from 1 to {MAX_CATEGORIES:,} subgroups. Check their column."
+            )
+        return list(fit_each(self._pooled("a test of subgroups"), labels, len(self.studies)))
+
+    def _pooled(self, purpose: str) -> GroupFit:
+        if len(self.names) > 1 or self.moderators:
+            raise InputError(
+                f"{purpose} needs one pooled effect. Leave out moderators, other outcomes and "
+                "other treatments."
+            )
+        fit = self._joint.fits[0]
+        if fit.group.arms is None:
+            return fit
+        signed = fit.group.design[:, 0] * fit.group.y
+        group = replace(fit.group, y=signed, design=abs(fit.group.design), arms=None, treatments=())
+        return replace(fit, group=group)
+
+    def _is_ratio(self, exponentiate: bool | None) -> bool:
+        is_ratio = self.measure is not None and MEASURES[self.measure].is_ratio
+        if exponentiate and self.measure and not is_ratio:
+            raise InputError(f"{self.measure} is a difference, so it cannot be shown as a ratio.")
+        return is_ratio if exponentiate is None else exponentiate
+
+    def _label(self, is_ratio: bool) -> str:
+        if self.measure is None:
+            return "Ratio" if is_ratio else "Effect"
+        title, _, is_logged = MEASURES[self.measure]
+        return f"Log {title.lower()}" if is_logged and not is_ratio else title
 
     def __repr__(self) -> str:
         estimates = dict(zip(self.names, self.estimates.tolist(), strict=True))
@@ -209,22 +369,20 @@ class MetaFit:
     def _without(self, study: int, errors: Errors) -> Omission:
         estimates, se, spreads, notes = [], [], [], []
         for fit in self._joint.fits:
-            group = fit.group.without(study)
+            group = fit.group.take(fit.group.study != study)
             try:
                 if len(group.y) < len(fit.group.y):
-                    group.check()
-                    fit = fit_group(fit.profile.kernel, group, fit.profile.restricted)
+                    fit = fit_group(fit.kernel, group, fit.method)
             except (FitError, InputError) as error:
                 notes.append(str(error))
                 estimates += [math.nan] * len(fit.estimates)
                 se += [math.nan] * len(fit.estimates)
                 spreads.append([math.nan] * 3)
                 continue
-            parts = [sandwich(fit)] if errors == "sandwich" else []
-            alone = Joint([fit], parts, len(self.studies))
+            alone = Joint([fit], len(self.studies))
             estimates += list(fit.estimates)
             se += [alone.error(weights, errors)[0] for _, weights in alone.coefficients()]
-            spreads.append([fit.tau2, fit.Q, fit.I2])
+            spreads.append([fit.tau2 + fit.between, fit.Q, fit.I2])
         tau2, q, i2 = map(per_group, zip(*spreads, strict=True))
         name, note = self.studies[study], " ".join(notes)
         return Omission(name, np.array(estimates), np.array(se), tau2, q, i2, note)

@@ -1,16 +1,18 @@
 """Read and check the rows of a meta-analysis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from derive.errors import InputError
-from derive.files.spelling import quote
+from derive.files.spelling import counted, quote
 from derive.fit import columns
 from derive.fit.arrays import Array, Mask
 from derive.fit.columns import Labels
 from derive.fit.formula import Covariates, read_covariates
+from derive.fit.meta.arms import Arms, contrasts, pairs_of
 
 
 @dataclass(frozen=True)
@@ -25,48 +27,103 @@ class Studies:
     outcome: Labels | None
     treatment: Labels | None  # It has the same levels as `baseline`.
     baseline: Labels | None
+    subgroup: Labels | None
+    remarks: tuple[str, ...] = ()
 
     def notes(self) -> list[str]:
-        notes = list(self.covariates.notes)
+        notes = [*self.remarks, *self.covariates.notes]
         if dropped := int((~self.kept).sum()):
             were = (
                 "rows with missing values were" if dropped > 1 else "row with a missing value was"
             )
             notes.append(f"{dropped:,} {were} dropped.")
-        for role in ("study", "outcome", "treatment"):
+        for role in ("study", "outcome", "treatment", "subgroup"):
             if labels := getattr(self, role):
                 notes += labels.notes(role)
         return notes
 
 
 def read_studies(y: Any, v: Any, se: Any, x: Any, data: Any, labels: dict[str, Any]) -> Studies:
-    """`labels` holds the sources of study, outcome, treatment and baseline, or None for each."""
-    if labels["outcome"] is not None and labels["study"] is None:
-        raise InputError(
-            "outcome needs study as well, to tell which rows come from the same patients."
-        )
-    if (labels["treatment"] is None) != (labels["baseline"] is None):
-        raise InputError("a network needs both treatment and baseline: what each row compares.")
+    """`labels` holds the source of each column of labels in `Studies`, or None."""
     columns.require_same_order((y, v, se, x, data, labels))
     effects = columns.numbers(y, data, role="y")
     rows = len(effects)
     owner = data if hasattr(data, "iloc") and len(data) == rows else y
     variances = _variances(v, se, data, owner, rows)
     covariates = read_covariates(x, data, rows=rows)
-    kept = ~(np.isnan(effects) | np.isnan(variances) | covariates.missing)
-    found: dict[str, Labels | None] = dict.fromkeys(labels)
-    for role, source in labels.items():
-        if source is not None:
-            found[role] = column = columns.labels(source, data, role=role, rows=rows)
+    return _complete(effects, variances, covariates, _labels(labels, data, rows), owner)
+
+
+def studies_of_arms(arms: Arms, x: Any, data: Any, labels: dict[str, Any]) -> Studies:
+    """With a row for each arm, the result has a row for each pair of them."""
+    rows, found = arms.size, _labels(labels, data, arms.size)
+    covariates = read_covariates(x, data, rows=rows)
+    owner = data if hasattr(data, "iloc") else None
+    if arms.is_paired:
+        first = np.arange(rows)
+        trial = np.tile(np.where(arms.missing, -1, first), 2)
+        y, v, notes = contrasts(arms, trial, first, first + rows)
+        y[arms.missing] = np.nan
+        return _complete(y, v, covariates, found, owner, notes)
+    study, treatment, outcome = found["study"], found["treatment"], found["outcome"]
+    if study is None or treatment is None or found["baseline"] is not None:
+        raise InputError(
+            "a row for each arm needs study and treatment, and no baseline. For a row with both "
+            "arms, give each of its columns twice."
+        )
+    codes = study.codes if outcome is None else study.codes * len(outcome.levels) + outcome.codes
+    missing = arms.missing | study.missing | treatment.missing | (outcome or study).missing
+    trial = np.where(missing, -1, np.unique(codes, return_inverse=True)[1])
+    first, second = pairs_of(trial, treatment, owner)
+    y, v, notes = contrasts(arms, trial, first, second)
+    if unused := rows - len(np.union1d(first, second)):
+        notes.append(
+            f"Left out: {counted(unused, 'arm')} with a missing value, or with no other arm."
+        )
+    differs = np.zeros(rows, dtype=bool)
+    differs[first[covariates.differ(first, second)]] = True
+    columns.reject_rows(
+        differs, owner, lambda _: "a moderator differs from that of another arm. Give the study's."
+    )
+    found = {role: each and Labels(each.codes[first], each.levels) for role, each in found.items()}
+    found["baseline"] = Labels(treatment.codes[second], treatment.levels)
+    return _complete(y, v, covariates.take(first), found, None, notes)
+
+
+def _labels(sources: dict[str, Any], data: Any, rows: int) -> dict[str, Labels | None]:
+    if sources["outcome"] is not None and sources["study"] is None:
+        raise InputError(
+            "outcome needs study as well, to tell which rows come from the same patients."
+        )
+    return {
+        role: None if source is None else columns.labels(source, data, role=role, rows=rows)
+        for role, source in sources.items()
+    }
+
+
+def _complete(
+    y: Array,
+    v: Array,
+    covariates: Covariates,
+    labels: dict[str, Labels | None],
+    owner: Any,
+    remarks: Sequence[str] = (),
+) -> Studies:
+    treatment, baseline = labels["treatment"], labels["baseline"]
+    if (treatment is None) != (baseline is None):
+        raise InputError("a network needs both treatment and baseline: what each row compares.")
+    kept = ~(np.isnan(y + v) | covariates.missing)
+    for role, column in labels.items():
+        if column is not None and role != "subgroup":
             kept &= ~column.missing
     if not kept.any():
-        cause = f"each of the {rows:,} rows has a missing value" if rows else "there are no rows"
-        raise InputError(f"{cause}. A meta-analysis needs at least 2 complete studies.")
-    if found["treatment"] and found["baseline"]:
-        found["treatment"], found["baseline"] = _arms(
-            found["treatment"], found["baseline"], kept, owner
+        cause = (
+            f"each of the {len(y):,} rows has a missing value" if len(y) else "there are no rows"
         )
-    return Studies(effects, variances, kept, covariates, **found)
+        raise InputError(f"{cause}. A meta-analysis needs a complete study.")
+    if treatment and baseline:
+        labels["treatment"], labels["baseline"] = _arms(treatment, baseline, kept, owner)
+    return Studies(y, v, kept, covariates, **labels, remarks=tuple(remarks))
 
 
 def _variances(v: Any, se: Any, data: Any, owner: Any, rows: int) -> Array:

@@ -7,7 +7,10 @@ import numpy as np
 
 from derive.fit.confidence import check_level
 from derive.fit.meta.groups import join, versus
-from derive.fit.meta.inference import Errors, Estimate, check_errors
+from derive.fit.meta.heterogeneity import LIKELIHOODS, METHODS
+from derive.fit.meta.inference import Errors, Estimate
+from derive.fit.meta.notes import on_errors
+from derive.fit.meta.subgroups import Subgroups
 from derive.fit.report import Cell, Summary, Table, format_number, format_p
 
 if TYPE_CHECKING:
@@ -15,73 +18,86 @@ if TYPE_CHECKING:
 
 _SOURCES = {
     "model": "model errors, z",
+    "t": "model errors, t",
     "knapp-hartung": "Knapp-Hartung errors, t",
     "sandwich": "sandwich errors, t",
+    "cr2": "cluster-robust errors, CR2, t",
 }
-# Below this many studies the sandwich's errors are clearly too small: see the manual.
-_FEW_STUDIES = 20
 
 
-def summarise(fit: "MetaFit", level: float, errors: Errors) -> Summary:
+def summarise(fit: "MetaFit", level: float, errors: Errors, is_ratio: bool) -> Summary:
     check_level(level)
-    check_errors(errors)
+    studies = f"{len(fit.studies):,} {'study' if len(fit.studies) == 1 else 'studies'}"
     rows = f" in {fit.rows:,} rows" if fit.rows != len(fit.studies) else ""
-    heading = (
-        f"Random-effects meta-analysis by {fit.method.upper()}: {len(fit.studies):,} studies{rows}"
-        f"\n{'Restricted log' if fit.method == 'reml' else 'Log'}-likelihood {fit.loglik:.4f}"
+    is_nested = fit._joint.fits[0].group.is_nested
+    heading = [f"{METHODS[fit.method]}{', with two levels' * is_nested}: {studies}{rows}"]
+    if fit.measure:
+        order = "" if fit.reference else ", of the first arm against the second"
+        heading.append(fit._label(is_ratio) + order)
+    heading.append(
+        f"{'Restricted log' if fit.method == 'reml' else 'Log'}-likelihood {fit.loglik:z.4f}"
     )
-    # Rows of one study are correlated, and only the sandwich allows for that.
-    beside = bool(rows) and errors != "sandwich"
     title = f"Effects against {fit.reference}" if fit.reference else "Coefficients"
-    parts: list[str | Table] = [heading]
-    for name, table in ((title, fit.coefficients), ("All pairs", fit.pairs)):
-        if estimates := table(level=level, errors=errors):
-            robust = table(errors="sandwich") if beside else ()
-            parts.append(_estimate_table(name, estimates, level, errors, robust))
-    if differences := fit.differences(level=level):
-        parts.append(
-            _estimate_table("Differences between outcomes", differences, level, "sandwich")
-        )
+    tables = [(title, fit.coefficients(level=level, errors=errors), errors)]
+    if len(pairs := fit.pairs(level=level, errors=errors)) > len(fit.names):
+        tables.append(("All pairs", pairs, errors))
+    tables.append(("Differences between outcomes", fit.differences(level=level), fit._across))
+    parts: list[str | Table] = ["\n".join(heading)]
+    for name, estimates, source in tables:
+        if estimates:
+            parts.append(estimate_table(f"{name} ({_SOURCES[source]})", estimates, level, is_ratio))
     parts.append(_heterogeneity(fit, level))
-    if not fit.moderators:
-        predictions = [(each.name, *each[-2:]) for each in fit.predict(level=level, errors=errors)]
-        title = "Prediction interval for the true effect in a new study"
+    if not fit.moderators and any(each.is_random for each in fit._joint.fits):
+        found = fit.predict(level=level, errors=errors)
+        predictions: list[list[Cell]] = [
+            [each.name, *_shown(each[-2:], is_ratio)] for each in found
+        ]
+        title = (
+            f"Prediction interval for the true {'ratio' if is_ratio else 'effect'} in a new study"
+        )
         parts.append(Table(["", *_bounds(level)], predictions, title))
-    notes = [*fit.notes, *(sandwich_notes(fit) if rows or errors == "sandwich" else ())]
+    if fit._subgroups:
+        parts += _subgroup_parts(fit.subgroups(level=level, errors=errors), level, is_ratio)
+    notes = [*fit.notes, *on_errors(fit._joint, errors)]
     return Summary(*parts, "\n".join(f"Note: {note}" for note in notes))
 
 
-def sandwich_notes(fit: "MetaFit") -> list[str]:
-    notes = []
-    fewest = min(len(part.studies) for part in fit._joint.parts)
-    if fewest < _FEW_STUDIES:
-        notes.append(
-            f"With as few as {fewest} {'study' if fewest == 1 else 'studies'}, sandwich errors "
-            "are noisy and tend to be too small. Use them with t, as their intervals here do."
-        )
-    if len(fit.studies) <= np.isfinite(fit.sandwich_se).sum():
-        notes.append("The sandwich covariance is singular: there are too few studies for its size.")
-    if any(np.isnan(each.se) for each in fit.coefficients(errors="sandwich")):
-        notes.append(
-            "A sandwich error is left out where the studies cannot show it, as when one study "
-            "alone decides an estimate."
-        )
-    return notes
-
-
-def _estimate_table(
-    title: str,
-    estimates: Sequence[Estimate],
-    level: float,
-    errors: Errors,
-    robust: Sequence[Estimate] = (),
+def estimate_table(
+    title: str, estimates: Sequence[Estimate], level: float, is_ratio: bool
 ) -> Table:
-    header = ["", "estimate", "se", *_bounds(level), "p"]
-    rows: list[list[Cell]] = [[*each[:5], format_p(each.p)] for each in estimates]
-    if robust:
-        header.append("sandwich se")
-        rows = [[*row, each.se] for row, each in zip(rows, robust, strict=True)]
-    return Table(header, rows, f"{title} ({_SOURCES[errors]})")
+    """A ratio stands beside its interval, and before its logarithm."""
+    if not is_ratio:
+        rows: list[list[Cell]] = [[*each[:5], format_p(each.p)] for each in estimates]
+        return Table(["", "estimate", "se", *_bounds(level), "p"], rows, title)
+    rows = [
+        [name, *_shown((value, lower, upper), True), format_p(p), value, se]
+        for name, value, se, lower, upper, p in estimates
+    ]
+    return Table(["", "ratio", *_bounds(level), "p", "log ratio", "se"], rows, title)
+
+
+def _shown(values: Sequence[float], is_ratio: bool) -> list[float]:
+    with np.errstate(over="ignore"):
+        return list(np.exp(values) if is_ratio else values)
+
+
+def _subgroup_parts(found: Subgroups, level: float, is_ratio: bool) -> list[str | Table]:
+    table = estimate_table("Subgroups", found.estimates, level, is_ratio)
+    rows = [
+        [*row, studies, tau2, _percent(i2)]
+        for row, studies, tau2, i2 in zip(
+            table.rows, found.studies, found.tau2, found.I2, strict=True
+        )
+    ]
+    test = f"Test of equal effects: Q = {found.Q:.4f} on {found.df} df, p = {format_p(found.p)}"
+    return [
+        Table([*table.header, "studies", "tau2", "I2 %"], rows, table.title),
+        test * bool(found.df),
+    ]
+
+
+def _percent(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.2f}"
 
 
 def weight_table(fit: "MetaFit") -> Summary:
@@ -108,15 +124,27 @@ def omission_table(fit: "MetaFit", omissions: Sequence["Omission"]) -> Summary:
 
 
 def _heterogeneity(fit: "MetaFit", level: float) -> Table:
-    columns = (fit.tau2, fit.I2, fit.Q, fit.Q_df, fit.Q_p)
-    intervals = np.atleast_2d(fit.tau2_interval(level=level))
-    rows = [
-        [name or "all", tau2, *interval, f"{i2:.2f}", format_number(q), df, format_p(p)]
-        for name, interval, tau2, i2, q, df, p in zip(
-            fit.groups, intervals, *map(np.atleast_1d, columns), strict=True
+    names = [name or "all" for name in fit.groups]
+    tests: list[list[Cell]] = [
+        [_percent(i2), format_number(q), df, format_p(p)]
+        for i2, q, df, p in zip(
+            *map(np.atleast_1d, (fit.I2, fit.Q, fit.Q_df, fit.Q_p)), strict=True
         )
     ]
-    title = f"{'Residual heterogeneity' if fit.moderators else 'Heterogeneity'} (profile interval)"
+    title = "Residual heterogeneity" if fit.moderators else "Heterogeneity"
+    if fit.method == "common":
+        rows = [[name, *test] for name, test in zip(names, tests, strict=True)]
+        return Table(["", "I2 %", "Q", "df", "p"], rows, title)
+    if fit._joint.fits[0].group.is_nested:
+        names, tests = ["between studies", "within studies"], [*tests, [None] * 4]
+    intervals = np.atleast_2d(fit.tau2_interval(level=level))
+    rows = [
+        [name, tau2, *interval, *test]
+        for name, tau2, interval, test in zip(
+            names, np.atleast_1d(fit.tau2), intervals, tests, strict=True
+        )
+    ]
+    title += " (profile interval)" if fit.method in LIKELIHOODS else " (Q-profile interval)"
     return Table(["", "tau2", *_bounds(level), "I2 %", "Q", "df", "p"], rows, title)
 
 

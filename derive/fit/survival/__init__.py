@@ -8,12 +8,14 @@ from derive.fit.core.comparison import (
 )
 from derive.fit.core.prediction import Prediction
 from derive.fit.survival.model import SurvivalModel
+from derive.fit.survival.ratios import Ratio
 from derive.fit.survival.result import SurvivalFit
 
 __all__ = [
     "Comparison",
     "LikelihoodRatio",
     "Prediction",
+    "Ratio",
     "SurvivalFit",
     "SurvivalModel",
     "compare_fits",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.files.spelling import counted
 from derive.fit import columns
 from derive.fit.arrays import Array, Mask
 from derive.fit.core.known import read_known
@@ -17,6 +18,7 @@ from derive.fit.parallel import Partitions
 from derive.fit.survival.bounds import Origin, Times, apply_entry, check_times, read_bounds
 from derive.fit.survival.events import agree_on_events, read_events
 from derive.fit.survival.groups import Grouped, censored_terms, grouped
+from derive.fit.survival.notes import on_bounds, on_events
 
 
 class Censored(RowLikelihood):
@@ -29,22 +31,36 @@ class Censored(RowLikelihood):
         event, notes = read_events(request, size)
         upper = entry = None
         origin = Origin(request.table(size), source, uppers, entries)
+        if entries is not None:
+            entry = columns.numbers(entries, data, role="entry", rows=size)
         if uppers is None:
-            check_times(time, origin, positive=positive)
             exact = np.ones(size) if event is None else event
+            notes += tuple(on_events(request.outcome[1], request.event_value, data))
+            checked = time
+            if (empty := self.uninformative(Times(time, exact, None, entry))) is not None:
+                checked = np.where(empty, np.nan, time)
+                first, rows = columns.row_name(origin.table, int(empty.argmax())), int(empty.sum())
+                notes += (
+                    f"left out {counted(rows, 'row')} with no time at risk and no event, and so "
+                    f"with no information. The first is {first}.",
+                )
+            check_times(checked, origin, positive=positive)
         else:
             upper = columns.numbers(uppers, data, role="upper", rows=size, infinite=True)
+            if not positive:
+                notes += tuple(on_bounds(time, upper, columns.describe(source, "time")))
             time, exact, upper = read_bounds(time, upper, event, origin, positive=positive)
+            checked = time
         known = read_known(self.kernel, sources, request, size)
         if self.kernel.restricted:
-            for values, name in ((time, source), (upper, uppers)):
+            for values, name in ((checked, source), (upper, uppers)):
                 if values is not None:
                     finite = np.where(np.isinf(values), np.nan, values)
                     name = columns.describe(name, "the response")
                     check_support(self.kernel, finite, known, origin.table, name)
-        if entries is not None:
-            entry = columns.numbers(entries, data, role="entry", rows=size)
-            time = apply_entry(time, upper, entry, origin)
+        if entry is not None:
+            checked = apply_entry(checked, upper, entry, origin)
+            time = time if upper is None else checked
         if "logsf" not in self.kernel.linked:
             complaint = self.kernel.without_tails("censored rows and delayed entry need")
             partial = (exact == 0) | (entry is not None and entry > 0)
@@ -59,6 +75,20 @@ class Censored(RowLikelihood):
             notes,
         )
 
+    def uninformative(self, outcome: Times) -> Mask | None:
+        """Those that are censored as soon as they begin."""
+        if outcome.upper is not None:
+            return None
+        is_positive = self.kernel.support == "positive"
+        if outcome.entry is not None:
+            empty = (outcome.time == outcome.entry) & ((outcome.entry > 0) | is_positive)
+        elif is_positive and not outcome.time.all():
+            empty = outcome.time == 0
+        else:
+            return None
+        empty &= outcome.exact == 0
+        return empty if empty.any() else None
+
     def agree(self, pieces: Partitions, request: Request) -> tuple[Partitions, tuple[str, ...]]:
         return agree_on_events(pieces, request)
 
@@ -67,7 +97,9 @@ class Censored(RowLikelihood):
         size, count = len(events), int(np.add.reduce(events))
         if rows.weights is None:
             return Tally(size, count, size, count)
-        return Tally(size, count, float(rows.weights.sum()), float(rows.weights @ events))
+        return Tally(
+            size, count, float(rows.weights.sum()), float(rows.weights @ events), rows.fractions
+        )
 
     def prepare(self, outcome: Times) -> Grouped:
         return grouped(outcome, self.kernel)

@@ -10,9 +10,11 @@ from derive.fit.core import driver
 from derive.fit.core.inputs import by_parameter
 from derive.fit.core.known import known_sources
 from derive.fit.core.task import Request
+from derive.fit.formula import INTERCEPT
 from derive.fit.kernel import Kernel
 from derive.fit.survival.censored import Censored
 from derive.fit.survival.result import SurvivalFit
+from derive.fit.survival.spline import SplineKernel, placed, unplaced
 
 
 class SurvivalModel:
@@ -81,7 +83,27 @@ class SurvivalModel:
                 f"{kernel.location} runs away towards ever longer times. Check the event column, "
                 "and which value marks an event."
             )
-        return SurvivalFit(driver.fit(task, dataset, start, robust))
+        if not isinstance(kernel, SplineKernel):
+            return SurvivalFit(driver.fit(task, dataset, start, robust))
+        kernel = placed(kernel, dataset)
+        fit = SurvivalFit(driver.fit(Censored(kernel), dataset, start, robust))
+        gammas = fit.estimates[[term == INTERCEPT for term in fit.terms]]
+        if len(gammas) == len(kernel.knots) and kernel.falls(gammas):
+            fit.notes += ("the spline's hazard is negative at some times. Use fewer knots.",)
+        return fit
+
+
+def fit_spline(
+    time: Any, event: Any = None, *, knots: int = 2, scale: str = "hazard", **options: Any
+) -> SurvivalFit:
+    """Fit Royston and Parmar's model. The other arguments are those of any family's `fit`.
+
+    Args:
+        knots: How many inner knots the spline in log time has.
+        scale: What the spline is: the log cumulative "hazard", the log "odds" of the event, or
+            its "normal" score. With no knots, these are the Weibull, log-logistic and log-normal.
+    """
+    return SurvivalModel(unplaced(scale, knots)).fit(time, event, **options)
 
 
 def _documents_event(

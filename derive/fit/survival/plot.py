@@ -38,11 +38,30 @@ def plot_fit(fitted: Fitted, path: str | PathLike[str] | None, ax: Any, level: f
     ax.set(xlabel="time", ylabel="survival from the first entry" if late else "survival")
     ax.set_ylim(0, 1.02)
     ax.margins(x=0)
+    _numbers_at_risk(ax, groups, fitted.dataset.tally.rows / rows.size)
     for text in ax.legend(frameon=False).get_texts():
         text.set_parse_math(False)
     if path is not None:
         save_figure(ax.figure, path)
     return ax
+
+
+def _numbers_at_risk(ax: Any, groups: list[tuple[str, Rows]], thinning: float) -> None:
+    """A line under the axis for each group, in its colour. An interval ends at its lower bound."""
+    low, high = ax.get_xlim()
+    ticks = [tick for tick in ax.get_xticks() if low - 1e-9 * (high - low) <= tick <= high]
+    style = {"textcoords": "offset points", "va": "top", "annotation_clip": False, "size": "small"}
+    title = "Number at risk" + ", estimated from a sample" * (thinning > 1)
+    ax.annotate(title, (0, 0), (0, -36), xycoords="axes fraction", **style)
+    for number, (_, rows) in enumerate(groups):
+        weights = np.ones(rows.size) if rows.weights is None else rows.weights
+        exits, entry = rows.outcome.time, rows.outcome.entry
+        for tick in ticks:
+            present = (exits >= tick) | (tick <= 0) & np.isinf(exits)
+            present &= True if entry is None else (entry < tick) | (entry == 0)
+            count, place = f"{weights[present].sum() * thinning:,.0f}", (0, -50 - 12 * number)
+            own = {"xycoords": ("data", "axes fraction"), "ha": "center", "color": f"C{number}"}
+            ax.annotate(count, (tick, 0), place, **own, **style)
 
 
 def _groups(fitted: Fitted, rows: Rows) -> list[tuple[str, Rows]]:

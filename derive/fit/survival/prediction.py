@@ -15,6 +15,8 @@ from derive.fit.core.prediction import NewRows, Prediction, as_grid
 # A quantile is sought by doubling steps on the log scale, out to the range of a float.
 _DOUBLINGS = 10
 _BISECTIONS = 64
+_DEPTH = 60
+_MOST_STEPS = 100_000
 
 
 class Predictor(NewRows):
@@ -70,6 +72,49 @@ class Predictor(NewRows):
                 return self._on_log_scale(times, error / times, level, probabilities)
             margin = critical_value(level) * error
             return self._shaped((times, times - margin, times + margin), probabilities)
+
+    def restricted_mean(self, times: ArrayLike, level: float) -> Prediction:
+        grid = as_grid(times, "times")
+        if not ((grid > 0) & (grid < np.inf)).all():
+            raise InputError("a restricted mean needs a horizon that is positive and finite.")
+        with np.errstate(all="ignore"):
+            areas = np.stack([self._area(horizon) for horizon in grid[0]], axis=-1)
+            error = self._curves.standard_error(areas[1:] / areas[0])
+            estimate, lower, upper = self._on_log_scale(areas[0], error, level, times)
+        return Prediction(estimate, lower, np.minimum(upper, grid.reshape(np.shape(times))))
+
+    def _area(self, horizon: float) -> Array:
+        """The integral of S up to the horizon, and of its gradient, for each row."""
+        from scipy.integrate import quad_vec
+
+        def at(times: Array) -> Array:
+            terms = self._curves.terms("logsf", times[None])
+            survival = np.exp(terms[0])
+            terms[0] = 1
+            return np.where(survival > 0, terms * survival, 0.0)
+
+        missing = np.isnan(sum(self._curves.parameters) + sum(self._curves.known))[:, 0]
+        if self._kernel.discrete:
+            steps = np.arange(min(np.ceil(horizon), _MOST_STEPS + 1), dtype=float)
+            if len(steps) > _MOST_STEPS:
+                raise InputError(f"a discrete time's horizon must be at most {_MOST_STEPS:,}.")
+            terms = at(steps)
+            terms[0, :, 0] = np.where(self._positive, 1.0, terms[0, :, 0])
+            area = terms @ np.minimum(horizon - steps, 1)
+        else:
+            # On the log scale, a horizon far past all events still has nodes where S falls.
+            area = (
+                quad_vec(
+                    lambda u: at(np.array([horizon * np.exp(u)]))[..., 0] * np.exp(u),
+                    -_DEPTH,
+                    0,
+                    epsrel=1e-10,
+                    norm="max",
+                    points=[-20, -10, -5, -2],
+                )[0]
+                * horizon
+            )
+        return np.where(missing, np.nan, area)
 
     def _solve(self, target: Array) -> Array:
         """The times at which log S falls to `target`: bracketed, then bisected."""

@@ -1,15 +1,38 @@
 """The result of a survival fit."""
 
+import math
+from collections.abc import Iterator
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from derive.files.spelling import counted
-from derive.fit.core.prediction import Prediction
+from derive.fit.arrays import Array
+from derive.fit.confidence import critical_value
+from derive.fit.core.prediction import INVERSE_LINKS, Prediction
 from derive.fit.core.result import Fit
+from derive.fit.formula import INTERCEPT
+from derive.fit.report import Cell, Table
 from derive.fit.survival.plot import plot_fit
 from derive.fit.survival.prediction import Predictor
+from derive.fit.survival.ratios import Effect, Ratio, effects, ratios
+from derive.fit.survival.spline import SplineKernel
+
+_RATIOS = {
+    "hazard": "Hazard ratios (above 1, a higher risk)",
+    "time": "Time ratios (above 1, a longer time to the event)",
+}
+# The shipped parameters that are the logarithm of a familiar one, or minus that.
+_LOGARITHMS = {
+    ("exponential", "alpha"): ("mean", 1),
+    ("weibull", "alpha"): ("scale", 1),
+    ("weibull", "rho"): ("shape", -1),
+    ("loglogistic", "alpha"): ("scale", 1),
+    ("loglogistic", "rho"): ("shape", -1),
+}
 
 
 class SurvivalFit(Fit):
@@ -19,6 +42,12 @@ class SurvivalFit(Fit):
     def events(self) -> int:
         """How many of the rows are not right-censored."""
         return self._fitted.dataset.tally.events
+
+    @property
+    def knots(self) -> Array | None:
+        """A spline's knots as log times, with the two at the boundary."""
+        kernel = self._fitted.kernel
+        return kernel.knots if isinstance(kernel, SplineKernel) else None
 
     def survival(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
@@ -51,6 +80,16 @@ class SurvivalFit(Fit):
         """
         return Predictor(self._fitted, new, offset).with_columns().quantile(probabilities, level)
 
+    def restricted_mean(
+        self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
+    ) -> Prediction:
+        """The mean time without the event up to each horizon. The arguments are `survival`'s."""
+        return Predictor(self._fitted, new, offset).with_columns().restricted_mean(times, level)
+
+    def ratios(self, *, level: float = 0.95) -> list[Ratio]:
+        """Each term's hazard ratio and time ratio, as far as the family has them."""
+        return list(ratios(self._fitted, self._effects[0], critical_value(level)))
+
     def plot(
         self, path: str | PathLike[str] | None = None, *, ax: Any = None, level: float = 0.95
     ) -> Any:
@@ -62,3 +101,50 @@ class SurvivalFit(Fit):
 
     def _counts(self) -> str:
         return f"{super()._counts()}, {counted(self.events, 'event')}"
+
+    @cached_property
+    def _effects(self) -> tuple[dict[str, Effect], int]:
+        return effects(self._fitted)
+
+    def _meaning(self, location: str) -> str:
+        kernel, (found, direction) = self._fitted.kernel, self._effects
+        lines = []
+        if isinstance(kernel, SplineKernel):
+            times = ", ".join(f"{time:.4g}" for time in np.exp(kernel.knots))
+            lines.append(f"On the {kernel.scale} scale, with knots at the times {times}.")
+        if not self._fitted.basis.layout.widths[kernel.parameters.index(kernel.location)]:
+            return "\n".join([*lines, f"The Intercept is {location}."])
+        kinds = [kind for kind, effect in found.items() if math.isclose(effect.size, 1)]
+        meaning = f"is a log {kinds[0]} ratio" if kinds else f"acts on {location}"
+        sign = ("", ": above 0, the event comes later", ": above 0, the event comes sooner")
+        return "\n".join([*lines, f"A covariate's estimate {meaning}{sign[direction]}."])
+
+    def _tables(self, level: float) -> list[Table]:
+        header = ("", "estimate", f"lower {100 * level:g}%", f"upper {100 * level:g}%")
+        found = self.ratios(level=level)
+        parts: dict[str, list[tuple[Cell, ...]]] = {
+            title: [(each.term, *each[2:]) for each in found if each.kind == kind]
+            for kind, title in _RATIOS.items()
+        }
+        parts["Parameters on their natural scale"] = list(self._natural(level))
+        tables = [Table(header, rows, title) for title, rows in parts.items() if rows]
+        return [*tables, *super()._tables(level)]
+
+    def _natural(self, level: float) -> Iterator[tuple[Cell, ...]]:
+        """The parameters that have no covariates, and whose coefficient is not the same thing."""
+        kernel, bounds = self._fitted.kernel, self.confint(level=level)
+        for name, link in zip(kernel.parameters, kernel.links, strict=True):
+            if (
+                self.parameters.count(name) == 1
+                and self.terms[i := self.parameters.index(name)] == INTERCEPT
+            ):
+                label, sign = (
+                    _LOGARITHMS.get((kernel.name, name), (name, 0))
+                    if kernel.is_shipped
+                    else (name, 0)
+                )
+                if sign or link != "identity":
+                    inverse = INVERSE_LINKS["log" if sign else link]
+                    with np.errstate(over="ignore"):
+                        values = inverse((sign or 1) * np.append(self.estimates[i], bounds[i]))
+                    yield label, values[0], *sorted(values[1:])

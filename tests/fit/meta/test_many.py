@@ -71,7 +71,7 @@ def test_a_masked_study_is_missing():
         ({"v": 1, "y": [1, 2]}, "use fit"),
         ({"v": 1, "y": [[1, 2], [1]]}, "rectangular"),
         ({}, "either"),
-        ({"v": 1, "method": "dl"}, "'ml' or 'reml'"),
+        ({"v": 1, "method": "dl"}, "one of 'reml', 'ml'"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

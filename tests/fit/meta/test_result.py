@@ -108,7 +108,7 @@ def test_arrays_load_no_heavy_package():
         ({"v": None, "se": [1, 1, 1e-200]}, "row 2 .*out of range"),
         ({"v": [1, 1e-200, 1]}, "mistyped"),
         ({"y": [1, np.inf, 2]}, "row 1 "),
-        ({"y": [1, np.nan, np.nan]}, "too few studies.*there is 1"),
+        ({"y": [1, np.nan, 2], "x": [1, 2, 3]}, "too few studies.*there are 2"),
         ({"y": [np.nan] * 3}, "missing value"),
         ({"y": [], "v": []}, "no rows"),
         ({"x": [[1, 0], [2, 5], [3, 1]]}, "at least 4 complete rows"),
