@@ -1,17 +1,22 @@
-"""The heartbeat track beside `pointprocess`, and the memory that a whole day takes."""
+"""The heartbeat track beside `pointprocess`, correction beside NeuroKit2, and a whole day."""
 
+import importlib.util
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
+import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import Contestant, Figure, Job
+from benchmarks.validation.beats_correction import labelled_records, score
 from derive.generated import inverse_gaussian
 
 _DATA = Path(__file__).parents[2] / "shared" / "data" / "beats"
@@ -23,7 +28,9 @@ def jobs(quick: bool) -> Iterator[Job | Figure]:
     for censoring in True, False:
         yield _track(name, times, censoring, arrays=False)
         yield _track(name, times, censoring, arrays=True)
+    yield from _ectopic_beats()
     if not quick:
+        yield from _correction(*_recording("holter-24h.csv", 100_000))
         yield _whole_day(*_recording("holter-24h.csv", 100_000))
 
 
@@ -82,6 +89,46 @@ def _comparable_steps(times: Any) -> Any:
     rows = np.column_stack([first[0] + _ORDER, stop[0] - 1]).ravel()
     longest = np.maximum.reduceat(np.diff(times, append=0), rows)[::2]
     return np.flatnonzero((first[0] == first[1]) & (stop[0] == stop[1]) & (track.mu < longest))
+
+
+def _ectopic_beats() -> Iterator[Figure]:
+    def kubios(times: Any) -> Any:
+        import neurokit2
+
+        with warnings.catch_warnings(action="ignore"):
+            found, _ = neurokit2.signal_fixpeaks(np.round(times * 360).astype(int), 360, False)
+        kinds = ("ectopic", "missed", "extra", "longshort")
+        return np.isin(np.arange(len(times)), np.concatenate([found[kind] for kind in kinds]))
+
+    methods = {"derive": lambda times: inverse_gaussian.correct_beats(times).flagged}
+    if importlib.util.find_spec("neurokit2"):
+        methods["NeuroKit2's Kubios method"] = kubios
+    for name, flag in methods.items() if (records := labelled_records()) else ():
+        yield Figure(
+            f"Ectopic beats of {len(records)} MIT-BIH records, from the times alone: {name}",
+            "{} of {} flagged, and {} of {:,} normal ones".format(*score(flag, records)),
+        )
+
+
+def _correction(name: str, times: Any) -> Iterator[Figure]:
+    seconds, peaks = [], []
+    for task in inverse_gaussian.correct_beats, partial(inverse_gaussian.track_beats, delta=1):
+        start = time.perf_counter()
+        task(times)
+        seconds.append(time.perf_counter() - start)
+    for part in times[: len(times) // 4], times:
+        tracemalloc.start()
+        inverse_gaussian.correct_beats(part)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    yield Figure(
+        f"Correction of {name}, and its track at one step a second",
+        "{:.1f} s and {:.1f} s".format(*seconds),
+    )
+    yield Figure(
+        "Peak memory of the correction, for a quarter of it and for all",
+        "{:.0f} MB and {:.0f} MB".format(*peaks),
+    )
 
 
 def _whole_day(name: str, times: Any) -> Figure:

@@ -12,6 +12,7 @@ else:
     kernel = kernel_beside(__file__)
 
 __all__ = [
+    "correct_beats",
     "fit",
     "fit_beats",
     "kernel",
@@ -24,6 +25,7 @@ __all__ = [
 
 _beats = BeatModel(Kernel(kernel))
 objective = _beats.objective
+correct_beats = _beats.correct_beats
 fit_beats = _beats.fit_beats
 track_beats = _beats.track_beats
 simulate_beats = _beats.simulate_beats

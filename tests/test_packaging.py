@@ -8,6 +8,7 @@ import sys
 import tomllib
 import venv
 import zipfile
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,12 @@ $ derive audit documents/survival-newton.md --html audit.html --exit-zero
 $ derive survival examples/data/ovarian.csv --time futime --event fustat --x 'age * C(rx)'
 $ derive meta examples/data/bcg.csv --effect yi --variance vi
 $ derive beats examples/data/beats.csv --delta 0.1 --out track.csv
+"""
+EXTRAS = """\
+$ python -c "import numpy as n, wfdb; wfdb.wrann('r', 'atr', n.arange(1, 200) * 300 + \\
+  n.random.default_rng(0).integers(0, 30, 199), ['N'] * 199, fs=360)"
+$ derive beats r.atr --correct --delta 1 --plot beats.png
+$ derive meta examples/data/bcg.csv --effect yi --variance vi --plot a.png --funnel b.png
 """
 
 
@@ -162,3 +169,17 @@ class TestInstalled:
             done = run(installed / "derive", *arguments, cwd=tmp_path, status=2)
             assert f"[{extra}]" in done.stderr
         assert files_in(tmp_path) == ["r.atr"]
+
+
+@pytest.mark.packaging
+def test_the_lowest_declared_versions_run_the_examples(checkout, sources, tmp_path):
+    project = tomllib.loads((checkout / "pyproject.toml").read_text())["project"]
+    extras = (project["optional-dependencies"][name] for name in ("plot", "wfdb", "dask"))
+    lowest = [each.replace(">=", "==") for each in chain(project["dependencies"], *extras)]
+    venv.create(tmp_path / "lowest", with_pip=True)
+    python = tmp_path / "lowest" / "bin" / "python"
+    run(python, "-m", "pip", "install", "--no-compile", sources["wheel"], *lowest, cwd=tmp_path)
+    (page := tmp_path / "commands.md").write_text(f"```console\n{EVERY_COMMAND}{EXTRAS}```\n")
+    for example in page, checkout / "README.md", checkout / "docs" / "survival.md":
+        manual.prepare(checkout, folder := tmp_path / example.stem)
+        run(python, manual.__file__, example, cwd=folder)

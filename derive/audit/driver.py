@@ -9,7 +9,7 @@ from derive.audit.bind.symbols import Symbols, bind_symbols
 from derive.audit.document import Document
 from derive.audit.listings.check import check_listings
 from derive.audit.model.functions import Functions
-from derive.audit.model.models import Model, models_of
+from derive.audit.model.models import StatedModel, models_of
 from derive.audit.parse.outline import outline_of
 from derive.audit.records import Finding, Report
 from derive.audit.rederive.summaries import summaries_of
@@ -35,14 +35,16 @@ def audit_for_code(
     return report, partial(chosen_family, symbols, models, report.errors, line)
 
 
-def read_models(document: Document, notation_file: Path | None) -> tuple[Symbols, list[Model]]:
+def read_models(
+    document: Document, notation_file: Path | None
+) -> tuple[Symbols, list[StatedModel]]:
     notation = read_notation(notation_file) if notation_file else Notation()
     symbols = bind_symbols(outline_of(document, notation.functions), notation)
     return symbols, models_of(symbols)
 
 
 def _audit(
-    symbols: Symbols, models: list[Model], notation_file: Path | None, run_code: bool
+    symbols: Symbols, models: list[StatedModel], notation_file: Path | None, run_code: bool
 ) -> Report:
     document, notation = symbols.outline.document, symbols.notation
     models = [model for model in models if model.parameters]

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,8 @@ from derive.errors import InputError
 from derive.files.atomic import check_output, is_standard_output
 
 if TYPE_CHECKING:
-    from derive.fit.beats import Track
+    from derive.files.beats import Recording
+    from derive.fit.beats import Review, Track
     from derive.fit.beats.tracker import Tracker
 
 _LONG = 1_000_000  # steps, from which a terminal gets a progress bar
@@ -39,6 +41,12 @@ def command(
         float, option("--alpha", "A", "How fast the weights decay, per second.")
     ] = 0.02,
     censoring: Annotated[bool, typer.Option(help="Use the interval that is still open.")] = True,
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Correct extra, missed and premature beats.")
+    ] = False,
+    out_beats: Annotated[
+        Path | None, option("--out-beats", "CSV", "Write the corrected beats.")
+    ] = None,
     out: Annotated[
         Path | None, option("--out", "CSV", "Write a row for each step; - prints them.")
     ] = None,
@@ -79,7 +87,11 @@ def command(
 
     kernel, settings = beat_kernel(family), Settings(order, window, delta, alpha, censoring)
     every = stride(out_step, delta)
-    _check_outputs(file, out, out_step, plot)
+    if out_beats is not None and (not correct or is_standard_output(out_beats)):
+        raise InputError("--out-beats saves the corrected beats. Give it a file, and --correct.")
+    if out is None and out_step is not None:
+        raise InputError("--out-step spaces the rows of a table. Name its file with --out.")
+    _check_outputs(file, {"--out": out, "--out-beats": out_beats}, plot)
     piped = out is not None and is_standard_output(out)
     if piped and as_json:
         raise InputError("--out and --json would share standard output. Give --out a file.")
@@ -96,12 +108,17 @@ def command(
         header_line=header_line,
     )
     common.note(*recording.notes)
-    tracker = Tracker(kernel, recording.times, settings)
-    track = _stream(tracker, out, every)
+    tracker = Tracker(kernel, recording.times, settings, recording.gaps)
+    review = _review(tracker, recording, correct)
+    if review and correct:
+        tracker = Tracker(kernel, review.times, settings, review.gaps)
+    track = _stream(tracker, out, every, review if correct else None)
+    if review and out_beats is not None:
+        review.save(out_beats)
     if plot is not None:
         track.plot(plot)
     if as_json:
-        common.print_json(_record(tracker, track))
+        common.print_json(_record(tracker, track, review, correct))
         if track.failures:
             failed = tracker.steps - tracker.converged
             common.note(f"{failed:,} steps have no fit; 'failures' says when and why.")
@@ -111,20 +128,40 @@ def command(
         common.echo(track.summary())
 
 
-def _check_outputs(file: Path, out: Path | None, step: float | None, plot: Path | None) -> None:
+def _check_outputs(file: Path, tables: dict[str, Path | None], plot: Path | None) -> None:
     """Refuse now what would otherwise fail only after the fit."""
-    if out is not None:
-        if out.suffix.lower() in _OTHER_FORMATS:
-            raise InputError(f"{out}: the table is written as plain CSV. End its name in .csv.")
-        check_output(out, file)
-    elif step is not None:
-        raise InputError("--out-step spaces the rows of a table. Name its file with --out.")
+    for path in filter(None, tables.values()):
+        if path.suffix.lower() in _OTHER_FORMATS:
+            raise InputError(f"{path}: the table is written as plain CSV. End its name in .csv.")
+        check_output(path, file)
     common.check_plot(plot, file)
-    if out is not None and plot is not None and out.resolve() == plot.resolve():
-        raise InputError(f"--out and --plot both name {out}. Give each its own file.")
+    named = [(flag, path) for flag, path in (tables | {"--plot": plot}).items() if path]
+    for (one, path), (other, second) in combinations(named, 2):
+        if path.resolve() == second.resolve():
+            raise InputError(f"{one} and {other} both name {path}. Give each its own file.")
 
 
-def _stream(tracker: "Tracker", out: Path | None, every: int) -> "Track":
+def _review(tracker: "Tracker", recording: "Recording", correct: bool) -> "Review | None":
+    from derive.fit.beats import BeatModel
+    from derive.fit.beats.rhythm import ORDER
+    from derive.fit.beats.series import least_beats
+
+    if len(recording.times) < least_beats(ORDER) and not correct:
+        return None
+    review = BeatModel(tracker.kernel).correct_beats(
+        recording.times, gaps=recording.gaps, ectopic=recording.ectopic
+    )
+    if review.changes and not correct:
+        is_labelled = recording.ectopic is not None and recording.ectopic.any()
+        how = "by the file's labels" if is_labelled else "by their timing"
+        common.note(
+            f"suspect beats, {how}: {review._count()}. Such beats inflate the spread and the band "
+            "powers. Nothing was changed; --correct corrects them."
+        )
+    return review
+
+
+def _stream(tracker: "Tracker", out: Path | None, every: int, review: "Review | None") -> "Track":
     """Write the table as the steps arrive, and keep only as many as a plot can show."""
     from derive.files.csv_writer import csv_writer
     from derive.fit.beats import Track, plots
@@ -135,15 +172,18 @@ def _stream(tracker: "Tracker", out: Path | None, every: int) -> "Track":
     kept, done, sparse = [], 0, plots.stride(tracker.steps)
     with ExitStack() as stack:
         append = None if out is None else stack.enter_context(csv_writer(out))
-        for steps in with_progress(tracker) if watched else tracker:
+        parts = tracker.run([sparse] if out is None else [sparse, every])
+        for steps in with_progress(parts, tracker.steps) if watched else parts:
             if append is not None:
                 append(table(tracker.kernel, steps.take(slice(-done % every, None, every))))
             kept.append(steps.take(slice(-done % sparse, None, sparse)))
             done += len(steps.time)
-    return Track(tracker, Steps.join(kept))
+    return Track(tracker, Steps.join(kept), review)
 
 
-def _record(tracker: "Tracker", track: "Track") -> dict[str, Any]:
+def _record(
+    tracker: "Tracker", track: "Track", review: "Review | None", correct: bool
+) -> dict[str, Any]:
     return {
         "family": track.family,
         **vars(tracker.settings),
@@ -153,5 +193,11 @@ def _record(tracker: "Tracker", track: "Track") -> dict[str, Any]:
         "ks": track.ks,
         "ks_band": track.goodness.ks_band,
         "ks_intervals": track.goodness.intervals,
+        "rejected": track.goodness.rejected,
+        "medians": track.medians,
+        "coverage": track.coverage,
+        "gaps": track.gaps,
+        "suspect": int(review.flagged.sum()) if review else None,
+        "changes": [change._asdict() for change in review.changes] if review and correct else [],
         "failures": [span._asdict() for span in track.failures],
     }

@@ -9,7 +9,7 @@ import numpy as np
 from mpmath import mp
 
 from derive.symbolic.clock import OutOfTime, time_limit
-from derive.symbolic.likelihood import Likelihood
+from derive.symbolic.likelihood import RowFormulas
 from derive.symbolic.precise import Point, describe, parameter_points, values_in_support
 from derive.symbolic.reference import deep_log, log_derivatives
 from derive.symbolic.support import support_of
@@ -21,7 +21,7 @@ _STABLE_FORMS = {"logpdf": "log_density", "logsf": "log_survival", "logcdf": "lo
 
 
 def accuracy_warnings(
-    likelihood: Likelihood, source: str, deadline: float = math.inf
+    likelihood: RowFormulas, source: str, deadline: float = math.inf
 ) -> Iterator[str]:
     """One warning for each term whose value, gradient or Hessian is off by more than 1e-8."""
     family = likelihood.family
@@ -56,7 +56,7 @@ def accuracy_warnings(
             )
 
 
-def _error(likelihood: Likelihood, term: str, function: Any, point: Point) -> float:
+def _error(likelihood: RowFormulas, term: str, function: Any, point: Point) -> float:
     family = likelihood.family
     form = family._inline(likelihood.textbook[term])
     reference = log_derivatives(form, family.parameters, point)

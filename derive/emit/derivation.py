@@ -17,7 +17,7 @@ from derive.emit.notation import (
 from derive.emit.render import render
 from derive.symbolic.differentiate import differentiate, shortest
 from derive.symbolic.family import BeatFamily, EffectFamily, Family
-from derive.symbolic.likelihood import Likelihood, likelihood_of
+from derive.symbolic.likelihood import RowFormulas, likelihood_of
 from derive.symbolic.links import LINKS
 from derive.symbolic.objectives import Summand, summand
 from derive.symbolic.primitives import Primitive
@@ -57,7 +57,7 @@ def _log_of(term: str, time: Symbol) -> str:
     return rf"\ln {_FUNCTIONS[term]}({symbol_tex(time)})"
 
 
-def _definitions(likelihood: Likelihood) -> Section:
+def _definitions(likelihood: RowFormulas) -> Section:
     family = likelihood.family
     equations = [f"{symbol_tex(s)} = {tex(value)}" for s, value in likelihood.where.items()]
     support = support_of(family)
@@ -78,7 +78,7 @@ def _definitions(likelihood: Likelihood) -> Section:
     return Section("Definitions", f"The parameters, with their links, are {links}.", equations)
 
 
-def _primitives(likelihood: Likelihood) -> Iterator[Section]:
+def _primitives(likelihood: RowFormulas) -> Iterator[Section]:
     formulas = (*likelihood.terms.values(), *likelihood.where.values())
     kinds = {type(call): len(call.args) for f in formulas for call in f.atoms(Primitive)}
     calls = [kind(*symbols("x y z", real=True)[:count]) for kind, count in kinds.items()]
@@ -89,7 +89,7 @@ def _primitives(likelihood: Likelihood) -> Iterator[Section]:
         )
 
 
-def _term_sections(likelihood: Likelihood, term: str) -> Iterator[Section]:
+def _term_sections(likelihood: RowFormulas, term: str) -> Iterator[Section]:
     family, formula = likelihood.family, likelihood.terms[term]
     cases = formula.args if isinstance(formula, Piecewise) else [(formula, None)]
     cases = [case for case in cases if not case[0].is_infinite]
@@ -117,7 +117,7 @@ def _term_sections(likelihood: Likelihood, term: str) -> Iterator[Section]:
         )
 
 
-def _short_summand(likelihood: Likelihood, *arguments: Any) -> Summand:
+def _short_summand(likelihood: RowFormulas, *arguments: Any) -> Summand:
     """Written out where each line stays short, and else in the row terms' own derivatives."""
     row = summand(likelihood, *arguments)
     if max(map(count_ops, row.entries.values())) <= _LONGEST_LINE:
@@ -165,7 +165,7 @@ def _regression(family: Family) -> Section:
     return Section("Regression: the score and the Hessian", text, equations)
 
 
-def _survival(likelihood: Likelihood) -> Section:
+def _survival(likelihood: RowFormulas) -> Section:
     t, e = Symbol("t_{i}", positive=True), Symbol("e_{i}", positive=True)
     y, late = Symbol("y_{i}"), Symbol("late")
     parts = [(y, "logpdf", t), (1 - y, "logsf", t), (-late, "logsf", e)]
@@ -175,7 +175,7 @@ def _survival(likelihood: Likelihood) -> Section:
     return Section("Survival, with censoring and delayed entry", text, equations)
 
 
-def _beats(likelihood: Likelihood) -> list[Section]:
+def _beats(likelihood: RowFormulas) -> list[Section]:
     location, dispersion = likelihood.family.parameters
     thetas = Symbol(r"\theta_{j}"), Symbol(r"\theta_{q}")
 
@@ -217,7 +217,7 @@ def _beats(likelihood: Likelihood) -> list[Section]:
     ]
 
 
-def _random_effects(likelihood: Likelihood) -> Section:
+def _random_effects(likelihood: RowFormulas) -> Section:
     family = likelihood.family
     y = Symbol(f"{family.variable}_{{i}}", real=True)
     row = summand(likelihood, [(S.One, "logpdf", y)], family.parameters)

@@ -10,7 +10,7 @@ from sympy import Dummy, Expr, Symbol, count_ops, latex, ordered, preorder_trave
 from sympy.printing.latex import LatexPrinter
 
 from derive.symbolic.primitives import Primitive
-from derive.symbolic.program import Block
+from derive.symbolic.program import CodeBlock
 
 Labels = Mapping[Symbol, str]
 
@@ -62,7 +62,7 @@ def partial_tex(of: str, order: Sequence[Symbol]) -> str:
     return rf"\frac{{\partial^2 {of}}}{{{twice if by[0] == by[1] else ' '.join(by)}}}"
 
 
-def block_labels(block: Block) -> dict[Symbol, str]:
+def block_labels(block: CodeBlock) -> dict[Symbol, str]:
     """How to write the members of jets and the named derivatives."""
     labels: dict[Symbol, str] = {}
     for targets, call in block.assignments:

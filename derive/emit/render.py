@@ -18,8 +18,8 @@ from derive.emit.routines import FunctionText, plain_function, term_functions
 from derive.emit.support import support_for
 from derive.symbolic.compile import CompiledKernel, Routine
 from derive.symbolic.family import BeatFamily, DocumentFamily, EffectFamily, Family
-from derive.symbolic.likelihood import Likelihood
-from derive.symbolic.program import Block
+from derive.symbolic.likelihood import RowFormulas
+from derive.symbolic.program import CodeBlock
 from derive.symbolic.support import support_of
 
 # For each public term: what it is, and its values below and above the support.
@@ -43,7 +43,7 @@ _LOSS = ("core", "Model", ("row_loss",))
 _BEATS = (
     "beats",
     "BeatModel",
-    ("objective", "fit_beats", "track_beats", "simulate_beats", "rescale_beats"),
+    ("objective", "correct_beats", "fit_beats", "track_beats", "simulate_beats", "rescale_beats"),
 )
 _META = ("meta", "MetaModel", ("fit", "fit_many"))
 _TASKS = {BeatFamily: (_BEATS, _SURVIVAL, _LOSS), EffectFamily: (_META,)}
@@ -87,7 +87,7 @@ def render_kernel(kernel: CompiledKernel) -> str:
     )
 
 
-def render_fitter(likelihood: Likelihood) -> str:
+def render_fitter(likelihood: RowFormulas) -> str:
     family = likelihood.family
     censorable = "logsf" in likelihood.terms and not family.cutpoints
     tasks = _TASKS.get(type(family), (_SURVIVAL, _LOSS) if censorable else (_ROWS,))
@@ -126,7 +126,7 @@ def _environment() -> Environment:
     )
 
 
-def _constants(likelihood: Likelihood) -> list[str]:
+def _constants(likelihood: RowFormulas) -> list[str]:
     family = likelihood.family
     support, discrete = support_of(family), bool(family.variable.is_integer)
 
@@ -204,5 +204,5 @@ def _public_functions(kernel: CompiledKernel) -> list[FunctionText]:
 
 def _prepare(kernel: CompiledKernel) -> FunctionText:
     data = kernel.likelihood.family._data
-    routine = Routine(data, Block((), tuple(kernel.prepared.values())))
+    routine = Routine(data, CodeBlock((), tuple(kernel.prepared.values())))
     return plain_function("_prepare", routine, "What depends on the data alone, computed once.")

@@ -9,8 +9,8 @@ from derive.emit.layout import INDENT, signature, statement
 from derive.emit.printer import Printer, identifier
 from derive.symbolic.compile import Inputs, Routine
 from derive.symbolic.program import (
-    Block,
     Branch,
+    CodeBlock,
     Names,
     Program,
     count_operations,
@@ -57,11 +57,11 @@ def _head(name: str, arguments: Sequence[Symbol], returns: str) -> list[str]:
     return signature(name, [f"{identifier(a)}: Array" for a in arguments], returns)
 
 
-def _returns(block: Block) -> str:
+def _returns(block: CodeBlock) -> str:
     return "Array" if len(block.outputs) == 1 else "Derivatives"
 
 
-def _assignments(block: Block, rows: Collection[Symbol]) -> list[str]:
+def _assignments(block: CodeBlock, rows: Collection[Symbol]) -> list[str]:
     code = Printer(row_dependent(block.assignments, rows))
     lines = []
     for targets, value in block.assignments:
@@ -73,7 +73,7 @@ def _assignments(block: Block, rows: Collection[Symbol]) -> list[str]:
     return lines
 
 
-def _term_results(block: Block, inputs: Inputs) -> list[str]:
+def _term_results(block: CodeBlock, inputs: Inputs) -> list[str]:
     data, parameters, _ = inputs
     code = Printer(row_dependent(block.assignments, inputs.rows))
     value, *derivatives = map(code, block.outputs)

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.errors import InputError, import_extra
+from derive.files.beat_labels import CODES
 from derive.files.limits import MAX_ANNOTATION_BYTES
 
-# PhysioNet's beat codes. The others mark rhythm changes, noise, waves and comments.
-_BEATS = frozenset("NLRBAaJSVrFejnE/fQ?")
 _SUFFIXES = frozenset({".atr", ".ann", ".ari", ".ecg", ".qrs", ".gqrs", ".sqrs", ".wqrs", ".xqrs"})
 _DEFINITION = re.compile(rb"(?<=\xfc)## (time resolution: [1-9])?")
 
@@ -24,8 +23,8 @@ def is_annotation(path: Path, raw: bytes) -> bool:
     return path.suffix.lower() in _SUFFIXES or (bool(path.suffix) and _header(path).is_file())
 
 
-def read_annotation(path: Path, raw: bytes) -> tuple[NDArray[np.float64], float | None, int]:
-    """The beats' sample numbers, the sampling rate if it is stated, and the marks left out."""
+def read_annotation(path: Path, raw: bytes) -> tuple[NDArray[np.float64], float | None, list[str]]:
+    """The marks' sample numbers, the sampling rate if it is stated, and their codes."""
     if len(raw) > MAX_ANNOTATION_BYTES:
         raise InputError(
             f"{path}: larger than the limit of {MAX_ANNOTATION_BYTES:,} bytes. Split it."
@@ -40,8 +39,9 @@ def read_annotation(path: Path, raw: bytes) -> tuple[NDArray[np.float64], float 
             annotation = wfdb.rdann(str(Path(folder, "record")), "atr")
         except Exception as error:  # It checks nothing, so damage surfaces as any error.
             raise InputError(f"{path}: the WFDB annotations are damaged. Copy it again.") from error
-    beats = np.array([symbol in _BEATS for symbol in annotation.symbol], dtype=bool)
-    return annotation.sample[beats].astype(float), annotation.fs or None, int((~beats).sum())
+    # A code of the file's own, or none, marks no beat.
+    codes = [code if code in CODES else "+" for code in annotation.symbol]
+    return annotation.sample.astype(float), annotation.fs or None, codes
 
 
 def _header(path: Path) -> Path:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from derive.errors import InputError
 from derive.files.annotations import is_annotation, read_annotation
+from derive.files.beat_labels import is_beat, is_ectopic
+from derive.files.gaps import Mask, in_words, lost_time, silences, spans
 from derive.files.limits import MAX_TABLE_BYTES
 from derive.files.spelling import find_name, quote
 from derive.files.text import read_bytes, source_name
@@ -30,10 +32,16 @@ _RESTING_HEART = (40, 120)
 
 @dataclass(frozen=True)
 class Recording:
-    """Beat times in seconds, which rise, and what was detected on the way."""
+    """Beat times in seconds, which rise, and what was detected on the way.
+
+    `gaps` has the start and the end of each stretch with no data. `ectopic` is True for each beat
+    that the file labels so, and None if it has no labels.
+    """
 
     times: Floats
     notes: tuple[str, ...]
+    gaps: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    ectopic: Mask | None = None
 
 
 def read_beats(
@@ -54,6 +62,7 @@ def read_beats(
     `kind` is "times" or "intervals", and `unit` is "s", "ms", "us" or "min"; both are detected by
     default. Sample numbers need the sampling `rate` in Hz. With intervals, the first beat is at 0.
     """
+    from derive.files.beat_text import device_table
     from derive.files.table import parse_table
 
     kind = kind and find_name(("times", "intervals"), kind, kind="kind")
@@ -69,6 +78,9 @@ def read_beats(
     raw = read_bytes(path, max_bytes=MAX_TABLE_BYTES)
     if is_annotation(file, raw):
         return _from_annotation(file, raw, rate)
+    with np.errstate(all="ignore"):
+        if (stated := device_table(raw, source_name(path), encoding)) is not None:
+            return _from_table(stated, None, None, None, None)
     table = parse_table(
         raw,
         source_name(path),
@@ -83,7 +95,9 @@ def read_beats(
 
 
 def _from_annotation(path: Path, raw: bytes, rate: float | None) -> Recording:
-    samples, stated, others = read_annotation(path, raw)
+    marks, stated, codes = read_annotation(path, raw)
+    kept = is_beat(codes)
+    samples = marks[kept]
     rate = rate or stated
     if rate is None:
         raise InputError(
@@ -92,9 +106,23 @@ def _from_annotation(path: Path, raw: bytes, rate: float | None) -> Recording:
         )
     _check_count(samples, str(path))
     _check_values(samples, "times", lambda beat: f"{path}, beat {beat + 1}")
-    times = samples / rate
-    found = f"WFDB annotations at {rate:g} Hz, leaving out {others:,} that mark no beat"
-    return Recording(times, (_summary(str(path), found, times),))
+    found = f"WFDB annotations at {rate:g} Hz{_left_out(kept)}"
+    no_gaps = np.zeros(len(samples) - 1, dtype=bool)
+    return _recording(str(path), found, samples / rate, no_gaps, is_ectopic(codes)[kept], [])
+
+
+def _left_out(is_kept: Mask) -> str:
+    return f", leaving out {(~is_kept).sum():,} that mark no beat" * (not is_kept.all())
+
+
+def _recording(
+    source: str, found: str, times: Floats, is_gap: Mask, ectopic: Mask | None, notes: list[str]
+) -> Recording:
+    is_gap = is_gap | silences(times)
+    gaps = spans(times, is_gap)
+    if len(gaps):
+        notes.append(f"{source}: {in_words(gaps)}, the first at {gaps[0, 0]:.1f} s.")
+    return Recording(times, (*notes, _summary(source, found, times)), gaps, ectopic)
 
 
 def _upright(table: "pd.DataFrame") -> "pd.DataFrame":
@@ -113,30 +141,68 @@ def _from_table(
     unit: str | None,
     rate: float | None,
 ) -> Recording:
-    from derive.files.beat_column import beat_column
+    from derive.files.beat_column import beat_columns, mark_codes, unexplained_steps
 
     source, notes = table.attrs["source"], list(table.attrs["notes"])
-    column = beat_column(table, wanted, kind)
-    known = ~np.isnan(column.values)
-    values, lines = column.values[known], table.index[known]
+    column, beside = beat_columns(table, wanted, kind)
+    values, codes = column.values, mark_codes(table)
+    known = ~np.isnan(values)
     if not known.all():
         first = f"{table.index.name} {table.index[~known][0]}"
         notes.append(f"{source}: skipped {(~known).sum():,} missing, the first at {first}.")
-    _check_count(values, source)
-    kind = kind or _detect_kind(values, column.kind)
-    if kind == "intervals" and values[0] == 0:  # The first beat has no interval before it.
-        values, lines = values[1:], lines[1:]
-    _check_values(values, kind, lambda row: f"{source}, {lines.name} {lines[row]}")
-    ticks = values if kind == "times" else np.concatenate([[0.0], np.cumsum(values)])
-    if rate is None:
-        unit = unit or _detect_unit(ticks, column.unit, f"{source}: as {kind}")
+    _check_count(values[known], source)
+    kind = kind or _detect_kind(values[known], column.kind)
+    kept = np.ones(len(values), dtype=bool) if codes is None else is_beat(codes)
+    if kind == "intervals" and values[known][0] == 0:  # The first beat has no interval before it.
+        known[known.argmax()] = False
+    rows = np.flatnonzero(known & kept if kind == "times" else known)
+    _check_count(values[rows], source)
+    lines = table.index[rows]
+    _check_values(values[rows], kind, lambda row: f"{source}, {lines.name} {lines[row]}")
+
+    if kind == "times":
+        ticks, is_gap = values[rows], np.diff(np.cumsum(~known & kept)[rows]) > 0
+        if beside and (longer := unexplained_steps(ticks, beside.values[rows])) is not None:
+            is_gap |= longer
+    else:
+        ticks, is_gap, rows = _added_up(values, rows, kept, beside.values if beside else None)
+    is_bare = False
+    if rate is None and not unit:
+        unit = _detect_unit(ticks, column.unit, f"{source}: as {kind}")
+        is_bare = not (column.unit or (values[known] % 1).any())
     times = ticks / (rate or _PER_SECOND[unit or "s"])
     if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
         raise InputError(f"{source}: the values differ too much in size to be beats. Check them.")
     found = f"{kind} in {_UNIT_NAMES[unit] if unit else f'samples at {rate:g} Hz'}"
     if table.shape[1] > 1 or column.name != "V1":
         found = f"column {quote(column.name)} as {found}"
-    return Recording(times, (*notes, _summary(source, found, times)))
+    found += " (whole numbers with no unit: if they count samples, give --rate)" * is_bare
+    ectopic = None if codes is None else np.append(is_ectopic(codes), False)[rows]
+    return _recording(source, found + _left_out(kept), times, is_gap, ectopic, notes)
+
+
+def _added_up(
+    values: Floats, rows: NDArray[np.intp], is_kept: Mask, clock: Floats | None
+) -> tuple[Floats, Mask, NDArray[np.intp]]:
+    """Beat times from intervals, their gaps, and the row that ends at each beat, or else -1."""
+    intervals = values[rows]
+    typical = np.median(intervals)
+    # Without a clock, a missing interval is taken to be as long as the others.
+    lost = (np.diff(rows, prepend=rows[0] - 1) - 1) * np.round(typical, 0 if typical > 20 else 9)
+    if clock is not None and (steps := np.diff(clock[rows])).min() >= 0:
+        pace = steps[steps <= np.quantile(steps, 0.75)].mean() or steps.mean()
+        if 0 < pace < math.inf:
+            scale = 1000 ** np.round(np.log10(pace / typical) / 3)
+            shown = lost_time(clock[rows] / scale, intervals)
+            lost = np.where(shown > 0, np.round(shown, 0 if typical > 20 else 9), lost)
+    steps, ends = (
+        np.column_stack([lost, intervals]),
+        np.column_stack([np.full_like(rows, -1), rows]),
+    )
+    ticks, ends = np.cumsum(steps[steps > 0]), ends[steps > 0]
+    kept = np.append(is_kept, True)[ends]
+    _check_count(ticks[kept], "the intervals")
+    return np.append(0, ticks[kept]), ends[kept] < 0, np.append(-1, ends[kept])
 
 
 def _check_count(values: Floats, source: str) -> None:

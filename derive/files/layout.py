@@ -21,7 +21,7 @@ _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|overall|pooled|
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     names: list[str]  # One for each column of the body; empty where the header has none.
     body: Grid
     notes: list[str]
@@ -29,7 +29,7 @@ class Layout:
 
 def find_layout(
     grid: Grid, source: str, *, delimiter: str | None, header_line: int | None
-) -> Layout:
+) -> TableLayout:
     """`delimiter` is None for a spreadsheet, whose rows cannot be too short or too long."""
     unit = "line" if delimiter else "row"
     grid = grid.keep(grid.extents() > 0)
@@ -65,7 +65,7 @@ def find_layout(
         names = _check_widths(names, room, body, source, delimiter, notes)
     if not names and len(body.columns) > 1 and header_line is None:
         notes.append(f"{source}: found no column names, so the columns are V1, V2 and so on.")
-    return Layout(names + [""] * (len(body.columns) - len(names)), body, notes)
+    return TableLayout(names + [""] * (len(body.columns) - len(names)), body, notes)
 
 
 def _given_header(grid: Grid, line: int, place: str) -> tuple[int | None, int]:

@@ -19,7 +19,7 @@ Designs = Sequence[Array | None]
 _ZERO: Any = np.float64(0)  # A predictor without coefficients.
 
 
-class Layout:
+class CoefficientLayout:
     """Where each coefficient lies, and the sums Xᵀg and Xᵀ diag(h) X over blocks of rows.
 
     Each parameter has an intercept or none, and then its slopes. A design holds the slopes'
@@ -159,10 +159,10 @@ class Layout:
         return (np.triu(places) + np.triu(places, 1).T)[None]
 
 
-layout_of = lru_cache(maxsize=32)(Layout)
+layout_of = lru_cache(maxsize=32)(CoefficientLayout)
 
 
-def layout_for(designs: Designs) -> Layout:
+def layout_for(designs: Designs) -> CoefficientLayout:
     """That of designs which hold all their columns, an intercept's among them."""
     widths = tuple([0 if design is None else design.shape[-2] for design in designs])
     return layout_of(tuple([design is None for design in designs]), widths)
@@ -191,8 +191,4 @@ def _project(design: Array, rows: Array) -> Array:
 
 def weighted_products(left: Array, rows: Array, right: Array) -> Array:
     """Xᵀ diag(rows) Z, for designs X and Z."""
-    if left.ndim == right.ndim == rows.ndim == 2 and len(rows) > len(left):
-        # A batch that shares its design is one matrix product with the pairs of columns.
-        products = (left[:, None] * right).reshape(-1, rows.shape[-1])
-        return (rows @ products.T).reshape(-1, len(left), len(right))
     return (left * rows[..., None, :]) @ right.swapaxes(-1, -2)

@@ -20,7 +20,7 @@ _SHIPPED = "derive.generated.kernels."
 RowDerivatives = tuple[Any, tuple[Any, ...], tuple[Any, ...]]
 
 
-class Term(NamedTuple):
+class KernelTerm(NamedTuple):
     """One row term. Both functions take the prepared data and then the parameters.
 
     They are raw: outside the domain they give NaN or an infinity, with NumPy's warning. An entry
@@ -47,8 +47,8 @@ class Kernel:
         self.location: str = module.LOCATION
         self.support: str = module.SUPPORT
         self.prepare: Callable[..., tuple[Any, ...]] = module._prepare
-        self.natural = {name: Term(*pair) for name, pair in module._NATURAL.items()}
-        self.linked = {name: Term(*pair) for name, pair in module._LINKED.items()}
+        self.natural = {name: KernelTerm(*pair) for name, pair in module._NATURAL.items()}
+        self.linked = {name: KernelTerm(*pair) for name, pair in module._LINKED.items()}
         # A kernel has the following only where its declaration gives rise to them.
         self.information: Any = self.natural.get("information")
         self.slopes: Any = getattr(module, "_slopes", None)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.fit.arrays import Array, Index, Mask
-from derive.fit.newton import Derivatives, Solution, Status, Value, maximise
+from derive.fit.newton import Derivatives, Solution, SolverStatus, Value, maximise
 
 LEAST_GAIN = 1e-8  # in log-likelihood; a smaller one is the same maximum again
 
@@ -38,7 +38,7 @@ def climb_from(
     """The maximum that Newton's method reaches from each start, and where the solver stopped."""
     solution = maximise(derivatives, starts, value=value, tolerance=tolerance)
     maxima = Maxima.after_last_step(solution)
-    failed = solution.status != Status.CONVERGED
+    failed = solution.status != SolverStatus.CONVERGED
     maxima.point[failed], maxima.value[failed] = np.nan, -np.inf
     return maxima, solution
 

@@ -24,7 +24,7 @@ _ROUNDING = 64 * math.ulp(1.0)
 _MOST_CUTS = 60
 
 
-class Status(IntEnum):
+class SolverStatus(IntEnum):
     CONVERGED = 0
     BAD_START = 1
     NO_ASCENT = 2
@@ -33,18 +33,18 @@ class Status(IntEnum):
 
 
 # A problem keeps this status for as long as it runs.
-_RUNNING = int(Status.TOO_MANY_STEPS)
+_RUNNING = int(SolverStatus.TOO_MANY_STEPS)
 _ALL = slice(None)
 
 EXPLANATIONS = {
-    Status.BAD_START: "the log-likelihood or its derivatives are not finite at the start. "
+    SolverStatus.BAD_START: "the log-likelihood or its derivatives are not finite at the start. "
     "Give other starting values",
-    Status.NO_ASCENT: "no step raises the log-likelihood, though its gradient is not zero. "
+    SolverStatus.NO_ASCENT: "no step raises the log-likelihood, though its gradient is not zero. "
     "The maximum may lie on the edge of the parameters' domain; try a simpler model",
-    Status.FLAT: "the log-likelihood is flat or has a saddle, so the data do not determine all "
-    "the parameters. Try a simpler model",
-    Status.TOO_MANY_STEPS: "the log-likelihood was still rising at the last step, so it may have "
-    "no finite maximum. Try a simpler model or other starting values",
+    SolverStatus.FLAT: "the log-likelihood is flat or has a saddle, so the data do not determine "
+    "all the parameters. Try a simpler model",
+    SolverStatus.TOO_MANY_STEPS: "the log-likelihood was still rising at the last step, so it "
+    "may have no finite maximum. Try a simpler model or other starting values",
 }
 
 
@@ -96,7 +96,7 @@ def maximise(
         state = Solution(point, *derivatives(point, _ALL), status, np.zeros(point.shape))
         if len(point) == 1:
             return _climb_alone(state, search, max_steps)
-        status[~_finite(state.value, state.hessian)] = Status.BAD_START
+        status[~_finite(state.value, state.hessian)] = SolverStatus.BAD_START
         for _ in range(max_steps):
             if not _advance(state, search):
                 break
@@ -118,14 +118,14 @@ def _climb_alone(state: Solution, search: _Search, max_steps: int) -> Solution:
     Every other kind of step is left to the code for batches.
     """
     if not math.isfinite(state.value[0] + np.add.reduce(state.hessian, None)):
-        state.status[0] = Status.BAD_START
+        state.status[0] = SolverStatus.BAD_START
         return state
     for _ in range(max_steps):
         gradient = state.gradient[0]
         _, step, indefinite = dposv(-state.hessian[0], gradient)
         decrement = float(gradient.dot(step))
         if not indefinite and decrement <= search.tolerance:
-            state.status[0], state.step[0] = Status.CONVERGED, step
+            state.status[0], state.step[0] = SolverStatus.CONVERGED, step
             break
         if indefinite or (search.reach is not None and any((abs(step) > search.reach).tolist())):
             if not _advance(state, search):
@@ -157,7 +157,9 @@ def _advance(state: Solution, search: _Search) -> bool:
     decrement = np.einsum("bi,bi->b", gradient, step)
     done = decrement <= search.tolerance
     if done.any():
-        state.status[running[done]] = np.where(definite[done], Status.CONVERGED, Status.FLAT)
+        state.status[running[done]] = np.where(
+            definite[done], SolverStatus.CONVERGED, SolverStatus.FLAT
+        )
         state.step[running[done]] = step[done]
         if done.all():
             return False
@@ -216,4 +218,4 @@ def _backtrack(
         # What is left to gain is rounding error, and so was any fall.
         if rise.max() < _SUFFICIENT_RISE * search.slack:
             break
-    state.status[problems] = Status.NO_ASCENT
+    state.status[problems] = SolverStatus.NO_ASCENT

@@ -7,17 +7,17 @@ from typing import NamedTuple
 from sympy import Add, Expr, Function, Piecewise, S, Symbol, ordered, sympify
 
 from derive.symbolic.differentiate import differentiate
-from derive.symbolic.family import BeatFamily, EffectFamily, Family, Times, inline
-from derive.symbolic.likelihood import Likelihood
+from derive.symbolic.family import BeatFamily, EffectFamily, Family, TimeMoments, inline
+from derive.symbolic.likelihood import RowFormulas
 from derive.symbolic.links import LINKS, on_link_scale
-from derive.symbolic.program import Assignment, Block, Branch, Names, Program, result_stems
+from derive.symbolic.program import Assignment, Branch, CodeBlock, Names, Program, result_stems
 from derive.symbolic.share import share
 from derive.symbolic.support import support_of
 
 
 class Routine(NamedTuple):
     arguments: tuple[Symbol, ...]
-    block: Block
+    block: CodeBlock
 
 
 class Inputs(NamedTuple):
@@ -31,7 +31,7 @@ class Inputs(NamedTuple):
         return (*self.data, self.location)
 
 
-class Term(NamedTuple):
+class CompiledTerm(NamedTuple):
     inputs: Inputs
     value: Program
     derivatives: Program
@@ -39,14 +39,14 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class CompiledKernel:
-    likelihood: Likelihood
+    likelihood: RowFormulas
     prepared: dict[Symbol, Expr]  # what depends on the data alone
-    natural: dict[str, Term]
-    linked: dict[str, Term]  # the very same terms where every link is the identity
+    natural: dict[str, CompiledTerm]
+    linked: dict[str, CompiledTerm]  # the very same terms where every link is the identity
     extras: dict[str, Routine]  # starting values and moments
 
 
-def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
+def compile_kernel(likelihood: RowFormulas) -> CompiledKernel:
     family = likelihood.family
     names = Names((*family._data, *family.parameters, *family.where))
     terms, where = dict(likelihood.terms), likelihood.where
@@ -55,7 +55,7 @@ def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
     prepared = _prepared([*terms.values(), *where.values()], family, names)
     hoisted = {value: symbol for symbol, value in prepared.items()}
 
-    def routines(term: Expr, parameters: Mapping[Symbol, Symbol], *flags: Symbol) -> Term:
+    def routines(term: Expr, parameters: Mapping[Symbol, Symbol], *flags: Symbol) -> CompiledTerm:
         def convert(expression: Expr) -> Expr:
             return _relink(expression.xreplace(hoisted), family, parameters)
 
@@ -63,7 +63,9 @@ def compile_kernel(likelihood: Likelihood) -> CompiledKernel:
         inputs = Inputs(
             (*flags, *prepared), tuple(parameters.values()), parameters[family.location]
         )
-        return Term(inputs, *(_program(convert(term), steps, inputs, d) for d in (False, True)))
+        return CompiledTerm(
+            inputs, *(_program(convert(term), steps, inputs, d) for d in (False, True))
+        )
 
     same = {p: p for p in family.parameters}
     link_scale = {
@@ -97,7 +99,7 @@ def _censored(terms: Mapping[str, Expr], event: Symbol) -> Expr | None:
     return logsf + event * (logpdf - logsf)
 
 
-def _parts(likelihood: Likelihood) -> dict[str, Expr]:
+def _parts(likelihood: RowFormulas) -> dict[str, Expr]:
     """A count's term, split off what lacks the location and so can be tabulated by the count."""
     family, term = likelihood.family, likelihood.terms["logpdf"]
     if not family.variable.is_integer or family.columns or term.has(Piecewise):
@@ -154,12 +156,14 @@ def _program(
     return Branch(inline(condition, where).to_nnf(simplify=False), chosen, otherwise)
 
 
-def _block(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives: bool) -> Block:
+def _block(
+    term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs, derivatives: bool
+) -> CodeBlock:
     names = Names((*inputs.data, *inputs.parameters, *where))
     if derivatives:
         block = differentiate(term, where, inputs.parameters, names)
     else:
-        block = Block(tuple(Assignment((s,), value) for s, value in where.items()), (term,))
+        block = CodeBlock(tuple(Assignment((s,), value) for s, value in where.items()), (term,))
     return share(block, inputs.rows, names, result_stems(inputs.parameters))
 
 
@@ -167,20 +171,20 @@ def _without_value(term: Expr, where: Mapping[Symbol, Expr], inputs: Inputs) -> 
     arguments = (*inputs.data, *inputs.parameters)
     names = Names((*arguments, *where))
     steps, (_, *slopes), _ = differentiate(term, where, inputs.parameters, names)
-    return Routine(arguments, share(Block(steps, tuple(slopes)), inputs.rows, names))
+    return Routine(arguments, share(CodeBlock(steps, tuple(slopes)), inputs.rows, names))
 
 
 def _extras(family: Family) -> dict[str, Routine]:
     def routine(arguments: Sequence[Symbol], outputs: Sequence[Expr]) -> Routine:
         return Routine(
-            tuple(arguments), share(Block((), tuple(outputs)), arguments, Names(arguments))
+            tuple(arguments), share(CodeBlock((), tuple(outputs)), arguments, Names(arguments))
         )
 
     support = support_of(family)
-    bounds = Block((), (support.lower, support.upper, *support.points))
+    bounds = CodeBlock((), (support.lower, support.upper, *support.points))
     extras = {"bounds": Routine(family._data[1:], bounds)}
     if family.start is not None:
-        extras["start"] = routine(Times(), _start(family))
+        extras["start"] = routine(TimeMoments(), _start(family))
     if isinstance(family, BeatFamily):
         moments = Symbol("mean", positive=True), Symbol("variance", positive=True)
         extras["moments"] = routine(family.parameters, family.moments)
@@ -191,7 +195,7 @@ def _extras(family: Family) -> dict[str, Routine]:
 
 def _start(family: Family) -> list[Expr]:
     try:
-        given = family.start(Times()) if family.start else {}
+        given = family.start(TimeMoments()) if family.start else {}
         values = [sympify(given[p], strict=True) for p in family.parameters]
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         family._refuse(
@@ -202,7 +206,7 @@ def _start(family: Family) -> list[Expr]:
         LINKS[link].function(x) for link, x in zip(family.links.values(), values, strict=True)
     ]
     for parameter, value in zip(family.parameters, linked, strict=True):
-        if value.free_symbols - set(Times()) or value.is_real is False:
+        if value.free_symbols - set(TimeMoments()) or value.is_real is False:
             family._refuse(
                 f"the `start` of {parameter} must lie in its domain, and use only `times`"
             )

@@ -18,14 +18,14 @@ from sympy import (
 )
 
 from derive.symbolic.primitives import Primitive
-from derive.symbolic.program import Assignment, Block, Names, jet_call
+from derive.symbolic.program import Assignment, CodeBlock, Names, jet_call
 
 _LARGEST_TO_FACTOR = 30  # operations
 
 
 def differentiate(
     term: Expr, where: Mapping[Symbol, Expr], parameters: Sequence[Symbol], names: Names
-) -> Block:
+) -> CodeBlock:
     """A block whose outputs are the value, the gradient and the Hessian's upper triangle."""
     chain = _ChainRule(names)
     for symbol, value in where.items():
@@ -34,7 +34,7 @@ def differentiate(
     gradient = {p: chain.derivative(term, p) for p in parameters}
     pairs = combinations_with_replacement(parameters, 2)
     hessian = [chain.derivative(gradient[first], second) for first, second in pairs]
-    return Block(tuple(chain.assignments), (term, *gradient.values(), *hessian), chain.origins)
+    return CodeBlock(tuple(chain.assignments), (term, *gradient.values(), *hessian), chain.origins)
 
 
 def partial_derivative(term: Expr, where: Mapping[Symbol, Expr], by: Symbol) -> Expr:

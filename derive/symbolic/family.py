@@ -24,7 +24,7 @@ def inline(expression: Any, where: Mapping[Symbol, Expr]) -> Any:
     return expression
 
 
-class Times(NamedTuple):
+class TimeMoments(NamedTuple):
     """Rough moments of the times and of their logs, from which a fit starts."""
 
     mean: Symbol = Symbol("mean", positive=True)
@@ -74,7 +74,7 @@ class Family:
     where: Mapping[Symbol, Expr] = field(default_factory=dict)
     location: Symbol | None = None
     links: Mapping[Symbol, str] = field(default_factory=dict)
-    start: Callable[[Times], Mapping[Symbol, Any]] | None = None
+    start: Callable[[TimeMoments], Mapping[Symbol, Any]] | None = None
     columns: Sequence[Symbol] = ()
     support: Any = None
     point_masses: Mapping[Any, Any] = field(default_factory=dict)

@@ -14,7 +14,7 @@ from derive.symbolic.verify import require_same, verify_density, verify_textbook
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class RowFormulas:
     family: Family
     textbook: dict[str, Expr]  # f, S and F under the names of their logs: logpdf, logsf, logcdf
     terms: dict[str, Expr]  # those logs, over the primitives
@@ -23,7 +23,7 @@ class Likelihood:
 
 
 @cache
-def likelihood_of(family: Family, *, mend: bool = True) -> Likelihood:
+def likelihood_of(family: Family, *, mend: bool = True) -> RowFormulas:
     """Without `mend`, terms that cancel in floats stay as a reader knows them."""
     forms = complete(family)
     warnings: tuple[str, ...] = ()
@@ -40,7 +40,7 @@ def likelihood_of(family: Family, *, mend: bool = True) -> Likelihood:
         if getattr(family, f"log_{role}") is None or family._has_only_logs:
             problem = f"no stable form of the {role} was found; give `log_{role}`"
         require_same(family, problem, exp(inline(term, where), evaluate=False), textbook[name])
-    return Likelihood(family, textbook, _with_outer_cases(terms, where), where, warnings)
+    return RowFormulas(family, textbook, _with_outer_cases(terms, where), where, warnings)
 
 
 def _stable_terms(

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 from sympy import Add, Expr, Mul, Pow, Symbol, exp, preorder_traversal
 
-from derive.symbolic.program import Assignment, Block, Names
+from derive.symbolic.program import Assignment, CodeBlock, Names
 
 _POWERS = {2: "{}_squared", 3: "{}_cubed", -1: "inverse_{}", 0.5: "sqrt_{}"}
 
 
 def with_names(
-    block: Block, labels: Mapping[Symbol, Symbol], stems: Mapping[Expr, str], names: Names
-) -> Block:
+    block: CodeBlock, labels: Mapping[Symbol, Symbol], stems: Mapping[Expr, str], names: Names
+) -> CodeBlock:
     expressions = [*(value for _, value in block.assignments), *block.outputs]
     uses = Counter(node for e in expressions for node in preorder_traversal(e) if node.is_Symbol)
     # A cube is printed as x**2 * x.
@@ -29,7 +29,7 @@ def with_names(
             stem = _stem(value) or stems.get(target)
             written[target] = labels.get(target) or names.fresh(stem or "x", numbered=not stem)
             kept.append(Assignment((written[target],), value))
-    return Block(tuple(kept), tuple(_substituted(output, written) for output in block.outputs))
+    return CodeBlock(tuple(kept), tuple(_substituted(output, written) for output in block.outputs))
 
 
 def _substituted(node: Expr, written: Mapping[Symbol, Expr]) -> Expr:

@@ -11,7 +11,7 @@ from sympy import Add, Expr, Piecewise, Symbol
 
 from derive.symbolic.differentiate import shortest
 from derive.symbolic.family import inline
-from derive.symbolic.likelihood import Likelihood
+from derive.symbolic.likelihood import RowFormulas
 from derive.symbolic.primitives import Primitive
 
 # Stands for a derivative of a row term: its name, its time, and the parameters.
@@ -26,7 +26,7 @@ class Summand(NamedTuple):
 
 
 def summand(
-    likelihood: Likelihood,
+    likelihood: RowFormulas,
     parts: Sequence[tuple[Expr, str, Symbol]],
     coefficients: Sequence[Symbol],
     predictor: Mapping[Symbol, Symbol] | None = None,
@@ -62,7 +62,7 @@ def summand(
 
 
 def _shifted(
-    likelihood: Likelihood,
+    likelihood: RowFormulas,
     term: str,
     time: Symbol,
     shift: Mapping[Symbol, Symbol],

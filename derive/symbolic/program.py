@@ -12,7 +12,7 @@ class Assignment(NamedTuple):
     value: Expr
 
 
-class Block(NamedTuple):
+class CodeBlock(NamedTuple):
     assignments: tuple[Assignment, ...]
     outputs: tuple[Expr, ...]
     # For each target that is a derivative: of which symbol, and by which.
@@ -23,11 +23,11 @@ class Branch(NamedTuple):
     """One program for the rows where the condition holds, and one for the others."""
 
     condition: Expr
-    chosen: Block
-    otherwise: "Block | Branch"
+    chosen: CodeBlock
+    otherwise: "CodeBlock | Branch"
 
 
-Program = Block | Branch
+Program = CodeBlock | Branch
 
 
 class Names:
@@ -54,7 +54,7 @@ def jet_call(primitive: Expr) -> Expr:
     return Function(f"{primitive.func.__name__}_jet")(*primitive.args)
 
 
-def pruned(block: Block) -> Block:
+def pruned(block: CodeBlock) -> CodeBlock:
     """The assignments that the outputs need, each before its first use."""
     source = {target: step for step in block.assignments for target in step.targets}
     kept: dict[Assignment, None] = {}

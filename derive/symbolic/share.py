@@ -11,14 +11,16 @@ from itertools import combinations
 from sympy import Add, Expr, Mul, Pow, S, Symbol, default_sort_key, exp, ordered, sqrt
 
 from derive.symbolic.naming import with_names
-from derive.symbolic.program import Assignment, Block, Names, pruned
+from derive.symbolic.program import Assignment, CodeBlock, Names, pruned
 
 _HIGHEST_POWER = 16  # that is worth writing as products
 
 Pair = tuple[Expr, Expr]
 
 
-def share(block: Block, rows: Iterable[Symbol], names: Names, stems: Sequence[str] = ()) -> Block:
+def share(
+    block: CodeBlock, rows: Iterable[Symbol], names: Names, stems: Sequence[str] = ()
+) -> CodeBlock:
     """The same outputs, with nothing computed twice or in vain.
 
     `rows` are the array inputs, and `stems` name the outputs that others are built on.
@@ -35,7 +37,7 @@ def share(block: Block, rows: Iterable[Symbol], names: Names, stems: Sequence[st
     graph.share_pairs(_pairs_of_factors, Mul)
     graph.share_pairs(_pairs_of_terms, Add)
     steps = [Assignment((symbol,), value) for symbol, value in graph.values.items()]
-    shared = pruned(Block((*steps, *graph.jets), outputs))
+    shared = pruned(CodeBlock((*steps, *graph.jets), outputs))
     return with_names(shared, graph.labels, dict(zip(outputs, stems, strict=False)), names)
 
 

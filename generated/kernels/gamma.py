@@ -423,20 +423,21 @@ def _by_rows(chosen: Any, first: _Formula, second: _Formula, *arguments: Any) ->
         return second(*arguments)
     shape = np.broadcast(chosen, *arguments).shape
 
-    def full(array: Array) -> Array:
-        return array if array.shape == shape else np.broadcast_to(array, shape)
+    def flat(array: Array) -> Array:
+        return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
 
-    inside, outside = np.nonzero(full(chosen)), np.nonzero(full(~chosen))
+    inside, outside = flat(chosen).nonzero()[0], flat(~chosen).nonzero()[0]
+    whole = [flat(a) if np.ndim(a) else a for a in arguments]
 
-    def on(rows: tuple[Any, ...]) -> list[Any]:
-        return [full(a)[rows] if np.ndim(a) else a for a in arguments]
+    def on(rows: Any) -> list[Any]:
+        return [a.take(rows) if np.ndim(a) else a for a in whole]
 
     def merge(ours: Any, theirs: Any) -> Any:
         if isinstance(ours, tuple):
             return tuple(map(merge, ours, theirs))
-        merged = np.empty(shape)
+        merged = np.empty(inside.size + outside.size)
         merged[inside], merged[outside] = ours, theirs
-        return merged
+        return merged.reshape(shape)
 
     return merge(first(*on(inside)), second(*on(outside)))
 
@@ -487,16 +488,12 @@ def _series_jet(series: tuple[list[float], ...], x: Array) -> tuple[Array, ...]:
     return tuple(_horner(coefficients, x) for coefficients in series)
 
 
-def _log1mexp(x: Array) -> Array:
-    """log(1 - exp(x)) for x < 0, with the two branches of Mächler (2012)."""
-    return _by_rows(
-        x > -np.log(2), lambda x: np.log(-np.expm1(x)), lambda x: np.log1p(-np.exp(x)), x
-    )
-
-
 def _log1mexp_jet(x: Array) -> tuple[Array, ...]:
-    slope = np.exp(x) / np.expm1(x)
-    return _log1mexp(x), slope, slope * (1 - slope)
+    part, rest = np.exp(x), -np.expm1(x)
+    # Where the part is small, 1 - rest is exact, and shows what rounding has taken from the rest.
+    value = np.log(rest) + (part < 0.5) * ((1 - rest) - part) / np.maximum(rest, 0.5)
+    slope = -part / rest
+    return value, slope, slope * (1 - slope)
 
 
 _EXPREL2_SERIES = _series_of(1 / special.factorial(range(2, 18)))

@@ -318,20 +318,21 @@ def _by_rows(chosen: Any, first: _Formula, second: _Formula, *arguments: Any) ->
         return second(*arguments)
     shape = np.broadcast(chosen, *arguments).shape
 
-    def full(array: Array) -> Array:
-        return array if array.shape == shape else np.broadcast_to(array, shape)
+    def flat(array: Array) -> Array:
+        return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
 
-    inside, outside = np.nonzero(full(chosen)), np.nonzero(full(~chosen))
+    inside, outside = flat(chosen).nonzero()[0], flat(~chosen).nonzero()[0]
+    whole = [flat(a) if np.ndim(a) else a for a in arguments]
 
-    def on(rows: tuple[Any, ...]) -> list[Any]:
-        return [full(a)[rows] if np.ndim(a) else a for a in arguments]
+    def on(rows: Any) -> list[Any]:
+        return [a.take(rows) if np.ndim(a) else a for a in whole]
 
     def merge(ours: Any, theirs: Any) -> Any:
         if isinstance(ours, tuple):
             return tuple(map(merge, ours, theirs))
-        merged = np.empty(shape)
+        merged = np.empty(inside.size + outside.size)
         merged[inside], merged[outside] = ours, theirs
-        return merged
+        return merged.reshape(shape)
 
     return merge(first(*on(inside)), second(*on(outside)))
 

@@ -135,3 +135,15 @@ def test_csv_is_not_saved_under_the_name_of_another_format(file, tmp_path):
     assert refused.status == 2
     assert "End its name in .csv" in refused.err
     assert not (tmp_path / "track.xlsx").exists()
+
+
+def test_suspect_beats_are_counted_and_corrected_only_on_request(tmp_path):
+    times = inverse_gaussian.simulate_beats([0.45, 0.7, -0.2], 3000, 200, seed=3)
+    file, out = saved(tmp_path, np.delete(times, 100)), tmp_path / "clean.csv"
+    plain = derive("beats", file, "--delta", 1, "--json")
+    assert "suspect beats, by their timing: 1 of 199 beats (1 missed)" in plain.err
+    assert (plain.json["beats"], plain.json["changes"]) == (199, [])
+    mended = derive("beats", file, "--delta", 1, "--json", "--correct", "--out-beats", out).json
+    assert [change["kind"] for change in mended["changes"]] == ["missed"]
+    assert mended["medians"]["rr_sd"] < plain.json["medians"]["rr_sd"]
+    np.testing.assert_allclose(pd.read_csv(out).time_s, times, atol=0.04)

@@ -25,16 +25,6 @@ def clock(seconds):
     return f"{int(seconds // 3600) % 24:02}:{int(seconds // 60) % 60:02}:{seconds % 60:06.3f}"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "beats.txt"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_beats(path, **options)
-
-    return read
-
-
 EXPORTS = {
     "times": lines(TIMES),
     "times-ms": lines(MS),
@@ -77,7 +67,8 @@ def test_every_export_gives_the_same_beats(read, export):
 
 def test_what_was_detected_is_told(read):
     (note,) = read(lines(RR)).notes
-    assert "intervals in milliseconds: 41 beats" in note
+    assert "intervals in milliseconds (whole numbers with no unit" in note
+    assert "give --rate): 41 beats" in note
 
 
 @pytest.mark.parametrize("rate", [128, 250, 360, 500, 2000])

@@ -3,7 +3,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from derive.fit.assemble import Layout, assemble, layout_for
+from derive.fit.assemble import CoefficientLayout, assemble, layout_for
 
 ROWS = 7
 
@@ -43,7 +43,7 @@ def test_a_batch_with_shared_or_separate_designs(leading):
     [((True,), (2,)), ((True, True), (0, 3)), ((False, True, True), (2, 0, 3))],
 )
 def test_a_layout_of_blocks(intercepts, widths):
-    random, layout = np.random.default_rng(0), Layout(intercepts, widths)
+    random, layout = np.random.default_rng(0), CoefficientLayout(intercepts, widths)
     slopes = [random.normal(size=(width, ROWS)) for width in widths]
     designs = [
         np.vstack([np.ones((int(one), ROWS)), d]) for one, d in zip(intercepts, slopes, strict=True)

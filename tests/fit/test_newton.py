@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from derive.fit.newton import EXPLANATIONS, Status, maximise
+from derive.fit.newton import EXPLANATIONS, SolverStatus, maximise
 
 # One problem takes a path of its own, a few take LAPACK's, and many a vectorised one.
 batches = pytest.mark.parametrize("batch", [1, 3, 40])
@@ -26,7 +26,7 @@ def valley(units):
 def test_from_an_indefinite_start_in_any_units(batch, units):
     start = np.column_stack([np.linspace(-1.2, 0, batch), np.full(batch, 3)]) / units
     end = maximise(valley(np.array(units)), start)
-    assert (end.status == Status.CONVERGED).all()
+    assert (end.status == SolverStatus.CONVERGED).all()
     np.testing.assert_allclose((end.point + end.step) * units, 1, rtol=1e-10)
 
 
@@ -47,10 +47,13 @@ def test_reach_limits_each_step(batch):
 @pytest.mark.parametrize(
     ("function", "status"),
     [
-        (scalar(lambda x: np.log(-x), np.negative, np.negative), Status.BAD_START),
-        (scalar(np.log, np.reciprocal, lambda x: -(x**-2)), Status.TOO_MANY_STEPS),
-        (scalar(lambda x: (x - 1) ** 2, lambda x: 2 * x - 2, lambda x: 2 * x), Status.FLAT),
-        (scalar(lambda x: np.where(x > 1, np.nan, x), np.ones_like, np.negative), Status.NO_ASCENT),
+        (scalar(lambda x: np.log(-x), np.negative, np.negative), SolverStatus.BAD_START),
+        (scalar(np.log, np.reciprocal, lambda x: -(x**-2)), SolverStatus.TOO_MANY_STEPS),
+        (scalar(lambda x: (x - 1) ** 2, lambda x: 2 * x - 2, lambda x: 2 * x), SolverStatus.FLAT),
+        (
+            scalar(lambda x: np.where(x > 1, np.nan, x), np.ones_like, np.negative),
+            SolverStatus.NO_ASCENT,
+        ),
     ],
 )
 def test_each_failure_is_named(batch, function, status):

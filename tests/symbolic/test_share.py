@@ -7,7 +7,7 @@ from sympy import Rational, Symbol, exp, lambdify, log, pi, sqrt, symbols
 
 from derive.emit.routines import plain_function
 from derive.symbolic.compile import Routine
-from derive.symbolic.program import Block, Names, count_operations
+from derive.symbolic.program import CodeBlock, Names, count_operations
 from derive.symbolic.share import share
 
 INPUTS = x, y, a = symbols("x y a", positive=True)
@@ -32,7 +32,7 @@ def combine(parts):
 @given(st.recursive(LEAVES, combine, max_leaves=7))
 def test_printed_code_equals_the_expression_and_its_derivatives(expression):
     outputs = (expression, expression.diff(x), -expression.diff(a), expression.diff(x, y))
-    block = share(Block((), outputs), [x, y], Names(INPUTS))
+    block = share(CodeBlock((), outputs), [x, y], Names(INPUTS))
     text = plain_function("f", Routine(INPUTS, block), "")
     namespace = {"np": np, "Array": np.ndarray}
     exec("\n".join([*text.head, *text.body]), namespace)
@@ -44,5 +44,7 @@ def test_printed_code_equals_the_expression_and_its_derivatives(expression):
 
 def test_numbers_are_combined_before_they_meet_an_array():
     b = Symbol("b", positive=True)
-    block = share(Block((), (3 * a * b * x * y, a * x * y + b + 1)), [x, y], Names((*INPUTS, b)))
+    block = share(
+        CodeBlock((), (3 * a * b * x * y, a * x * y + b + 1)), [x, y], Names((*INPUTS, b))
+    )
     assert count_operations(block, [x, y]) == 4

@@ -16,7 +16,7 @@ from derive.audit.bind.roles import Role
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Standing
 from derive.audit.claims.likelihoods import ONE_ROW, loglik_for, title_of
-from derive.audit.model.models import Model, bare
+from derive.audit.model.models import StatedModel, bare
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import (
     ONE,
@@ -69,7 +69,7 @@ def derivative_role(made: Definition) -> Role:
 
 
 def derivative_claim(
-    model: Model, made: Definition, written: Member, symbols: Symbols
+    model: StatedModel, made: Definition, written: Member, symbols: Symbols
 ) -> Claim | None:
     chain, role = made.chain, derivative_role(made)
     assert chain is not None
@@ -172,11 +172,11 @@ def derivative_claim(
     return replace(claim(name, per_row=is_one_row), variants=tuple(variants))
 
 
-def _has_law(symbols: Symbols, model: Model, chain: Chain) -> bool:
+def _has_law(symbols: Symbols, model: StatedModel, chain: Chain) -> bool:
     return any(symbols.laws.latest(name_of(node).lower(), chain.start) for node in model.data)
 
 
-def _variables(model: Model, head: Node, role: Role, order: int) -> list[Node]:
+def _variables(model: StatedModel, head: Node, role: Role, order: int) -> list[Node]:
     """By what it differentiates: as the subscript, words or arguments say, or else by all."""
     named = {name_of(bare(parameter)): parameter for parameter in model.parameters}
     own, letters = head_of(head), lower_label(head_of(head).name)[1]

@@ -11,7 +11,7 @@ from derive.audit.bind.substitution import substitute
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Relation, Standing
 from derive.audit.model.lifetimes import function_of
-from derive.audit.model.models import Model, bare
+from derive.audit.model.models import StatedModel, bare
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.parser import parse_latex
 from derive.audit.parse.tree import (
@@ -220,7 +220,7 @@ def family_claim(symbols: Symbols, made: Definition, written: Member) -> Claim |
 
 
 def posterior_claim(
-    symbols: Symbols, model: Model, loglik: Node, made: Definition, written: Member
+    symbols: Symbols, model: StatedModel, loglik: Node, made: Definition, written: Member
 ) -> Claim | None:
     """That a posterior is the prior times the likelihood."""
     assert made.chain is not None

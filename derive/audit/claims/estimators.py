@@ -15,7 +15,7 @@ from derive.audit.bind.site import Formula
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Relation, Standing
 from derive.audit.claims.likelihoods import loglik_for, title_of
-from derive.audit.model.models import Model, bare
+from derive.audit.model.models import StatedModel, bare
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import (
     ZERO,
@@ -40,7 +40,7 @@ _OPTIMAL = re.compile(
 )
 
 
-def estimated(model: Model, tree: Node) -> list[Node]:
+def estimated(model: StatedModel, tree: Node) -> list[Node]:
     """The parameters whose estimates the tree has."""
     hats = {without_hat(name) for name in plain_names(tree) if without_hat(name) != name}
     return [parameter for parameter in model.parameters if name_of(bare(parameter)) in hats]
@@ -52,7 +52,7 @@ def is_iterate(tree: Node) -> bool:
 
 
 def estimator_claim(
-    model: Model, chain: Chain, left: Member, written: Member, role: Role, symbols: Symbols
+    model: StatedModel, chain: Chain, left: Member, written: Member, role: Role, symbols: Symbols
 ) -> Claim | None:
     """That a closed form solves the score equation: its own, or those of all the parameters."""
     is_said = role.name == "estimator" or bool(STATIONARY.search(chain.sentence.text))
@@ -85,7 +85,7 @@ def estimator_claim(
     return _claim(symbols, model, chain, left, written, unknowns, is_said=is_said)
 
 
-def _labelled(model: Model, tree: Node) -> Node | None:
+def _labelled(model: StatedModel, tree: Node) -> Node | None:
     """The parameter c, for an estimate with a label in place of a hat: c_{ML}, or c_0."""
     name = name_of(tree)
     if tree.kind is not Kind.SYMBOL or (name == stem(name) and tree.args != (ZERO,)):
@@ -99,7 +99,7 @@ def _labelled(model: Model, tree: Node) -> Node | None:
 
 def _claim(
     symbols: Symbols,
-    model: Model,
+    model: StatedModel,
     chain: Chain,
     left: Formula,
     written: Member,
@@ -143,7 +143,7 @@ def _claim(
 
 
 def score_equations(
-    model: Model, objective: Node, parameters: Sequence[Node]
+    model: StatedModel, objective: Node, parameters: Sequence[Node]
 ) -> Iterator[tuple[Node, Node]]:
     for parameter in map(bare, parameters):
         numbered = [

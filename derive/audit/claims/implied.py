@@ -10,7 +10,7 @@ from derive.audit.bind.symbols import Symbols
 from derive.audit.bind.usage import subject_of
 from derive.audit.claims.likelihoods import loglik_for, title_of
 from derive.audit.model.lifetimes import function_of
-from derive.audit.model.models import Model
+from derive.audit.model.models import StatedModel
 from derive.audit.parse.chains import Chain
 from derive.audit.parse.parser import parse_latex
 from derive.audit.parse.printer import quote
@@ -53,7 +53,9 @@ _OBJECTIVES = re.compile(
 )
 
 
-def implied_names(symbols: Symbols, model: Model | None, chain: Chain) -> dict[str, Definition]:
+def implied_names(
+    symbols: Symbols, model: StatedModel | None, chain: Chain
+) -> dict[str, Definition]:
     """For the names that the text uses without having defined them."""
     is_current = model is not None and model.start <= chain.start < model.end
     found = [*_lifetimes(symbols, chain), *_regression(symbols, chain)]
@@ -63,11 +65,11 @@ def implied_names(symbols: Symbols, model: Model | None, chain: Chain) -> dict[s
     return {name_of(made.head): made for made in found}
 
 
-def _function_of(model: Model, name: str) -> Node:
+def _function_of(model: StatedModel, name: str) -> Node:
     return Node(Kind.CALL, "," * (len(model.parameters) - 1), (symbol(name), *model.parameters))
 
 
-def _likelihoods(symbols: Symbols, model: Model, chain: Chain) -> Iterator[Definition]:
+def _likelihoods(symbols: Symbols, model: StatedModel, chain: Chain) -> Iterator[Definition]:
     """ℓ and L, and what words call the log-likelihood."""
     if model.is_loss:
         return
@@ -81,7 +83,7 @@ def _likelihoods(symbols: Symbols, model: Model, chain: Chain) -> Iterator[Defin
     yield from (Definition(_function_of(model, name), body) for name, body in bodies.items())
 
 
-def _objective(symbols: Symbols, model: Model, chain: Chain) -> Iterator[Definition]:
+def _objective(symbols: Symbols, model: StatedModel, chain: Chain) -> Iterator[Definition]:
     """A derivative by the model's parameter, of a name that means nothing else, is the model's."""
     first, *others = chain.trees
     slope = unsigned(first)
@@ -165,7 +167,7 @@ def _regression(symbols: Symbols, chain: Chain) -> Iterator[Definition]:
             yield Definition(head, body, assumes=f"{quote(head)} = {quote(body)}")
 
 
-def _counts(symbols: Symbols, model: Model, chain: Chain) -> Iterator[Definition]:
+def _counts(symbols: Symbols, model: StatedModel, chain: Chain) -> Iterator[Definition]:
     """What words call the number of events, or of rows."""
     wanted = plain_names(chain.trees[-1]) - plain_names(model.expanded)
     sums = model.expanded.find(Kind.SUM, Kind.PRODUCT)

@@ -16,7 +16,7 @@ from derive.audit.bind.substitution import substitute
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Relation, Standing
 from derive.audit.model.lifetimes import function_of
-from derive.audit.model.models import Model, bare, kind_of, loglik_of
+from derive.audit.model.models import StatedModel, bare, kind_of, loglik_of
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.commands import words
 from derive.audit.parse.tree import (
@@ -49,7 +49,9 @@ _COMMON = frozenset(
 )
 
 
-def model_for(models: Sequence[Model], chain: Chain, *, laws_only: bool = False) -> Model | None:
+def model_for(
+    models: Sequence[StatedModel], chain: Chain, *, laws_only: bool = False
+) -> StatedModel | None:
     """The model that a statement is about: by its symbols, then by its words, then the latest."""
     own = {without_hat(name) for tree in chain.trees for name in plain_names(tree)}
     others = [
@@ -61,10 +63,10 @@ def model_for(models: Sequence[Model], chain: Chain, *, laws_only: bool = False)
     earlier = [model for model in others if model.start <= chain.start][-12:]
     candidates = earlier or [model for model in others if chain.start < model.start][:3][::-1]
 
-    def parameters(model: Model) -> set[str]:
+    def parameters(model: StatedModel) -> set[str]:
         return {name_of(bare(parameter)) for parameter in model.parameters}
 
-    def fit(model: Model) -> tuple[bool, ...]:
+    def fit(model: StatedModel) -> tuple[bool, ...]:
         is_current = chain.start < model.end
         return (
             not parameters(model).isdisjoint(own),
@@ -85,7 +87,7 @@ def model_for(models: Sequence[Model], chain: Chain, *, laws_only: bool = False)
     return (written or fitting)[-1] if fitting else None
 
 
-def is_named(model: Model, chain: Chain) -> bool:
+def is_named(model: StatedModel, chain: Chain) -> bool:
     """Whether the words refer to it: "the geometric model", or "Example 1, continued"."""
     text = " ".join([*(title.text for title in chain.section[-1:]), chain.sentence.text])
     return any(re.search(rf"\b{re.escape(name)}\b", model.words) for name in _references(text))
@@ -97,7 +99,7 @@ def _references(text: str) -> set[str]:
 
 
 def loglik_for(
-    symbols: Symbols, model: Model, written: Node, chain: Chain, variant: int = 0
+    symbols: Symbols, model: StatedModel, written: Node, chain: Chain, variant: int = 0
 ) -> Node:
     """A law's log-likelihood, in the data symbol that the formula itself uses."""
     law = model.law
@@ -186,7 +188,7 @@ def _with_statistics(symbols: Symbols, written: Node, chain: Chain) -> Node:
 
 
 def likelihood_claim(
-    models: Sequence[Model], made: Definition, written: Member, symbols: Symbols
+    models: Sequence[StatedModel], made: Definition, written: Member, symbols: Symbols
 ) -> Claim | None:
     """That a likelihood is the one of the law, or a log-likelihood that of the likelihood."""
     chain, kind = made.chain, kind_of(made)
@@ -245,7 +247,7 @@ def likelihood_claim(
     return replace(loose, variants=(*variants, mean))
 
 
-def title_of(model: Model, symbols: Symbols) -> str:
+def title_of(model: StatedModel, symbols: Symbols) -> str:
     line = symbols.outline.document.position(model.start).line
     return (
         f"the {model.law.name} law in line {line}"

@@ -18,7 +18,7 @@ from derive.audit.claims.likelihoods import (
     loglik_for,
     model_for,
 )
-from derive.audit.model.models import Model, function_meant, kind_of
+from derive.audit.model.models import StatedModel, function_meant, kind_of
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind, head_of
 
@@ -26,7 +26,7 @@ _OPERATORS = frozenset({Kind.DERIVATIVE, Kind.GRADIENT, Kind.MOMENT})
 
 
 def role_claims(
-    symbols: Symbols, models: Sequence[Model], made: Definition, supports: Mapping[int, int]
+    symbols: Symbols, models: Sequence[StatedModel], made: Definition, supports: Mapping[int, int]
 ) -> Iterator[Claim | None]:
     """The strongest first. `supports` tells on which reading a density has proved to be one."""
     chain, written = made.chain, made.member

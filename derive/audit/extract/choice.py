@@ -14,7 +14,7 @@ from derive.audit.extract.probing import Probe
 from derive.audit.extract.response import FLAGS
 from derive.audit.extract.term import RowTerm, term_of
 from derive.audit.limits import MISHAPS, describe_mishap
-from derive.audit.model.models import Model, unannounced_densities
+from derive.audit.model.models import StatedModel, unannounced_densities
 from derive.audit.parse.tree import ZERO
 from derive.audit.records import Finding
 from derive.errors import InputError
@@ -30,14 +30,14 @@ _MOST_LISTED = 20
 class Candidate(NamedTuple):
     """A statement of a model. Its `term` is None where it could not be read at all."""
 
-    model: Model
+    model: StatedModel
     line: int
     term: RowTerm | None
     doubt: Doubt | None
 
 
 def chosen_family(
-    symbols: Symbols, models: Sequence[Model], errors: Sequence[Finding], line: int | None
+    symbols: Symbols, models: Sequence[StatedModel], errors: Sequence[Finding], line: int | None
 ) -> DocumentFamily:
     """The document's one model, or that in the given line. Any doubt raises `InputError`."""
     path = symbols.outline.document.path
@@ -77,7 +77,7 @@ def chosen_family(
     raise InputError(f"{path}:{chosen.line}: this model cannot become code: {problem}.")
 
 
-def _read(symbols: Symbols, model: Model, faulty: set[Definition]) -> Candidate:
+def _read(symbols: Symbols, model: StatedModel, faulty: set[Definition]) -> Candidate:
     line, term = symbols.outline.document.position(model.start).line, None
     try:
         with time_limit(_SECONDS_TO_READ, attempt=True):

@@ -22,7 +22,7 @@ from derive.audit.extract.parameters import (
     stated_domain,
 )
 from derive.audit.extract.probing import Probe
-from derive.audit.extract.response import Response, Standing, response_of
+from derive.audit.extract.response import Response, ResponseStanding, response_of
 from derive.audit.extract.supports import Range
 from derive.audit.extract.term import RowTerm
 from derive.audit.model.models import kind_of
@@ -31,10 +31,10 @@ from derive.symbolic.family import DocumentFamily
 _DOMAINS = {REAL: "any number", POSITIVE: "positive", UNIT: "between 0 and 1"}
 _MOST_PARAMETERS = 12
 _NOTES = {
-    Standing.UP_TO_A_CONSTANT: "the document's log-likelihood lacks terms without parameters, and "
-    "so does this one. Do not compare its AIC with another family's.",
-    Standing.NO_LIKELIHOOD: "the document's formula is no log-likelihood, so its curvature gives "
-    "no valid errors. Ask for robust ones, with --robust (in Python, robust=True).",
+    ResponseStanding.UP_TO_A_CONSTANT: "the document's log-likelihood lacks terms without "
+    "parameters, and so does this one. Do not compare its AIC with another family's.",
+    ResponseStanding.NO_LIKELIHOOD: "the document's formula is no log-likelihood, so its curvature "
+    "gives no valid errors. Ask for robust ones, with --robust (in Python, robust=True).",
 }
 
 
@@ -70,7 +70,9 @@ def family_of(
     parameters.sort(key=lambda each: each is not location)
     cuts = [each.symbol for each in parameters if each.is_cutpoint]
     document = symbols.outline.document
-    is_density = response.standing is Standing.EXACT and "log_density" in forms and not columns
+    is_density = (
+        response.standing is ResponseStanding.EXACT and "log_density" in forms and not columns
+    )
     family = DocumentFamily(
         module_name(document.path) + suffix,
         variable=own[y],

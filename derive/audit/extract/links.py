@@ -18,7 +18,7 @@ from derive.audit.extract.statement import has_predictor, meaning_at
 from derive.audit.extract.summation import single_row
 from derive.audit.extract.translation import Translation
 from derive.audit.limits import MISHAPS
-from derive.audit.model.models import Model
+from derive.audit.model.models import StatedModel
 from derive.audit.parse.chains import Chain
 from derive.audit.parse.tree import Kind, Node
 from derive.symbolic.links import LINKS
@@ -35,7 +35,7 @@ _REACH = 800  # characters around a link's formula, in which words may name it
 
 
 def solved_links(
-    symbols: Symbols, model: Model, translation: Translation, free: set[Symbol]
+    symbols: Symbols, model: StatedModel, translation: Translation, free: set[Symbol]
 ) -> dict[Symbol, Expr]:
     """Each of the `free` symbols that such an equation is about, in terms of its predictor."""
     letters = translation.letters
@@ -71,7 +71,7 @@ def named_link(symbols: Symbols, used: list[Definition], calls: list[Expr]) -> d
 
 
 def _equations(
-    symbols: Symbols, model: Model, names: set[str]
+    symbols: Symbols, model: StatedModel, names: set[str]
 ) -> Iterator[tuple[Chain, Node, Node]]:
     for chain in symbols.outline.chains:
         if chain.start >= model.end or model.start >= symbols.examples.end(chain.section):

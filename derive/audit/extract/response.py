@@ -27,7 +27,7 @@ _MOST_RESPONSES = 3
 _MOST_LOOSE_RANGES = 2
 
 
-class Standing(Enum):
+class ResponseStanding(Enum):
     EXACT = auto()
     UP_TO_A_CONSTANT = auto()
     NO_LIKELIHOOD = auto()
@@ -38,7 +38,7 @@ class Response(NamedTuple):
 
     symbol: Symbol
     range: Range
-    standing: Standing
+    standing: ResponseStanding
     flags: tuple[Symbol, ...] = ()
     event: Symbol | None = None
     positive: tuple[Symbol, ...] = ()  # the parameters below whose 0 the term is no density
@@ -52,7 +52,9 @@ def response_of(
     formula = forms["log_density"] if "log_density" in forms else sympy.log(forms["density"])
     if isinstance(formula, sympy.log) and isinstance(formula.args[0], sympy.exp):
         formula = formula.args[0].args[0]
-    searches = [_Search(symbols, term, parameters, formula, y) for y in _likeliest(symbols, term)]
+    searches = [
+        _RangeSearch(symbols, term, parameters, formula, y) for y in _likeliest(symbols, term)
+    ]
     needs_one = any(made.role.name == "density" for made in term.used) or term.model.law is not None
     needs_one &= symbols.notation.normalised
     is_loss = term.model.is_loss and "negative log" not in term.model.words
@@ -60,9 +62,11 @@ def response_of(
         if found := search.density(is_whole=needs_one):
             # Least squares is a normal likelihood only if the variance happens to be 1.
             lacks_scale = (
-                is_loss and found.standing is not Standing.EXACT and not found.range.is_whole
+                is_loss
+                and found.standing is not ResponseStanding.EXACT
+                and not found.range.is_whole
             )
-            return found._replace(standing=Standing.NO_LIKELIHOOD) if lacks_scale else found
+            return found._replace(standing=ResponseStanding.NO_LIKELIHOOD) if lacks_scale else found
     if (
         (is_loss and not needs_one)
         or _NO_LIKELIHOOD.search(term.model.words)
@@ -91,15 +95,15 @@ def _lifetime(symbols: Symbols, term: RowTerm, forms: dict[str, Expr]) -> Respon
     y = term.response
     assert y is not None
     if (stated := stated_domain(symbols, term, y)) is not None:
-        return Response(y, supports.range_of(stated), Standing.EXACT)
+        return Response(y, supports.range_of(stated), ResponseStanding.EXACT)
     tail = forms.get("survival", 1 - forms["cdf"] if "cdf" in forms else S.One)
     probe = Probe(tail, y)
     at_zero = [probe({**point, y: mp.mpf("1e-200")}) for point in probe.points]
     starts_at_zero = not any(abs(value - 1) > 1e-6 for value in at_zero)
-    return Response(y, supports.HALF if starts_at_zero else supports.LINE, Standing.EXACT)
+    return Response(y, supports.HALF if starts_at_zero else supports.LINE, ResponseStanding.EXACT)
 
 
-class _Search:
+class _RangeSearch:
     """For one response: the ranges, and the densities that would bear the term out."""
 
     def __init__(
@@ -139,7 +143,7 @@ class _Search:
                 is_plain = not self.weights and not on.lower.free_symbols
                 positive = () if self.flags else self._positive(density, on)
                 event = event if is_plain else None
-                return Response(self.y, on, Standing.EXACT, self.flags, event, positive)
+                return Response(self.y, on, ResponseStanding.EXACT, self.flags, event, positive)
             is_fixed = moving.isdisjoint(on.lower.free_symbols | on.upper.free_symbols)
             is_tail_missing = bool(self.flags) and len(self.densities) == 1
             if not (is_whole or is_tail_missing) and is_fixed and (on.is_whole or on in smooth):
@@ -147,7 +151,7 @@ class _Search:
                     if is_constant(
                         masses(density + sympy.log(factor), self.y, on, self.parameters)
                     ):
-                        return Response(self.y, on, Standing.UP_TO_A_CONSTANT, self.flags)
+                        return Response(self.y, on, ResponseStanding.UP_TO_A_CONSTANT, self.flags)
         return None
 
     def without_mass(self) -> Response:
@@ -167,7 +171,7 @@ class _Search:
             probe = Probe(self.formula)
             is_even = probe.is_unchanged_by(lambda point: {self.y: -point[self.y]})
             on = supports.range_of(REAL if is_even else domain_by_formula(probe, self.y))
-        return Response(self.y, on, Standing.NO_LIKELIHOOD, self.flags)
+        return Response(self.y, on, ResponseStanding.NO_LIKELIHOOD, self.flags)
 
     def complaint(self, needs_one: bool) -> str:
         remedy = "If it is meant so, write normalised = false under [model] in the notation file"
@@ -200,7 +204,7 @@ class _Search:
         starts = [probe({**point, self.y: mp.mpf("1e-200")}) for point in probe.points]
         is_lifetime = bool(starts) and all(abs(start) < 1e-9 for start in starts)
         return (
-            Response(self.y, supports.HALF, Standing.EXACT, self.flags, event)
+            Response(self.y, supports.HALF, ResponseStanding.EXACT, self.flags, event)
             if is_lifetime
             else None
         )

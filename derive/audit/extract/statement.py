@@ -16,7 +16,7 @@ from derive.audit.bind.symbols import Symbols
 from derive.audit.extract.doubt import Doubt, notation_hint
 from derive.audit.extract.translation import inner_product
 from derive.audit.limits import MISHAPS
-from derive.audit.model.models import Model, expander_for
+from derive.audit.model.models import StatedModel, expander_for
 from derive.audit.parse.printer import to_latex
 from derive.audit.parse.tree import EMPTY, Kind, Node, function, head_of, symbol
 
@@ -29,7 +29,7 @@ _UNWORKED = frozenset({Kind.CALL, Kind.GENERIC, Kind.INTEGRAL, Kind.DERIVATIVE})
 _COEFFICIENTS = re.compile(r"\\(beta|theta|gamma|alpha)\b.*|[wb]")
 
 
-class Statement(NamedTuple):
+class ModelStatement(NamedTuple):
     """`trees` are by the name of their form in a `Family`. `variable` is that of a law."""
 
     trees: dict[str, Node]
@@ -38,7 +38,7 @@ class Statement(NamedTuple):
     names: list[tuple[Node, Node]]  # each name that was put in, with what it stands for
 
 
-def statement_of(symbols: Symbols, model: Model, faulty: set[Definition]) -> Statement:
+def statement_of(symbols: Symbols, model: StatedModel, faulty: set[Definition]) -> ModelStatement:
     """A `faulty` function of a law is left out, unless the law is given through it."""
     written, variable = _written(symbols, model, faulty)
     options = Options(picks=tuple((name, None) for name in _observed(symbols)))
@@ -57,7 +57,7 @@ def statement_of(symbols: Symbols, model: Model, faulty: set[Definition]) -> Sta
             names.append((head_of(made.head), expander(made.head)))
     if variable is not None:
         trees = {form: tree.replace({Variable.VALUE: variable}) for form, tree in trees.items()}
-    return Statement(trees, variable, used, names)
+    return ModelStatement(trees, variable, used, names)
 
 
 def _observed(symbols: Symbols) -> Iterator[str]:
@@ -72,12 +72,14 @@ def _observed(symbols: Symbols) -> Iterator[str]:
                 yield name
 
 
-def _expander(symbols: Symbols, model: Model, written: list[Node], options: Options) -> Expander:
+def _expander(
+    symbols: Symbols, model: StatedModel, written: list[Node], options: Options
+) -> Expander:
     return expander_for(symbols, model.stated_at, written, model.anchor, options)
 
 
 def _written(
-    symbols: Symbols, model: Model, faulty: set[Definition]
+    symbols: Symbols, model: StatedModel, faulty: set[Definition]
 ) -> tuple[dict[str, Node], Node | None]:
     law = model.law
     if law is None:
@@ -134,7 +136,7 @@ def _named(symbols: Symbols, law: Distribution) -> tuple[dict[str, Node], Node]:
     return {"density": density}, value
 
 
-def _companions(symbols: Symbols, model: Model, law: Distribution) -> Iterator[Definition]:
+def _companions(symbols: Symbols, model: StatedModel, law: Distribution) -> Iterator[Definition]:
     """The hazard, survival and distribution function that are written beside a law's first."""
     assert law.source is not None
     following = (said.start for said in symbols.distributions if said.value.source)
@@ -149,7 +151,7 @@ def _companions(symbols: Symbols, model: Model, law: Distribution) -> Iterator[D
 
 
 def _explicit(
-    symbols: Symbols, model: Model, expander: Expander, trees: dict[str, Node]
+    symbols: Symbols, model: StatedModel, expander: Expander, trees: dict[str, Node]
 ) -> Iterator[tuple[str, Definition]]:
     """In λ = f(η) = exp(η), the form without a function's name says what is meant here."""
     picked = dict(expander.options.picks)
@@ -178,7 +180,7 @@ def _is_unworked(symbols: Symbols, made: Definition) -> bool:
 
 def _later(
     symbols: Symbols,
-    model: Model,
+    model: StatedModel,
     expander: Expander,
     trees: dict[str, Node],
     variable: Node | None,

@@ -21,11 +21,11 @@ from derive.audit.extract.links import named_link, solved_links
 from derive.audit.extract.matrices import by_rows
 from derive.audit.extract.predictors import Predictor, with_predictors
 from derive.audit.extract.probing import Probe
-from derive.audit.extract.statement import Statement, statement_of
+from derive.audit.extract.statement import ModelStatement, statement_of
 from derive.audit.extract.summation import row_term, single_row
 from derive.audit.extract.translation import Translation
 from derive.audit.limits import MISHAPS
-from derive.audit.model.models import Model, bare
+from derive.audit.model.models import StatedModel, bare
 from derive.audit.parse.tree import Kind, Node, factors_of, function, symbol
 
 # Letters that are parameters even with a row index, unless the text says that they are known.
@@ -37,7 +37,7 @@ _OBSERVED = re.compile(r"[a-zA-Z](_\{.*\})?")
 class RowTerm:
     """`forms` are by their names in a `Family`. `names` are the author's, for parts of them."""
 
-    model: Model
+    model: StatedModel
     forms: dict[str, Expr]
     letters: Letters
     parameters: tuple[Symbol, ...]
@@ -54,7 +54,7 @@ class RowTerm:
         return _whole(self.forms)
 
 
-def term_of(symbols: Symbols, model: Model, faulty: set[Definition]) -> RowTerm:
+def term_of(symbols: Symbols, model: StatedModel, faulty: set[Definition]) -> RowTerm:
     statement, translation = statement_of(symbols, model, faulty), Translation()
     letters = translation.letters
     response = statement.variable and letters.of(symbol(statement.variable.name), is_row=True)
@@ -112,7 +112,7 @@ def _form(form: str, tree: Node, translation: Translation) -> Expr:
     return translation.value(tree, single_row(tree))
 
 
-def _names(statement: Statement, translation: Translation) -> Iterator[tuple[Node, Expr]]:
+def _names(statement: ModelStatement, translation: Translation) -> Iterator[tuple[Node, Expr]]:
     for head, tree in statement.names:
         with suppress(Doubt, *MISHAPS):
             rows = single_row(tree) | {index.name for index in head.args}
@@ -124,7 +124,7 @@ def _role(symbols: Symbols, name: str) -> str | None:
     return entry.role if entry else None
 
 
-def _stated_values(symbols: Symbols, model: Model, letters: Letters) -> dict[Symbol, Expr]:
+def _stated_values(symbols: Symbols, model: StatedModel, letters: Letters) -> dict[Symbol, Expr]:
     """Constants that the model's own paragraph sets, as in "with c = 1.345"."""
     paragraph = symbols.outline.place(model.start).sentence.paragraph
     listed = _listed(model)
@@ -138,7 +138,7 @@ def _stated_values(symbols: Symbols, model: Model, letters: Letters) -> dict[Sym
     }
 
 
-def _listed(model: Model) -> list[str]:
+def _listed(model: StatedModel) -> list[str]:
     """The names of the parameters, in the order in which the model's own symbol lists them."""
     head = model.anchor.head if model.anchor else None
     if head is None or head.kind is not Kind.CALL:
@@ -149,7 +149,7 @@ def _listed(model: Model) -> list[str]:
 
 def _parameters(
     symbols: Symbols,
-    model: Model,
+    model: StatedModel,
     letters: Letters,
     present: list[Symbol],
     predictors: dict[Symbol, Predictor],
@@ -196,7 +196,7 @@ def _parameters(
     return tuple(dict.fromkeys([*(s for s in predictors if s in chosen), *chosen]))
 
 
-def _is_weight(model: Model, name: str) -> bool:
+def _is_weight(model: StatedModel, name: str) -> bool:
     """Whether the letter multiplies each row's whole term."""
     sums = model.expanded.find(Kind.SUM)[:1]
     return any(
@@ -206,7 +206,7 @@ def _is_weight(model: Model, name: str) -> bool:
 
 
 def _refuse_unobserved(
-    symbols: Symbols, model: Model, letters: Letters, present: list[Symbol]
+    symbols: Symbols, model: StatedModel, letters: Letters, present: list[Symbol]
 ) -> None:
     """A symbol of each row that has a law of its own is a random effect, unless it is observed."""
     for each in present:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from derive.audit.listings.expected import ORDERS, Slot, draw_points, entries
-from derive.audit.listings.job import Call, Comparison
+from derive.audit.listings.job import Call, CallComparison
 from derive.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +49,9 @@ def read_declaration(table: Mapping[str, Any], path: Path | None) -> Declaration
     return Declaration(of, tuple(by), calls, names)
 
 
-def declared_comparison(declaration: Declaration, functions: "Functions", line: int) -> Comparison:
+def declared_comparison(
+    declaration: Declaration, functions: "Functions", line: int
+) -> CallComparison:
     """Raises InputError if the formula cannot be evaluated."""
     formula = functions.function(declaration.of, line=line)
     if formula is None:
@@ -62,4 +64,4 @@ def declared_comparison(declaration: Declaration, functions: "Functions", line: 
         Call(call, tuple(entries(formula, at, by, ORDERS[kind]) for at in points))
         for kind, call in declaration.calls.items()
     )
-    return Comparison(tuple(points), declaration.names, calls)
+    return CallComparison(tuple(points), declaration.names, calls)

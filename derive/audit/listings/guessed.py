@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from derive.audit.listings.arguments import is_data, slot_of, slots_in
 from derive.audit.listings.expected import Slot, Values, draw_points, entries, python_name
-from derive.audit.listings.job import Call, Comparison
+from derive.audit.listings.job import Call, CallComparison
 from derive.audit.listings.names import free_names
 from derive.errors import InputError
 
@@ -35,7 +35,7 @@ _DEVIATIONS = (r"\sigma", r"\tau", "s")
 
 def readings(
     function: ast.FunctionDef, functions: "Functions", line: int, negate: bool
-) -> Iterator[Comparison]:
+) -> Iterator[CallComparison]:
     """The likelier readings come first. With `negate`, the code may compute minus the formula."""
     signs = (1,) if not negate else (-1, 1) if suggests_negation(function) else (1, -1)
     names = [name for name in functions.names if _may_compute(function, name)]
@@ -67,7 +67,7 @@ def _may_compute(function: ast.FunctionDef, name: str) -> bool:
 
 def _readings(
     function: ast.FunctionDef, formula: "Formula", signs: tuple[int, ...]
-) -> Iterator[Comparison]:
+) -> Iterator[CallComparison]:
     parameters = [argument.arg for argument in function.args.args]
     required = parameters[: len(parameters) - len(function.args.defaults)]
     arguments = {name: slots for name in parameters if (slots := slots_in(name, function, formula))}
@@ -91,12 +91,12 @@ def _readings(
                 sum((entries(formula, point, by, order, sign) for order in orders), ())
                 for point in points
             )
-            yield Comparison(tuple(points), names, (Call(call, expected),))
+            yield CallComparison(tuple(points), names, (Call(call, expected),))
             if orders == (0,) and free and _OBJECTIVE.search(function.name.lower()):
                 # A log-likelihood may drop what is free of the parameters.
                 pair = points[0], _changed(points[0], [s.symbol for s in free], lambda x: 0.9 * x)
                 expected = tuple(entries(formula, point, [], 0, sign) for point in pair)
-                yield Comparison(pair, names, (Call(call, expected),), centred=True)
+                yield CallComparison(pair, names, (Call(call, expected),), centred=True)
 
 
 def _is_parameter(slot: Slot, formula: "Formula", point: Values) -> bool:

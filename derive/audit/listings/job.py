@@ -27,7 +27,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class CallComparison:
     """Calls to compare with one formula.
 
     `names` gives each global name of the listings an expression in the symbols of a point. A
@@ -45,7 +45,7 @@ class Job:
     """Each question is answered by one of its comparisons, which are alternative readings."""
 
     statements: tuple[ast.stmt, ...]
-    questions: tuple[tuple[Comparison, ...], ...]
+    questions: tuple[tuple[CallComparison, ...], ...]
     seconds: float
     memory_bytes: int
 
@@ -66,7 +66,7 @@ class Fault:
 
 
 @dataclass
-class Outcome:
+class RunOutcome:
     """The result of the `chosen` comparison of a question.
 
     It is `confirmed` if the code evidently computes this formula: some entries agree, or a small

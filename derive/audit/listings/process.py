@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import derive
-from derive.audit.listings.job import Comparison, Fault, Job, Outcome
+from derive.audit.listings.job import CallComparison, Fault, Job, RunOutcome
 from derive.audit.listings.program import Program
 from derive.errors import InputError
 
@@ -23,7 +23,9 @@ MAX_RUN_MEMORY_BYTES = 2 * 2**30
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_questions(program: Program, questions: Sequence[tuple[Comparison, ...]]) -> list[Outcome]:
+def run_questions(
+    program: Program, questions: Sequence[tuple[CallComparison, ...]]
+) -> list[RunOutcome]:
     """The outcome of each question. Raises InputError if the process gives none."""
     job = Job(program.statements, tuple(questions), MAX_RUN_SECONDS, MAX_RUN_MEMORY_BYTES)
     with tempfile.TemporaryDirectory(prefix="derive-", ignore_cleanup_errors=True) as folder:
@@ -35,7 +37,7 @@ def run_questions(program: Program, questions: Sequence[tuple[Comparison, ...]])
         except (OSError, ValueError):
             raise InputError(f"its process ended early, with status {status}") from None
     return [
-        Outcome(**result | {"faults": [Fault(**fault) for fault in result["faults"]]})
+        RunOutcome(**result | {"faults": [Fault(**fault) for fault in result["faults"]]})
         for result in results
     ]
 

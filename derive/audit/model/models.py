@@ -49,7 +49,7 @@ _PRONOUN = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class StatedModel:
     """`objective` is what the text maximises or, if `is_loss`, minimises, as it would write it.
 
     `expanded` is the log-likelihood with every definition put in. A model has a `definition`, or
@@ -78,7 +78,7 @@ class Model:
         return negate(self.objective) if self.is_loss else self.objective
 
 
-def models_of(symbols: Symbols) -> list[Model]:
+def models_of(symbols: Symbols) -> list[StatedModel]:
     """In the order of the text. A law is listed too where a likelihood is then written for it.
 
     A general statement, such as L = ∏ f(y), has no parameters.
@@ -94,7 +94,7 @@ def models_of(symbols: Symbols) -> list[Model]:
     return sorted(found, key=lambda model: model.start)
 
 
-def unannounced_densities(symbols: Symbols) -> Iterator[Model]:
+def unannounced_densities(symbols: Symbols) -> Iterator[StatedModel]:
     """Each f(y) or P(Y = y) that no word calls a density. Its total must show that it is one."""
     for chain, (made, *_) in symbols.definitions.made.items():
         if made.member and made.formals and not made.role.name and name_of(made.head) in "fpP":
@@ -103,7 +103,7 @@ def unannounced_densities(symbols: Symbols) -> Iterator[Model]:
                     yield _from_law(symbols, law)
 
 
-def function_meant(symbols: Symbols, chain: Chain) -> Model | None:
+def function_meant(symbols: Symbols, chain: Chain) -> StatedModel | None:
     """The function just defined, where the words say "its derivative" or "it peaks at"."""
     if not _PRONOUN.search(chain.before):
         return None
@@ -117,13 +117,13 @@ def function_meant(symbols: Symbols, chain: Chain) -> Model | None:
     return None
 
 
-def distinct(models: Sequence[Model]) -> list[Model]:
+def distinct(models: Sequence[StatedModel]) -> list[StatedModel]:
     """One for each thing that is modelled: the likelihood, and not the law or the restatement."""
 
-    def names(model: Model) -> set[str]:
+    def names(model: StatedModel) -> set[str]:
         return {name_of(bare(parameter)) for parameter in model.parameters}
 
-    kept: list[Model] = []
+    kept: list[StatedModel] = []
     for model in models:
         last = kept[-1] if kept and model.start < kept[-1].end else None
         if last is None or not (names(last) <= names(model) or names(model) <= names(last)):
@@ -208,7 +208,7 @@ def expander_for(
     return Expander(symbols, site, options, written)
 
 
-def _from_definition(symbols: Symbols, made: Definition) -> Model:
+def _from_definition(symbols: Symbols, made: Definition) -> StatedModel:
     assert made.chain is not None
     kind, head = kind_of(made) or "loss", made.head
     if head.kind is Kind.SYMBOL and head.args and all(index.is_letter for index in head.args):
@@ -219,7 +219,7 @@ def _from_definition(symbols: Symbols, made: Definition) -> Model:
     expanded = expander_for(symbols, end, [objective], made)(objective)
     parameters, data = _roles(symbols, expanded, made.head, name_of(made.head))
     is_loss = kind == "loss"
-    return Model(
+    return StatedModel(
         made.start,
         made.end,
         end,
@@ -238,7 +238,7 @@ def _words(made: Definition) -> str:
     return " ".join([*(title.text for title in made.chain.section[-1:]), made.chain.before[-200:]])
 
 
-def _from_law(symbols: Symbols, law: Distribution) -> Model:
+def _from_law(symbols: Symbols, law: Distribution) -> StatedModel:
     value = symbol(law.subject.name.lower() if len(law.subject.name) == 1 else law.subject.name)
     objective = loglik_of(law, law.readings[0], value, symbol("i") if law.is_sample else None)
     expanded = expander_for(symbols, law.start, [objective], law.source)(objective)
@@ -252,7 +252,7 @@ def _from_law(symbols: Symbols, law: Distribution) -> Model:
     )
     parameters, data = _roles(symbols, expanded, call, "law", {name_of(value)})
     sentence = symbols.outline.place(law.start).sentence
-    return Model(
+    return StatedModel(
         law.start,
         symbols.examples.end(sentence.section),
         law.start,

@@ -5,7 +5,7 @@ from contextlib import suppress
 from derive.audit.limits import Unreadable
 from derive.audit.parse.commands import COMPARISONS
 from derive.audit.parse.cursor import END, Cursor
-from derive.audit.parse.items import Item, Items, Shape, latex_of, split
+from derive.audit.parse.items import Item, Items, ItemShape, latex_of, split
 from derive.audit.parse.names import begins_name
 from derive.audit.parse.tree import (
     EMPTY,
@@ -84,7 +84,7 @@ def _variables(cursor: Cursor, bottom: Items, order: int, sign: str) -> list[Nod
         if piece and piece[0].sign == "^":
             repeats, piece = _order(cursor.read(piece[0].content)), piece[1:]
         piece = tuple(item for item in piece if item.sign != ",")
-        is_call = any(item.shape is Shape.BRACKETS for item in piece[1:])
+        is_call = any(item.shape is ItemShape.BRACKETS for item in piece[1:])
         found = [cursor.read(piece)] if is_call else cursor.factors(piece)
         if len(found) > 2 and not order:
             found = [multiply(*found)]
@@ -129,9 +129,12 @@ def _operand(cursor: Cursor) -> Node:
     has_more_operators = any(
         rest.kinds & {Kind.DERIVATIVE, Kind.GRADIENT} for rest in whole.args[1:]
     )
-    is_bracket = first.shape is Shape.BRACKETS and factor.kind not in (Kind.POWER, Kind.TRANSPOSE)
+    is_bracket = first.shape is ItemShape.BRACKETS and factor.kind not in (
+        Kind.POWER,
+        Kind.TRANSPOSE,
+    )
     is_opening = not any(
-        begins_name(item) or item.sign == r"\sum" or item.shape is Shape.BRACKETS
+        begins_name(item) or item.sign == r"\sum" or item.shape is ItemShape.BRACKETS
         for item in cursor.items[:start]
     )
     is_score = factor.name == "log" and factor.args[0].kind is Kind.CALL

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from derive.audit.document import Span
 from derive.audit.limits import Unreadable
-from derive.audit.parse.items import Items, Shape, flattened, span_of
+from derive.audit.parse.items import Items, ItemShape, flattened, span_of
 from derive.audit.parse.parser import parse
 from derive.audit.parse.tree import EMPTY, Node
 from derive.audit.parse.vocabulary import Choice, Choices, Vocabulary
@@ -47,7 +47,7 @@ class Member:
 
     @cached_property
     def has_strays(self) -> bool:
-        return any(item.shape is Shape.STRAY for item in flattened(self.items))
+        return any(item.shape is ItemShape.STRAY for item in flattened(self.items))
 
     @cached_property
     def _placed(self) -> tuple[Node, tuple[Choice, ...]]:

@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from derive.audit.parse import commands
-from derive.audit.parse.items import Item, Items, Shape, spelling_of
+from derive.audit.parse.items import Item, Items, ItemShape, spelling_of
 from derive.audit.parse.names import begins_name
 
 _ATTACHED = ("_", "^", "'", "!", "/")
@@ -44,7 +44,7 @@ def contrasts(left: Items, right: Items, *, is_enclosed: bool = False) -> Iterat
 
 
 def _is_operand(item: Item) -> bool:
-    is_plain = item.shape in (Shape.BRACKETS, Shape.BRACES) or item.sign in (r"\sqrt", "^")
+    is_plain = item.shape in (ItemShape.BRACKETS, ItemShape.BRACES) or item.sign in (r"\sqrt", "^")
     is_ratio = item.sign == r"\frac" and not any(
         part and part[0].sign in (r"\partial", "d") for part in item.parts
     )
@@ -81,7 +81,7 @@ def _factors(items: Items) -> list[Items]:
         is_differential = (
             item.sign == "d" and place + 1 < len(items) and begins_name(items[place + 1])
         )
-        is_closed = head.shape is Shape.BRACKETS or head.sign == r"\frac"
+        is_closed = head.shape is ItemShape.BRACKETS or head.sign == r"\frac"
         if head.text in _PREFIXES or item.sign == r"\cdot" or is_differential or is_closed:
             cuts.append(place)
         head = item

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from derive.audit.limits import Unreadable
-from derive.audit.parse.items import Item, Items, Shape, latex_of, span_of
+from derive.audit.parse.items import Item, Items, ItemShape, latex_of, span_of
 from derive.audit.parse.tree import Node
 from derive.audit.parse.vocabulary import Choices, Vocabulary
 
-END = Item(Shape.STRAY, "", 0, 0)
+END = Item(ItemShape.STRAY, "", 0, 0)
 
 
 class Cursor(ABC):
@@ -49,7 +49,7 @@ class Cursor(ABC):
         item = self.peek()
         if item is END:
             return Unreadable("it ends where a term is expected")
-        if item.shape is Shape.STRAY:
+        if item.shape is ItemShape.STRAY:
             return Unreadable(f"the bracket {item.text} is never closed")
         if item.sign[1:].isalpha() and not item.parts:
             return Unreadable(f"{item.sign} is not read here; if it is a macro, define it")

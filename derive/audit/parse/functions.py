@@ -5,7 +5,7 @@ from itertools import dropwhile
 from derive.audit.limits import Unreadable
 from derive.audit.parse import commands, tables
 from derive.audit.parse.cursor import Cursor
-from derive.audit.parse.items import Item, Items, Shape, latex_of, split
+from derive.audit.parse.items import Item, Items, ItemShape, latex_of, split
 from derive.audit.parse.tree import (
     ONE,
     SLOT,
@@ -57,7 +57,7 @@ def _objective(cursor: Cursor, written: Items) -> tuple[Node, ...]:
 
 def _applied(cursor: Cursor, name: str, word: Item) -> Node:
     first = cursor.peek()
-    if first.shape is Shape.BRACES:
+    if first.shape is ItemShape.BRACES:
         return function(name, cursor.read(cursor.take().content))
     if first.text in ("( )", "[ ]", r"\{ \}"):
         # log(x)^2 is mostly the square of the logarithm; log[x]^2 mostly is not.
@@ -65,7 +65,7 @@ def _applied(cursor: Cursor, name: str, word: Item) -> Node:
         is_inside = cursor.peek(1).sign == "!" or (name == "log" and first.text != "( )")
         if is_raised and is_inside != cursor.choices.take("reach", word.start):
             return function(name, cursor.factor())
-        is_followed = name == "log" and cursor.peek(1).shape is Shape.BRACKETS
+        is_followed = name == "log" and cursor.peek(1).shape is ItemShape.BRACKETS
         if is_followed and cursor.choices.take("long reach", word.start):
             return function(name, cursor.term())
         pieces = split(cursor.take().content, ",")

@@ -27,7 +27,7 @@ _SPACES = (r"\;", "\\ ", "~", r"\:")
 _SIZING = commands.LEFT | commands.RIGHT | commands.SIZES | {r"\middle"}
 
 
-class Shape(Enum):
+class ItemShape(Enum):
     ATOM = auto()  # a letter, digit, sign or command; `parts` are a command's arguments
     WORD = auto()  # a name of several letters
     TEXT = auto()  # words between formulas
@@ -40,7 +40,7 @@ class Shape(Enum):
 
 @dataclass(eq=False, slots=True)
 class Item:
-    shape: Shape
+    shape: ItemShape
     text: str
     start: int
     end: int
@@ -53,7 +53,7 @@ class Item:
     spelling: str = field(init=False)
 
     def __post_init__(self) -> None:
-        self.sign = self.text if self.shape is Shape.ATOM else ""
+        self.sign = self.text if self.shape is ItemShape.ATOM else ""
         self.content = self.parts[0] if self.parts else ()
         inner = "".join([f"{{{spelling_of(part)}}}" for part in self.parts])
         self.spelling = f"{self.shape._value_}{self.text}{inner}" + f"@{self.start}" * (
@@ -108,10 +108,10 @@ def latex_of(items: Sequence[Item]) -> str:
 
 
 def _latex(item: Item) -> str:
-    if item.shape is Shape.BRACKETS:
+    if item.shape is ItemShape.BRACKETS:
         opener, closer = item.text.split()
         return f"{opener} {latex_of(item.content)}{closer} "
-    if item.shape in (Shape.WORD, Shape.TEXT):
+    if item.shape in (ItemShape.WORD, ItemShape.TEXT):
         return f"{item.text} " if is_unknown_macro(item.text) else rf"\mathrm{{{item.text}}}"
     arguments = "".join(f"{{{latex_of(part)}}}" for part in item.parts)
     return item.text + (arguments or " " * item.text.startswith("\\"))
@@ -195,28 +195,28 @@ class _Nester:
         while _opener(frames[-1]) == "." and closer.text != "|":
             self.abandon(frames)
         frame = frames[-1]
-        is_table = any(item.shape is Shape.ENVIRONMENT for item in frame.items)
+        is_table = any(item.shape is ItemShape.ENVIRONMENT for item in frame.items)
         if closer.text == "." and _opener(frame) == "|":
             self.abandon(frames)
         elif closer.text == "." and not (_opener(frame) == r"\{" and is_table):
             return
         elif closer.text == "|" and _opener(frame) not in (".", "|"):
-            frame.items.append(Item(Shape.ATOM, *closer))
+            frame.items.append(Item(ItemShape.ATOM, *closer))
         elif frame.opener is None:
-            self.strays.append(Item(Shape.STRAY, *closer))
+            self.strays.append(Item(ItemShape.STRAY, *closer))
         else:
             frames.pop()
             content = _infix([item for item in frame.items if item.sign not in ("&", "\\\\")])
             text = f"{frame.opener.text} {closer.text}"
-            brackets = Item(Shape.BRACKETS, text, frame.opener.start, closer.end, (content,))
+            brackets = Item(ItemShape.BRACKETS, text, frame.opener.start, closer.end, (content,))
             frames[-1].items.append(brackets)
 
     def abandon(self, frames: list[_Frame]) -> None:
         frame = frames.pop()
         if frame.opener and frame.opener.text == "|":
-            frames[-1].items.append(Item(Shape.ATOM, *frame.opener))
+            frames[-1].items.append(Item(ItemShape.ATOM, *frame.opener))
         elif frame.opener and frame.opener.text != ".":
-            self.strays.append(Item(Shape.STRAY, *frame.opener))
+            self.strays.append(Item(ItemShape.STRAY, *frame.opener))
             frames[-1].items.append(self.strays[-1])
         frames[-1].items += frame.items
 
@@ -233,7 +233,7 @@ class _Nester:
             and before.sign != r"\quad"
             and self.equation_follows()
         ):
-            return [Item(Shape.ATOM, r"\quad", token.start, token.end)]
+            return [Item(ItemShape.ATOM, r"\quad", token.start, token.end)]
         if text == r"\displaybreak":
             self.skip_option()
         if text in commands.INVISIBLE or (not text.strip("\\").strip() and text != "\\\\"):
@@ -241,7 +241,7 @@ class _Nester:
         if text == "{":
             return self.braces(token, before, depth)
         if text == "}":
-            self.strays.append(Item(Shape.STRAY, *token))
+            self.strays.append(Item(ItemShape.STRAY, *token))
             return []
         if text == r"\begin":
             return self.environment(token, depth)
@@ -252,21 +252,21 @@ class _Nester:
             return self.unwrap(text, depth)
         if text in (r"\text", r"\mathrm") and (name := self.snake_case()):
             self.raw()
-            return [Item(Shape.WORD, name, token.start, self.end())]
+            return [Item(ItemShape.WORD, name, token.start, self.end())]
         if text in (r"\text", r"\intertext", r"\tag", r"\eqref", r"\ref"):
             return self.words(token)
         if text in commands.ARITY:
             return self.command(token, depth)
         if text in commands.WORD_COMMANDS:
-            return [Item(Shape.WORD, text[1:], token.start, token.end)]
+            return [Item(ItemShape.WORD, text[1:], token.start, token.end)]
         if text == r"\not" and self.peek() in ("=", r"\in"):
             negated = r"\ne" if self.take().text == "=" else r"\notin"
-            return [Item(Shape.ATOM, negated, token.start, self.end())]
+            return [Item(ItemShape.ATOM, negated, token.start, self.end())]
         if text == self.peek() == r"\ell":
-            return [Item(Shape.WORD, "ll", token.start, self.take().end)]
+            return [Item(ItemShape.WORD, "ll", token.start, self.take().end)]
         if is_unknown_macro(text):
             return self.unknown_macro(token, depth)
-        return self.letters(token) if _is_letter(text) else [Item(Shape.ATOM, *token)]
+        return self.letters(token) if _is_letter(text) else [Item(ItemShape.ATOM, *token)]
 
     def equation_follows(self) -> bool:
         """Whether a short left side and `=` come next, so that wide spaces part two statements."""
@@ -285,9 +285,9 @@ class _Nester:
         """A macro that is defined nowhere is a symbol, or a function of the groups after it."""
         content: list[Item] = []
         while self.peek() == "{" and self.tokens[self.position].start <= self.end():
-            content += [Item(Shape.ATOM, ",", token.end, token.end), *self.argument(depth)]
-        arguments = Item(Shape.BRACKETS, "( )", token.end, self.end(), (tuple(content[1:]),))
-        return [Item(Shape.WORD, *token), *([arguments] if content[1:] else [])]
+            content += [Item(ItemShape.ATOM, ",", token.end, token.end), *self.argument(depth)]
+        arguments = Item(ItemShape.BRACKETS, "( )", token.end, self.end(), (tuple(content[1:]),))
+        return [Item(ItemShape.WORD, *token), *([arguments] if content[1:] else [])]
 
     def letters(self, first: Token) -> list[Item]:
         run = [first]
@@ -296,26 +296,26 @@ class _Nester:
         word = "".join(token.text for token in run)
         if word not in commands.FUNCTIONS and (parts := _RUN_IN.fullmatch(word)):
             start, end = parts.span(2)
-            name = Item(Shape.WORD, parts[2], run[start].start, run[end - 1].end)
-            atoms = [Item(Shape.ATOM, *token) for token in run]
+            name = Item(ItemShape.WORD, parts[2], run[start].start, run[end - 1].end)
+            atoms = [Item(ItemShape.ATOM, *token) for token in run]
             return [*atoms[:start], name, *atoms[end:]]
         is_turned = self.peek() == "^" and {self.peek(1), self.peek(2)} & {"T", r"\top"}
         if _WORD.fullmatch(word) and not (word == "LL" and is_turned):
-            return [Item(Shape.WORD, word, first.start, run[-1].end)]
-        return [Item(Shape.ATOM, *token) for token in run]
+            return [Item(ItemShape.WORD, word, first.start, run[-1].end)]
+        return [Item(ItemShape.ATOM, *token) for token in run]
 
     def braces(self, opener: Token, before: Item | None, depth: int) -> Items:
         content = self.argument_in_braces(opener, depth)
         is_base = self.peek() in ("^", "_") and len(content) > 1
         is_argument = before is not None and before.text in commands.FUNCTIONS
         if content and (is_base or is_argument):
-            return (Item(Shape.BRACES, "", opener.start, self.end(), (content,)),)
+            return (Item(ItemShape.BRACES, "", opener.start, self.end(), (content,)),)
         return content
 
     def argument_in_braces(self, opener: Token, depth: int) -> Items:
         content = self.sequence("}", depth)
         if not self.peek():
-            self.strays.append(Item(Shape.STRAY, *opener))
+            self.strays.append(Item(ItemShape.STRAY, *opener))
             return (self.strays[-1], *content)
         self.take()
         return content
@@ -327,7 +327,7 @@ class _Nester:
         if token.text == "{":
             return self.argument_in_braces(token, depth)
         if _is_letter(token.text):
-            return (Item(Shape.ATOM, *token),)
+            return (Item(ItemShape.ATOM, *token),)
         if commands.WRAPPERS.get(token.text) == 1 and depth < MAX_NESTING:
             return self.argument(depth + 1)
         return tuple(self.item(token, None, depth + 1))
@@ -366,11 +366,11 @@ class _Nester:
     def words(self, token: Token) -> list[Item]:
         text = self.raw()
         if token.text == r"\tag":
-            return [Item(Shape.TAG, text, token.start, self.end())]
+            return [Item(ItemShape.TAG, text, token.start, self.end())]
         if token.text == r"\text":
             return [_word(text, token.start, self.end())] if text.strip() else []
-        remark = Item(Shape.TEXT, f"({text})", token.start, self.end())
-        line_break = Item(Shape.ATOM, "\\\\", token.start, token.end)
+        remark = Item(ItemShape.TEXT, f"({text})", token.start, self.end())
+        line_break = Item(ItemShape.ATOM, "\\\\", token.start, token.end)
         return [line_break, remark, line_break] if token.text == r"\intertext" else [remark]
 
     def command(self, token: Token, depth: int) -> Sequence[Item]:
@@ -385,10 +385,10 @@ class _Nester:
         if token.text == r"\mathrm" or token.text in commands.FONTS:
             return _styled(token.text, place, parts[0])
         if token.text == r"\xrightarrow":
-            return [Item(Shape.ATOM, r"\to", place.start, place.end)]
+            return [Item(ItemShape.ATOM, r"\to", place.start, place.end)]
         if token.text in (r"\overset", r"\underset"):
             return _annotated(place, *parts)
-        return [Item(Shape.ATOM, *place, parts + degree)]
+        return [Item(ItemShape.ATOM, *place, parts + degree)]
 
     def snake_case(self) -> str:
         r"""The next argument, if it is a name from code such as `{log\_rate}`."""
@@ -411,8 +411,8 @@ class _Nester:
         has_conditions = self.peek() == r"\right" and self.peek(1) == "."
         is_table = name in commands.MATRICES | commands.CASES or has_conditions
         if is_table or (name == "array" and not aligns_equations):
-            return (Item(Shape.ENVIRONMENT, name, token.start, self.end(), (content,)),)
-        return (*content, Item(Shape.ATOM, "\\\\", self.end(), self.end()))
+            return (Item(ItemShape.ENVIRONMENT, name, token.start, self.end(), (content,)),)
+        return (*content, Item(ItemShape.ATOM, "\\\\", self.end(), self.end()))
 
 
 def _opener(frame: _Frame) -> str:
@@ -426,10 +426,10 @@ def _is_letter(text: str) -> bool:
 def _word(text: str, start: int, end: int) -> Item:
     text = text.strip()
     if _is_letter(text) or text in commands.RELATIONS or text in (".", ","):
-        return Item(Shape.ATOM, text, start, end)
+        return Item(ItemShape.ATOM, text, start, end)
     text = re.sub(r"^arg\W+m", "argm", text)
     is_name = re.fullmatch(r"[A-Za-z][\w-]*", text) and text.lower() not in commands.CONNECTIVES
-    return Item(Shape.WORD if is_name else Shape.TEXT, text, start, end)
+    return Item(ItemShape.WORD if is_name else ItemShape.TEXT, text, start, end)
 
 
 def _styled(font: str, place: Token, content: Items) -> Items:
@@ -441,7 +441,7 @@ def _styled(font: str, place: Token, content: Items) -> Items:
     if font == r"\mathbf" and not _is_one_name(content):
         return tuple(_emboldened(item) for item in content)
     if font != r"\mathrm":
-        return (Item(Shape.ATOM, font, place.start, end, (content,)),)
+        return (Item(ItemShape.ATOM, font, place.start, end, (content,)),)
     if all(item.text.isalnum() and not item.parts for item in content):
         word = "".join(item.text for item in content)
         if word[0].isalpha():
@@ -451,11 +451,11 @@ def _styled(font: str, place: Token, content: Items) -> Items:
 
 def spelled_out(item: Item) -> Items:
     """The letters of a run of capitals that is no usual acronym, and else the item itself."""
-    is_run = item.shape is Shape.WORD and item.end - item.start == len(item.text)
+    is_run = item.shape is ItemShape.WORD and item.end - item.start == len(item.text)
     if not (is_run and item.text.isupper()) or _ACRONYMS.fullmatch(item.text):
         return (item,)
     return tuple(
-        Item(Shape.ATOM, letter, k, k + 1) for k, letter in enumerate(item.text, item.start)
+        Item(ItemShape.ATOM, letter, k, k + 1) for k, letter in enumerate(item.text, item.start)
     )
 
 
@@ -468,23 +468,23 @@ def _is_one_name(content: Items) -> bool:
 
 def _emboldened(item: Item) -> Item:
     r"""One part of a bold formula, such as `\mathbf{X^T X}`."""
-    if item.shape is Shape.BRACKETS:
+    if item.shape is ItemShape.BRACKETS:
         return replace(item, parts=(tuple(map(_emboldened, item.content)),))
     if _is_letter(item.sign) or item.sign in commands.GREEK:
-        return Item(Shape.ATOM, r"\mathbf", item.start, item.end, ((item,),))
+        return Item(ItemShape.ATOM, r"\mathbf", item.start, item.end, ((item,),))
     return item
 
 
 def _annotated(place: Token, note: Items, base: Items) -> Items:
     """A sign with a remark above or below it. Some remarks change what `=` claims."""
     if len(base) != 1 or base[0].sign not in commands.RELATIONS:
-        return (*base, Item(Shape.ATOM, "_", place.start, place.end, (note,)))
+        return (*base, Item(ItemShape.ATOM, "_", place.start, place.end, (note,)))
     sign, remark = base[0].sign, re.sub(r"\\mathrm|[{}.\s]", "", latex_of(note)).lower()
     if sign == "=" and remark in ("def", r"\delta", r"\triangle"):
         sign = ":="
     elif sign == "=" and remark in ("d", "?", r"\cdot", "c", "+c", "+", r"\mathcald"):
         sign = r"\approx"
-    return (Item(Shape.ATOM, sign, place.start, place.end),)
+    return (Item(ItemShape.ATOM, sign, place.start, place.end),)
 
 
 def _infix(items: Sequence[Item]) -> Items:
@@ -493,5 +493,5 @@ def _infix(items: Sequence[Item]) -> Items:
         if item.sign in (r"\over", r"\choose"):
             name = r"\frac" if item.sign == r"\over" else r"\binom"
             parts = (tuple(items[:position]), tuple(items[position + 1 :]))
-            return (Item(Shape.ATOM, name, *span_of(items), parts),)
+            return (Item(ItemShape.ATOM, name, *span_of(items), parts),)
     return tuple(items)

@@ -5,7 +5,7 @@ import re
 from derive.audit.limits import Unreadable
 from derive.audit.parse import commands
 from derive.audit.parse.cursor import Cursor
-from derive.audit.parse.items import Item, Items, Shape, latex_of, split
+from derive.audit.parse.items import Item, Items, ItemShape, latex_of, split
 from derive.audit.parse.tree import (
     EMPTY,
     ONE,
@@ -38,7 +38,7 @@ ARRAY_SQUARES = {r"\otimes2", r"\odot2", r"\circ2"}
 def begins_name(item: Item) -> bool:
     sign = item.sign
     return (
-        item.shape in (Shape.WORD, Shape.TEXT)
+        item.shape in (ItemShape.WORD, ItemShape.TEXT)
         or (len(sign) == 1 and sign.isalpha())
         or sign in _NAME_COMMANDS
     )
@@ -46,7 +46,7 @@ def begins_name(item: Item) -> bool:
 
 def follows_one(item: Item) -> bool:
     """Whether the item makes a name or an indicator of the 1 before it."""
-    is_event = item.shape is Shape.BRACKETS and any(
+    is_event = item.shape is ItemShape.BRACKETS and any(
         part.sign in commands.COMPARISONS for part in item.content
     )
     return item.sign == "_" or is_event
@@ -55,7 +55,7 @@ def follows_one(item: Item) -> bool:
 def read_name(cursor: Cursor) -> Node:
     """A symbol, a call, a moment or an indicator, with an exponent written inside it."""
     name = latex_of([cursor.take()])
-    if name == r"\Delta" and cursor.peek().shape is Shape.ATOM and begins_name(cursor.peek()):
+    if name == r"\Delta" and cursor.peek().shape is ItemShape.ATOM and begins_name(cursor.peek()):
         name += " " + latex_of([cursor.take()])  # a change in x, and no product
     if name in _INDICATORS and (indicator := _indicator(cursor)) is not None:
         return indicator
@@ -125,7 +125,7 @@ def _weighted_mean(cursor: Cursor) -> Node | None:
     if value.kind is not Kind.SYMBOL or (variable and latex_of(variable[0]) != value.name):
         return None
     cursor.take()
-    body = cursor.factor() if cursor.peek().shape is Shape.BRACKETS else cursor.term()
+    body = cursor.factor() if cursor.peek().shape is ItemShape.BRACKETS else cursor.term()
     return integral(multiply(density, body), value, EMPTY, EMPTY)
 
 
@@ -207,7 +207,7 @@ def _label_length(cursor: Cursor, script: Items, base: str) -> int:
     if len(label) == 1:
         is_mark = label[0].sign in ("*", "+", "-", r"\dagger", r"\circ")
         is_mark |= (base, label[0].sign) in cursor.vocabulary.labels
-        is_word = label[0].shape in (Shape.WORD, Shape.TEXT)
+        is_word = label[0].shape in (ItemShape.WORD, ItemShape.TEXT)
         return int(is_mark or (is_word and latex_of(label) not in cursor.vocabulary.letters))
     if label[0].sign.isalpha() and all(item.sign.isdigit() for item in label[1:]):
         return len(label)  # C1 is no product, as 1C would be.
@@ -218,7 +218,7 @@ def _label_length(cursor: Cursor, script: Items, base: str) -> int:
 
 
 def _is_listed(item: Item) -> bool:
-    return item.shape is Shape.BRACKETS and len(_arguments(item.content)[0]) > 1
+    return item.shape is ItemShape.BRACKETS and len(_arguments(item.content)[0]) > 1
 
 
 def _applied(cursor: Cursor, head: Node, base: str) -> Node:
@@ -332,13 +332,13 @@ def _is_call(cursor: Cursor, head: Node, brackets: Item) -> bool:
 def _indicator(cursor: Cursor) -> Node | None:
     first, second = cursor.peek(), cursor.peek(1)
     content = first.content
-    if first.sign == "_" and len(content) == 1 and content[0].shape is Shape.BRACKETS:
+    if first.sign == "_" and len(content) == 1 and content[0].shape is ItemShape.BRACKETS:
         if second.text == "( )" and len(split(content[0].content, ",")) == 2:
             cursor.position += 2
             inside = (cursor.read(second.content), cursor.read(content))
             return function("indicator", Node(Kind.RELATION, r"\in", inside))
         content = content[0].content
-    is_held = first.sign == "_" or first.shape is Shape.BRACKETS
+    is_held = first.sign == "_" or first.shape is ItemShape.BRACKETS
     if not is_held or not any(item.sign in commands.COMPARISONS for item in content):
         return None
     cursor.take()

@@ -13,7 +13,7 @@ from derive.audit.document import Document, Span
 from derive.audit.limits import Unreadable
 from derive.audit.parse.chains import SLOT, Chain, Member, Remark, Sentence
 from derive.audit.parse.commands import COMPARISONS, EQUALITIES, RELATIONS
-from derive.audit.parse.items import Item, Items, Shape, latex_of, letter_runs, split
+from derive.audit.parse.items import Item, Items, ItemShape, latex_of, letter_runs, split
 from derive.audit.parse.parser import parse_condition
 from derive.audit.parse.sentences import Formula, Passage, gather
 from derive.audit.parse.statements import Statement
@@ -65,7 +65,7 @@ class Outline:
     def place(self, offset: int) -> Chain:
         """An empty statement at an offset, from which to look up what holds there."""
         after = bisect_right(self.sentences, offset, key=lambda sentence: sentence.start)
-        member = Member((Item(Shape.ATOM, "0", offset, offset),), self.vocabulary)
+        member = Member((Item(ItemShape.ATOM, "0", offset, offset),), self.vocabulary)
         return Chain(
             (member,), (), False, offset, self.sentences[max(after - 1, 0)], "", "", "", offset
         )
@@ -237,7 +237,7 @@ def _runs(
 
 def _conditions(statement: Statement, vocabulary: Vocabulary) -> Iterator[Node]:
     for items in statement.conditions:
-        if len(items) == 1 and items[0].shape is Shape.BRACKETS:
+        if len(items) == 1 and items[0].shape is ItemShape.BRACKETS:
             items = items[0].content
         yield from _comparisons(items, vocabulary)
 

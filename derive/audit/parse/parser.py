@@ -16,7 +16,7 @@ from derive.audit.parse.ellipses import close_gaps
 from derive.audit.parse.items import (
     Item,
     Items,
-    Shape,
+    ItemShape,
     latex_of,
     letter_runs,
     nest,
@@ -122,8 +122,8 @@ class _Parser(Cursor):
     def condition(self, items: Sequence[Item]) -> Node:
         if any(item.text.lower() == "or" or item.sign in (r"\lor", r"\vee") for item in items):
             raise Unreadable("a condition with 'or' is not read")
-        comma = Item(Shape.ATOM, ",", 0, 0)
-        items = [comma if item.shape is Shape.TEXT else item for item in items]
+        comma = Item(ItemShape.ATOM, ",", 0, 0)
+        items = [comma if item.shape is ItemShape.TEXT else item for item in items]
         if items and items[-1].sign == ".":
             items = items[:-1]
         relations: list[Node] = []
@@ -210,8 +210,8 @@ class _Parser(Cursor):
 
     def at_factor(self) -> bool:
         item = self.peek()
-        if item.shape is not Shape.ATOM:
-            return item.shape is not Shape.STRAY or item.text in commands.OPENERS
+        if item.shape is not ItemShape.ATOM:
+            return item.shape is not ItemShape.STRAY or item.text in commands.OPENERS
         is_factor = item.sign.isdigit() or item.sign in _FACTOR_SIGNS or names.begins_name(item)
         return is_factor and not self._at_evaluation_bar()
 
@@ -272,17 +272,21 @@ class _Parser(Cursor):
 
     def _primary(self) -> Node:
         item = self.peek()
-        if item.shape is Shape.WORD and item.text in (*commands.FUNCTIONS, "lim", *commands.OPTIMA):
+        if item.shape is ItemShape.WORD and item.text in (
+            *commands.FUNCTIONS,
+            "lim",
+            *commands.OPTIMA,
+        ):
             return (
                 calculus.read_limit(self) if item.text == "lim" else functions.read_function(self)
             )
-        if item.shape is Shape.BRACKETS:
+        if item.shape is ItemShape.BRACKETS:
             return self._brackets(self.take())
-        if item.shape is Shape.BRACES:
+        if item.shape is ItemShape.BRACES:
             return self._braces()
-        if item.shape is Shape.STRAY and item.text in commands.OPENERS:
+        if item.shape is ItemShape.STRAY and item.text in commands.OPENERS:
             return self._unclosed()
-        if item.shape is Shape.ENVIRONMENT:
+        if item.shape is ItemShape.ENVIRONMENT:
             return tables.read_environment(self, self.take())
         if (slashed := self._slashed_derivative()) is not None:
             return slashed
@@ -347,7 +351,7 @@ class _Parser(Cursor):
 
     def _brackets(self, item: Item) -> Node:
         content = item.content
-        if len(content) == 1 and content[0].shape is Shape.ENVIRONMENT and item.text == r"\{ .":
+        if len(content) == 1 and content[0].shape is ItemShape.ENVIRONMENT and item.text == r"\{ .":
             return tables.read_cases(self, content[0])
         if item.text in _ENCLOSING:
             return self._enclosed(_ENCLOSING[item.text], content)
@@ -403,8 +407,8 @@ def _respelled(items: Sequence[Item], vocabulary: Vocabulary) -> Iterator[Item]:
     inside = {item for run in words.values() for item in run}
     for item in items:
         if run := words.get(item):
-            yield Item(Shape.WORD, latex_of(run), item.start, run[-1].end)
-        elif item.shape is Shape.WORD and (
+            yield Item(ItemShape.WORD, latex_of(run), item.start, run[-1].end)
+        elif item.shape is ItemShape.WORD and (
             2 * len(set(item.text) & vocabulary.letters) >= len(set(item.text))
             and rf"\mathrm{{{item.text}}}" not in vocabulary.defined
         ):
@@ -421,7 +425,7 @@ def _tidied(items: Iterable[Item]) -> list[Item]:
     plain: list[Item] = []
     for item in items:
         if item.sign == "|" and plain and plain[-1].sign == "|" and plain[-1].end == item.start:
-            plain[-1] = Item(Shape.ATOM, r"\|", plain[-1].start, item.end)
+            plain[-1] = Item(ItemShape.ATOM, r"\|", plain[-1].start, item.end)
             continue
         if (
             item.sign == "_"
@@ -430,7 +434,7 @@ def _tidied(items: Iterable[Item]) -> list[Item]:
             and any(part.sign == "=" for part in item.content)
         ):
             plain[-1] = Item(
-                Shape.ATOM,
+                ItemShape.ATOM,
                 r"\sum" if plain[-1].sign == r"\Sigma" else r"\prod",
                 plain[-1].start,
                 plain[-1].end,

@@ -9,8 +9,8 @@ from derive.audit.limits import Unreadable
 from derive.audit.parse.chains import Section, Title
 from derive.audit.parse.commands import EQUALITIES, RELATIONS
 from derive.audit.parse.glossary import in_english
-from derive.audit.parse.items import Item, Items, Shape, nest
-from derive.audit.parse.statements import Layout, Statement, lay_out
+from derive.audit.parse.items import Item, Items, ItemShape, nest
+from derive.audit.parse.statements import DisplayLayout, Statement, lay_out
 from derive.audit.parse.tokens import tokenize
 
 _MARKUP = re.compile(
@@ -30,7 +30,7 @@ EXAMPLE_LEVEL = 99  # of an example that has no heading
 class Formula:
     start: int
     items: Items
-    layout: Layout
+    layout: DisplayLayout
     strays: list[Item]
     is_display: bool
 
@@ -141,7 +141,7 @@ class _Gatherer:
         ):
             self.begin(block.start, is_paragraph=is_paragraph)
         layout = lay_out(items)
-        words = "".join(item.text for item in items if item.shape is Shape.TEXT)
+        words = "".join(item.text for item in items if item.shape is ItemShape.TEXT)
         strays = strays if words.count("(") == words.count(")") else []
         formula = Formula(block.start, items, layout, strays, is_display)
         if is_display and layout.statements and self.joins(layout.statements[0], layout.continues):

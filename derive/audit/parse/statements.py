@@ -11,7 +11,7 @@ from derive.audit.parse.commands import (
     QUALIFIERS,
     RELATIONS,
 )
-from derive.audit.parse.items import Item, Items, Shape, latex_of, split
+from derive.audit.parse.items import Item, Items, ItemShape, latex_of, split
 
 _PUNCTUATION = (",", ";", ".", ":")
 _ASIDES = frozenset(["(", "where", "with", "let", "since", "as", "because", "using", "by"])
@@ -36,7 +36,7 @@ class Statement:
 
 
 @dataclass
-class Layout:
+class DisplayLayout:
     """A block's statements. If `continues`, the first one goes on from the block before."""
 
     statements: list[Statement] = field(default_factory=list)
@@ -45,8 +45,8 @@ class Layout:
     mistyped: list[Item] = field(default_factory=list)
 
 
-def lay_out(items: Items) -> Layout:
-    layout = Layout()
+def lay_out(items: Items) -> DisplayLayout:
+    layout = DisplayLayout()
     current: Statement | None = None
     lead = ""
     for written in split(items, "\\\\"):
@@ -83,22 +83,22 @@ def _has_relation(items: Sequence[Item]) -> bool:
     return any(item.sign in RELATIONS for item in items)
 
 
-def _take_tags(row: Items, layout: Layout) -> Items:
-    layout.tags += [item for item in row if item.shape is Shape.TAG]
-    row = tuple(item for item in row if item.shape is not Shape.TAG)
+def _take_tags(row: Items, layout: DisplayLayout) -> Items:
+    layout.tags += [item for item in row if item.shape is ItemShape.TAG]
+    row = tuple(item for item in row if item.shape is not ItemShape.TAG)
     if len(row) > 1 and row[-2].sign in (r"\quad", "&", r"\eqno") and row[-1].text == "( )":
         label = latex_of(row[-1].content)
         if re.fullmatch(r"\d+(\.\d+)*[a-z]?", label):
-            layout.tags.append(Item(Shape.TAG, label, row[-1].start, row[-1].end))
+            layout.tags.append(Item(ItemShape.TAG, label, row[-1].start, row[-1].end))
             return row[:-2]
     return row
 
 
-def _mend_equals(row: Items, layout: Layout) -> Items:
+def _mend_equals(row: Items, layout: DisplayLayout) -> Items:
     """A row that ends in `)0` has lost the shift key: on many keyboards `=` is above `0`."""
-    if len(row) > 1 and row[-1].sign == "0" and row[-2].shape is Shape.BRACKETS:
+    if len(row) > 1 and row[-1].sign == "0" and row[-2].shape is ItemShape.BRACKETS:
         layout.mistyped.append(row[-1])
-        return (*row[:-1], Item(Shape.ATOM, "=", row[-1].start, row[-1].end))
+        return (*row[:-1], Item(ItemShape.ATOM, "=", row[-1].start, row[-1].end))
     return row
 
 
@@ -114,7 +114,7 @@ def _clauses(row: Items) -> Iterator[tuple[str, Items]]:
             continue
         is_apart = after_gap and _has_relation(clause) and clause[-1].sign not in _JOINERS
         is_decimal = item.sign == "." and following is not None and following.sign.isdigit()
-        if item.shape is Shape.TEXT and item.text.count("(") > item.text.count(")"):
+        if item.shape is ItemShape.TEXT and item.text.count("(") > item.text.count(")"):
             break  # the rest of the row is a remark in brackets
         if _is_remark(item, is_apart) or item.sign in (r"\implies", r"\forall"):
             yield lead, tuple(clause)
@@ -140,14 +140,14 @@ def _groups_digits(row: Items, position: int) -> bool:
 
 
 def _is_remark(item: Item, is_apart: bool) -> bool:
-    if item.shape is not Shape.TEXT:
+    if item.shape is not ItemShape.TEXT:
         return False
     first = re.split(r"[\s,:]+", item.text.lower())[0]
     return is_apart or first in CONNECTIVES or not first[:1].isalnum() or item.text.endswith(":")
 
 
 def _lead_of(item: Item) -> str:
-    if item.shape is Shape.TEXT:
+    if item.shape is ItemShape.TEXT:
         return "(" if item.text[0] == "(" else re.split(r"[\s,:]+", item.text.lower())[0]
     return "for" if item.sign == r"\forall" else "implies"
 
@@ -158,7 +158,7 @@ def _continues(current: Statement, clause: Items, row: Items, lead: str) -> bool
     if lead:
         return False
     if not _has_relation(clause) or not current.relations:
-        return clause[0].shape is not Shape.TEXT and clause[0].sign != r"\dots"
+        return clause[0].shape is not ItemShape.TEXT and clause[0].sign != r"\dots"
     return clause[0].sign in OPERATORS and (clause[0].sign != "-" or row[0].sign == "&")
 
 
@@ -185,7 +185,7 @@ def _is_condition(clause: Items, lead: str, is_first: bool) -> bool:
         return True
     if is_first or lead == "implies":
         return False
-    if len(clause) == 1 and clause[0].shape is Shape.BRACKETS:
+    if len(clause) == 1 and clause[0].shape is ItemShape.BRACKETS:
         return _has_relation(clause[0].content)
     signs = {item.sign for item in clause}
     return _has_relation(clause) and signs.isdisjoint({*EQUALITIES, r"\sim"})

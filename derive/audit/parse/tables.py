@@ -3,7 +3,7 @@
 from derive.audit.limits import Unreadable
 from derive.audit.parse.commands import CASES, COMPARISONS
 from derive.audit.parse.cursor import Cursor
-from derive.audit.parse.items import Item, Items, Shape, split
+from derive.audit.parse.items import Item, Items, ItemShape, split
 from derive.audit.parse.names import begins_name
 from derive.audit.parse.tree import EMPTY, Kind, Node, function
 
@@ -45,7 +45,7 @@ def read_cases(cursor: Cursor, table: Item) -> Node:
 def _branch(row: Items) -> tuple[Items, Items]:
     row = row[row[0].sign == "&" :]
     for place, item in enumerate(row):
-        if item.sign in ("&", r"\quad", ",") or item.shape is Shape.TEXT:
+        if item.sign in ("&", r"\quad", ",") or item.shape is ItemShape.TEXT:
             return row[:place], row[place:]
         if item.sign in COMPARISONS:
             # Only spaces set the condition off, so it begins at the symbol before the sign.

@@ -19,7 +19,7 @@ from derive.audit.parse.tree import (
     transpose,
     unsigned,
 )
-from derive.audit.rederive.rows import Beyond, Translation
+from derive.audit.rederive.rows import Beyond, SymPyForms
 
 _NAMES = {"Abs": "abs", "Phi": "normal_cdf", "phi": "normal_pdf"}
 
@@ -28,7 +28,7 @@ def rederive(tree: Node, shapes: Shapes) -> Node | None:
     """The tree with its derivatives taken and its logarithms expanded, where SymPy can do that."""
     if tree.size > MAX_DERIVED_NODES:
         return None
-    translation = Translation(shapes)
+    translation = SymPyForms(shapes)
     try:
         rows = translation.rows(tree)
         terms = [
@@ -41,7 +41,7 @@ def rederive(tree: Node, shapes: Shapes) -> Node | None:
     return add(*terms) if terms else ZERO
 
 
-def _summed(sums: tuple[Node, ...], row: sympy.Expr, translation: Translation) -> list[Node]:
+def _summed(sums: tuple[Node, ...], row: sympy.Expr, translation: SymPyForms) -> list[Node]:
     """Terms that no row index enters leave their sum, n times over."""
     if not sums:
         return [_tree(term, translation) for term in row.as_ordered_terms() if term != 0]
@@ -77,7 +77,7 @@ def _summed(sums: tuple[Node, ...], row: sympy.Expr, translation: Translation) -
     return terms
 
 
-def _tree(expression: sympy.Expr, translation: Translation) -> Node:
+def _tree(expression: sympy.Expr, translation: SymPyForms) -> Node:
     def tree(part: sympy.Expr) -> Node:
         return _tree(part, translation)
 
@@ -115,7 +115,7 @@ def _tree(expression: sympy.Expr, translation: Translation) -> Node:
     return function(_NAMES.get(name, name), *map(tree, expression.args))
 
 
-def _is_vector(node: Node, translation: Translation) -> bool:
+def _is_vector(node: Node, translation: SymPyForms) -> bool:
     node = (
         node.args[0]
         if node.kind is Kind.MULTIPLY and node.args[-1].kind is Kind.TRANSPOSE

@@ -5,7 +5,7 @@ import sympy
 from derive.audit.bind.shapes import Shapes
 from derive.audit.limits import MAX_PROOF_NODES
 from derive.audit.parse.tree import ONE, Kind, Node, subtract
-from derive.audit.rederive.rows import Beyond, Translation
+from derive.audit.rederive.rows import Beyond, SymPyForms
 
 _HIGHEST_POWER = 6
 
@@ -28,7 +28,7 @@ def proves(left: Node, right: Node, shapes: Shapes) -> bool:
         if variable.kind is Kind.SYMBOL and variable.names != {variable.name}
     ):
         return False  # whether θ_j is θ_k is not a matter of algebra
-    translation = Translation(shapes)
+    translation = SymPyForms(shapes)
     try:
         rows = translation.rows(subtract(left, right))
     except (Beyond, TypeError):  # SymPy raises that one where it compares a NaN.

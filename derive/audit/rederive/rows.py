@@ -63,7 +63,7 @@ FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
 }
 
 
-class Translation:
+class SymPyForms:
     """`trees` gives the tree that each SymPy symbol stands for."""
 
     def __init__(self, shapes: Shapes) -> None:

@@ -6,14 +6,14 @@ from contextlib import suppress
 from derive.audit.bind.shapes import Shapes
 from derive.audit.bind.symbols import Symbols
 from derive.audit.limits import MISHAPS
-from derive.audit.model.models import Model, distinct
+from derive.audit.model.models import StatedModel, distinct
 from derive.audit.parse.printer import to_latex
 from derive.audit.parse.tree import Kind, Node, function, unsigned
 from derive.audit.records import ModelSummary
 from derive.audit.rederive.expected import rederive
 
 
-def summaries_of(symbols: Symbols, models: Sequence[Model]) -> list[ModelSummary]:
+def summaries_of(symbols: Symbols, models: Sequence[StatedModel]) -> list[ModelSummary]:
     summaries = []
     for model in distinct(models):
         with suppress(*MISHAPS):
@@ -21,7 +21,7 @@ def summaries_of(symbols: Symbols, models: Sequence[Model]) -> list[ModelSummary
     return summaries
 
 
-def _summary(symbols: Symbols, model: Model) -> ModelSummary:
+def _summary(symbols: Symbols, model: StatedModel) -> ModelSummary:
     return ModelSummary(
         symbols.outline.document.position(model.start).line,
         tuple(map(to_latex, model.parameters)),
@@ -30,7 +30,7 @@ def _summary(symbols: Symbols, model: Model) -> ModelSummary:
     )
 
 
-def _tidied(model: Model) -> Node:
+def _tidied(model: StatedModel) -> Node:
     """The author's own formula stays as it is. That of a named law is SymPy's."""
     tree = model.expanded
     if tree.kind is Kind.NEGATE and tree.args[0].kind is Kind.NEGATE:

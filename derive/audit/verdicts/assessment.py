@@ -25,7 +25,7 @@ from derive.audit.repair.search import Repair, search_written
 from derive.audit.verdicts.attempts import Attempt, Court
 from derive.audit.verdicts.firmness import is_firm, needs_no_repair, variables_of
 from derive.audit.verdicts.outcome import Outcome
-from derive.audit.verdicts.readings import Effect, Other, other_readings
+from derive.audit.verdicts.readings import Consequence, Other, other_readings
 from derive.audit.verdicts.reasons import UNSTATED, gap_in, is_open
 from derive.audit.verdicts.slips import foreign_variable, telling_repair
 
@@ -155,7 +155,7 @@ def _failed(
     assumed: list[Attempt] = []
     others = list(islice(other_readings(trial.reading, trial.claim, court.past), MAX_READINGS))
     if is_beyond_repair and trial.doubts:
-        others = [other for other in others if other.effect is not Effect.DOUBTED]
+        others = [other for other in others if other.effect is not Consequence.DOUBTED]
     if len(others) * sum(tree.size for tree in trial.reading.trees) > MAX_EXPANDED_NODES:
         return unread  # It is not wrong until they have all been tried.
     for other in others:
@@ -165,7 +165,9 @@ def _failed(
         if found and not found.result.holds:
             if "same rows" in other.options.flags and found.trial.reading.remarks:
                 failures = [found, *failures]
-            elif other.effect is Effect.ASSUMED and not found.trial.reading.expansion.strangers:
+            elif (
+                other.effect is Consequence.ASSUMED and not found.trial.reading.expansion.strangers
+            ):
                 assumed.append(found)
     if is_beyond_repair:
         return unread
@@ -226,14 +228,16 @@ def _other_convention(court: Court, claim: Claim, trial: Trial) -> str:
 def _explained(court: Court, failure: Attempt, other: Other, found: Attempt) -> Outcome | None:
     """The outcome of a failed claim that holds under another reading."""
     flags = other.options.flags
-    is_trivial = found.result.is_void and other.effect is Effect.ASSUMED and "apart" not in flags
+    is_trivial = (
+        found.result.is_void and other.effect is Consequence.ASSUMED and "apart" not in flags
+    )
     if not found.result.holds or found.result.witness or is_trivial:
         return None
-    if other.effect is Effect.CARRIED:
+    if other.effect is Consequence.CARRIED:
         return Outcome("wrong", trial=failure.trial, result=failure.result, carried=other.member)
-    if other.effect is Effect.MENDED and other.member:
+    if other.effect is Consequence.MENDED and other.member:
         return _held(court, found, f"line {court.line(other.member)} is mended")
-    if other.effect is Effect.ASSUMED:
+    if other.effect is Consequence.ASSUMED:
         return _held(court, found, other.description)
     remarks = found.trial.reading.remarks if "same rows" in flags else ()
     return Outcome(

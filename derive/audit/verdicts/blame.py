@@ -20,7 +20,7 @@ from derive.audit.repair.kinds import definition_kinds
 from derive.audit.repair.search import Search
 from derive.audit.verdicts.attempts import Court
 from derive.audit.verdicts.firmness import variables_of
-from derive.audit.verdicts.outcome import Link, Outcome
+from derive.audit.verdicts.outcome import ChainLink, Outcome
 
 _MOST_USES = 6  # of one definition, that hold and again that fail
 _MOST_SUSPECTS = 4  # among the definitions that one step draws on
@@ -42,7 +42,7 @@ class Use(NamedTuple):
         return bool(self.court.holds(self.claim, options))
 
 
-def uses_in(court: Court, links: Sequence[Link]) -> Iterator[Use]:
+def uses_in(court: Court, links: Sequence[ChainLink]) -> Iterator[Use]:
     for outcome in (link.outcome for link in links):
         if not (outcome.trial and outcome.result) or outcome.carried:
             continue

@@ -17,7 +17,7 @@ from derive.audit.verdicts.equations import (
     is_set_to_zero,
     unknowns_of,
 )
-from derive.audit.verdicts.outcome import Link, Outcome, Past
+from derive.audit.verdicts.outcome import ChainLink, Outcome, Past
 from derive.audit.verdicts.reasons import is_open
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ class Memory:
     echoes: frozenset[Member] = frozenset()
     supports: tuple[tuple[int, int], ...] = ()
 
-    def after(self, symbols: Symbols, chain: Chain, links: list[Link]) -> "Memory":
+    def after(self, symbols: Symbols, chain: Chain, links: list[ChainLink]) -> "Memory":
         culprits, first = _culprits(links), links[0].outcome
         posed = [one for one in self.posed if one.chain.section == chain.section]
         is_echo = (
@@ -55,7 +55,7 @@ def _latest(*entries: T) -> tuple[T, ...]:
     return entries[-_REMEMBERED:]
 
 
-def _culprits(links: list[Link]) -> list[Member]:
+def _culprits(links: list[ChainLink]) -> list[Member]:
     found: list[Member] = []
     for link in links:
         if link.outcome.culprit or link.outcome.carried:
@@ -65,7 +65,7 @@ def _culprits(links: list[Link]) -> list[Member]:
     return found
 
 
-def _past_after(past: Past, chain: Chain, links: list[Link], culprits: list[Member]) -> Past:
+def _past_after(past: Past, chain: Chain, links: list[ChainLink], culprits: list[Member]) -> Past:
     first, opening = chain.members[0], links[0].outcome.trial
     values = [member for member in chain.members[1:] if member.tree and member.tree != ZERO]
     stated, slips = past.stated, past.slips
@@ -99,7 +99,7 @@ def _works_out_a_derivative(outcome: Outcome) -> bool:
 
 
 def _posed(
-    chain: Chain, links: list[Link], culprits: list[Member], earlier: list[Posed]
+    chain: Chain, links: list[ChainLink], culprits: list[Member], earlier: list[Posed]
 ) -> Iterator[Posed]:
     outcome, first, last = links[0].outcome, chain.members[0], chain.members[-1]
     is_identity = outcome.holds and len(links) == 1 and outcome.claim.rule == "step"

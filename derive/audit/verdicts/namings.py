@@ -11,14 +11,14 @@ from derive.audit.bind.roles import OBJECTIVES
 from derive.audit.claims.claim import Claim, Standing
 from derive.audit.claims.links import link_claim, proportional
 from derive.audit.claims.naming import role_claims
-from derive.audit.model.models import Model
+from derive.audit.model.models import StatedModel
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind, head_of
 from derive.audit.repair import edits
 from derive.audit.repair.search import search_written
 from derive.audit.verdicts.assessment import assess, convicted
 from derive.audit.verdicts.attempts import Court
-from derive.audit.verdicts.outcome import Link, Outcome
+from derive.audit.verdicts.outcome import ChainLink, Outcome
 
 _ANEW = re.compile(
     r"\b(let|define\w*|consider|now|instead|if|suppose|for|with|when|case|use|using|take|choose"
@@ -30,7 +30,7 @@ _OPERATORS = frozenset({Kind.DERIVATIVE, Kind.GRADIENT, Kind.MOMENT})
 
 
 def judge_role(
-    court: Court, models: Sequence[Model], made: Definition, right: Member
+    court: Court, models: Sequence[StatedModel], made: Definition, right: Member
 ) -> Outcome | None:
     """Whether the formula is what its words call it: the score, say, or a density."""
     doubt = None
@@ -85,7 +85,7 @@ def judge_restatement(court: Court, made: Definition, right: Member) -> Outcome 
     return outcome if outcome.is_decided or is_alike else None
 
 
-def judge_announcement(court: Court, made: Definition) -> Link | None:
+def judge_announcement(court: Court, made: Definition) -> ChainLink | None:
     """A result that is announced before its derivation must be the one that is derived."""
     text = court.symbols.outline.document.text
     announced = (
@@ -108,7 +108,7 @@ def judge_announcement(court: Court, made: Definition) -> Link | None:
     is_sure = not (failed.trial.doubts or failed.trial.reading.expansion.strangers)
     name = name_of(made.head)
     if repair or (is_sure and without_hat(name) != name):
-        return Link(claim.written, claim.written, convicted(failed, repair))
+        return ChainLink(claim.written, claim.written, convicted(failed, repair))
     return None
 
 

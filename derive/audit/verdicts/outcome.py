@@ -52,7 +52,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Link:
+class ChainLink:
     """One sign with its outcome. `left` is `right` if an earlier member was compared."""
 
     left: Member

@@ -34,7 +34,7 @@ _DOUBTS = {
 }
 
 
-class Effect(Enum):
+class Consequence(Enum):
     """What it means if the claim holds under the reading."""
 
     ASSUMED = auto()  # right, on an assumption that the text leaves open
@@ -44,7 +44,7 @@ class Effect(Enum):
 
 
 class Other(NamedTuple):
-    effect: Effect
+    effect: Consequence
     options: Options
     description: str
     member: Member | None = None
@@ -60,7 +60,7 @@ def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other
     yield from _narrowings(reading, claim)
     used = {made.member for made in reading.used}
     if mended := tuple(pair for pair in past.mended if pair[0] in used):
-        yield Other(Effect.MENDED, replace(options, mended=mended), "", mended[-1][0])
+        yield Other(Consequence.MENDED, replace(options, mended=mended), "", mended[-1][0])
     names = {name_of(made.head) for made in reading.used} | {
         plain(name) for tree in reading.trees for name in tree.names
     }
@@ -73,7 +73,9 @@ def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other
     ]
     if Kind.DERIVATIVE in reading.trees[0].kinds:
         for slip in slips[:-3:-1]:
-            yield Other(Effect.CARRIED, replace(options, given=(*options.given, slip)), "", slip[1])
+            yield Other(
+                Consequence.CARRIED, replace(options, given=(*options.given, slip)), "", slip[1]
+            )
     members = [side for side in (claim.written, claim.expected) if isinstance(side, Member)]
     for choice in dict.fromkeys(
         doubt
@@ -81,7 +83,7 @@ def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other
         for doubt in member.doubts
     ):
         description = _DOUBTS.get(choice.kind, _DOUBTS["reach"]).format(choice.subject)
-        yield Other(Effect.DOUBTED, replace(options, departure=choice), description)
+        yield Other(Consequence.DOUBTED, replace(options, departure=choice), description)
     yield from _other_definitions(reading, claim)
     yield from _doubts(reading)
 
@@ -123,9 +125,9 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
             and "square" not in symbols.declarations.properties.holding(name, chain.start)
         ]
         for effect, names in (
-            (Effect.ASSUMED, likely),
+            (Consequence.ASSUMED, likely),
             (
-                Effect.DOUBTED,
+                Consequence.DOUBTED,
                 open_ * (open_ != likely and "symmetr" in symbols.usage.prose and not general),
             ),
         ):
@@ -143,13 +145,15 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
     if tables := tables - setting.symmetric:
         is_told = re.search("s[iy]m?m[eé]tr", symbols.usage.prose)
         yield Other(
-            Effect.ASSUMED if is_told else Effect.DOUBTED,
+            Consequence.ASSUMED if is_told else Consequence.DOUBTED,
             replace(options, flags=options.flags | {f"symmetric {name}" for name in tables}),
             f"{', '.join(sorted(tables))} is symmetric",
         )
     shown = {plain(name) for name in reading.trees[0].names | reading.trees[1].names}
     if weights := sorted(shown & symbols.usage.weights - setting.domains.keys()):
-        yield Other(Effect.ASSUMED, _flagged(options, "binary"), f"{', '.join(weights)} is 0 or 1")
+        yield Other(
+            Consequence.ASSUMED, _flagged(options, "binary"), f"{', '.join(weights)} is 0 or 1"
+        )
     if Kind.SUM in reading.trees[0].kinds | reading.trees[1].kinds and any(
         node.args and plain(node.name) in ("y", "t", "p", "q", r"\pi")
         for tree in reading.trees[:2]
@@ -160,21 +164,21 @@ def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
             and Kind.DERIVATIVE in reading.trees[0].kinds
         )
         yield Other(
-            Effect.ASSUMED if is_labels else Effect.DOUBTED,
+            Consequence.ASSUMED if is_labels else Consequence.DOUBTED,
             _flagged(options, "simplex"),
             "the weights of the classes sum to 1",
         )
     letters = sorted(setting.shapes.index_letters & (reading.trees[0].free | reading.trees[1].free))
     if len(letters) > 1 and not setting.conditions:
         if _has_diagonal_case(reading, claim):
-            yield Other(Effect.ASSUMED, _flagged(options, "apart"), " ≠ ".join(letters[-2:]))
+            yield Other(Consequence.ASSUMED, _flagged(options, "apart"), " ≠ ".join(letters[-2:]))
         has_delta = any(node.name == "indicator" for node in reading.trees[1].find(Kind.FUNCTION))
         if reading.trees[0].free.issuperset(letters) and not has_delta:
-            yield Other(Effect.DOUBTED, _flagged(options, "together"), "its indices are equal")
+            yield Other(Consequence.DOUBTED, _flagged(options, "together"), "its indices are equal")
     if reading.is_by_matrix:
         prose = symbols.usage.prose
         is_open = "numerator" in prose or not _USUAL_LAYOUT.search(prose)
-        effect = Effect.ASSUMED if "numerator" in prose else Effect.DOUBTED
+        effect = Consequence.ASSUMED if "numerator" in prose else Consequence.DOUBTED
         if is_open and Kind.GRADIENT not in chain.trees[0].kinds:
             yield Other(effect, _flagged(options, "turned"), "a derivative is laid out transposed")
 
@@ -191,12 +195,14 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
         for k, condition in enumerate(tables[0].args[1::2][:3]):
             case = quote(condition) if condition else "the last case holds"
             yield Other(
-                Effect.ASSUMED if is_told else Effect.DOUBTED, _flagged(options, f"case {k}"), case
+                Consequence.ASSUMED if is_told else Consequence.DOUBTED,
+                _flagged(options, f"case {k}"),
+                case,
             )
     rows = [node.args[1].name for made in reading.used for node in made.body().find(Kind.SUM)]
     has_rows = Kind.SUM in right.kinds or any(stem(name) in "nNmXY" for name in right.names)
     if rows and not has_rows and not index_letters(add(left, right)) & {rows[-1], "i"}:
-        yield Other(Effect.ASSUMED, _flagged(options, "one row"), "there is one row")
+        yield Other(Consequence.ASSUMED, _flagged(options, "one row"), "there is one row")
     varying = set(map(name_of, expander.varying))
     bare = {name_of(node) for tree in (left, right) for node in symbols_in(tree)} - {
         name_of(call) for tree in (left, right) for call in tree.find(Kind.CALL)
@@ -204,7 +210,7 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
     borrowed = bare & {name_of(node) for node in reading.trees[0].find(Kind.GENERIC)} - varying
     if borrowed:
         yield Other(
-            Effect.ASSUMED,
+            Consequence.ASSUMED,
             _flagged(options, "constant"),
             f"{', '.join(sorted(borrowed))} is constant",
         )
@@ -212,7 +218,7 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
     if free := sorted(defined & set(map(name_of, expander.variables))):
         picks = (*options.picks, *((name, None) for name in free))
         yield Other(
-            Effect.ASSUMED, replace(options, picks=picks), f"{', '.join(free)} varies freely"
+            Consequence.ASSUMED, replace(options, picks=picks), f"{', '.join(free)} varies freely"
         )
 
 
@@ -274,19 +280,19 @@ def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
                 continue
             pick = replace(options, picks=(*options.picks, (name, made)))
             if made.member in expander.site.faulty:
-                yield Other(Effect.CARRIED, pick, "", made.member)
+                yield Other(Consequence.CARRIED, pick, "", made.member)
             else:
                 line = document.lines(made.member.span)[0]
                 is_form = name in used and made.chain is used[name].chain
                 yield Other(
-                    Effect.ASSUMED if is_form or name not in used else Effect.DOUBTED,
+                    Consequence.ASSUMED if is_form or name not in used else Consequence.DOUBTED,
                     pick,
                     f"{name} is as line {line} has it",
                 )
     for made in distant(reading.expansion)[:2]:
         name = name_of(made.head)
         yield Other(
-            Effect.DOUBTED,
+            Consequence.DOUBTED,
             replace(options, picks=(*options.picks, (name, None))),
             f"{name} is not what an earlier section defines",
         )
@@ -295,14 +301,16 @@ def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
     siblings = {name_of(by) for _, by in expander.usage.slopes.get(subject, ())}
     own = {plain(name) for variable in expander.variables for name in variable.names}
     for name in sorted(siblings & used.keys() - own)[:2]:
-        effect = Effect.ASSUMED if _FREE.search(expander.site.chain.before) else Effect.DOUBTED
+        effect = (
+            Consequence.ASSUMED if _FREE.search(expander.site.chain.before) else Consequence.DOUBTED
+        )
         yield Other(effect, options.picking(name, None), f"{name} is held fixed")
     # What holds for any function holds for the one that is defined.
     shown = {name_of(call) for call in claim.written.tree.find(Kind.CALL)}
     if arbitrary := tuple(
         (name, None) for name, made in used.items() if made.formals and name in shown
     ):
-        yield Other(Effect.ASSUMED, replace(options, picks=(*options.picks, *arbitrary)), "")
+        yield Other(Consequence.ASSUMED, replace(options, picks=(*options.picks, *arbitrary)), "")
 
 
 def _doubts(reading: Reading) -> Iterator[Other]:
@@ -310,20 +318,20 @@ def _doubts(reading: Reading) -> Iterator[Other]:
     symbols, chain = expansion.expander.symbols, expansion.expander.site.chain
     if reading.unbound:
         yield Other(
-            Effect.DOUBTED,
+            Consequence.DOUBTED,
             _flagged(options, "summed"),
             f"a sum over {', '.join(sorted(reading.unbound))} is meant",
         )
     if len({node.args[2:4] for tree in reading.trees[:2] for node in tree.find(Kind.SUM)}) > 1:
         yield Other(
-            Effect.DOUBTED,
+            Consequence.DOUBTED,
             _flagged(options, "same rows"),
             "its sums run over the same rows, though their limits differ",
         )
     if any(len(law.readings) > 1 and not law.source for law in expansion.laws):
         for variant in range(1, max(len(law.readings) for law in expansion.laws)):
             yield Other(
-                Effect.DOUBTED,
+                Consequence.DOUBTED,
                 replace(options, law=variant),
                 "the law has another parameterisation",
             )
@@ -334,7 +342,7 @@ def _doubts(reading: Reading) -> Iterator[Other]:
         and re.search("independen|uncorrelated|i.?i.?d", symbols.usage.prose)
     ):
         yield Other(
-            Effect.DOUBTED, _flagged(options, "independent"), "the variables are independent"
+            Consequence.DOUBTED, _flagged(options, "independent"), "the variables are independent"
         )
     variables = [
         v
@@ -344,7 +352,7 @@ def _doubts(reading: Reading) -> Iterator[Other]:
     ]
     if any(v.kind not in (Kind.SYMBOL, Kind.TRANSPOSE) for v in variables) and len(variables) > 1:
         yield Other(
-            Effect.DOUBTED,
+            Consequence.DOUBTED,
             _flagged(options, "holds fixed"),
             "a partial derivative holds other things fixed",
         )
@@ -353,7 +361,7 @@ def _doubts(reading: Reading) -> Iterator[Other]:
         and setting.shapes.forms
     ):
         yield Other(
-            Effect.ASSUMED,
+            Consequence.ASSUMED,
             replace(options, layout=not setting.shapes.numerator),
             "the other layout of derivatives",
         )

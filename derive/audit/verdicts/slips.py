@@ -13,7 +13,7 @@ from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import ZERO, Kind, Node, unsigned
 from derive.audit.parse.vocabulary import stem
 from derive.audit.repair import edits
-from derive.audit.repair.edits import Change, Edit
+from derive.audit.repair.edits import Edit, Replacement
 from derive.audit.repair.kinds import slight_kinds, telling_kinds
 from derive.audit.repair.search import Repair, Search, search_expected, search_written
 from derive.audit.verdicts.attempts import Attempt
@@ -165,9 +165,9 @@ def foreign_variable(attempt: Attempt) -> Repair | None:
         return None
     letters = [node for node in symbols_in(trial.reading.trees[0].args[0]) if node.is_letter]
 
-    def variables(node: Node, parent: Node | None) -> Iterator[Change]:
+    def variables(node: Node, parent: Node | None) -> Iterator[Replacement]:
         for letter in letters if parent is None else ():
             description = f"the model has no {stray.name}; {letter.name} is meant"
-            yield Change(node.replace({stray: letter}), description)
+            yield Replacement(node.replace({stray: letter}), description)
 
     return search_expected(*attempt, left).find([variables])

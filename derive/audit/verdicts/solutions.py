@@ -6,7 +6,7 @@ from dataclasses import replace
 from derive.audit.bind.roles import role_of
 from derive.audit.claims.claim import Claim, Standing
 from derive.audit.claims.estimators import STATIONARY, estimator_claim
-from derive.audit.model.models import Model, function_meant
+from derive.audit.model.models import StatedModel, function_meant
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind
 from derive.audit.repair import edits
@@ -18,7 +18,7 @@ from derive.audit.verdicts.outcome import Outcome
 
 
 def judge_equation(
-    court: Court, model: Model | None, posed: tuple[Posed, ...], left: Member, right: Member
+    court: Court, model: StatedModel | None, posed: tuple[Posed, ...], left: Member, right: Member
 ) -> Outcome | None:
     chain = court.site.chain
     claim = consequence(posed, chain, left, right, court.line)
@@ -40,7 +40,7 @@ def judge_equation(
 
 
 def judge_estimator(
-    court: Court, model: Model | None, left: Member, right: Member
+    court: Court, model: StatedModel | None, left: Member, right: Member
 ) -> Outcome | None:
     chain = court.site.chain
     model = function_meant(court.symbols, chain) or model

@@ -9,7 +9,7 @@ from derive.audit.claims.claim import Standing
 from derive.audit.document import Document
 from derive.audit.judge.trial import Trial
 from derive.audit.limits import MISHAPS
-from derive.audit.model.models import Model
+from derive.audit.model.models import StatedModel
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import Kind, Node
 from derive.audit.records import Finding, Step
@@ -18,11 +18,13 @@ from derive.audit.repair.search import Search
 from derive.audit.verdicts.blame import Use, blame
 from derive.audit.verdicts.equations import is_derivative
 from derive.audit.verdicts.findings import finding_on
-from derive.audit.verdicts.outcome import Link, Outcome
+from derive.audit.verdicts.outcome import ChainLink, Outcome
 from derive.audit.verdicts.walk import walk
 
 
-def judge_steps(symbols: Symbols, models: Sequence[Model]) -> tuple[list[Step], list[Finding]]:
+def judge_steps(
+    symbols: Symbols, models: Sequence[StatedModel]
+) -> tuple[list[Step], list[Finding]]:
     """If later steps show a definition to be at fault, all is judged again in that light."""
     first = _judged(symbols, models, {})
     blamed = blame(first.uses, first.believed)
@@ -37,7 +39,9 @@ class _Round(NamedTuple):
     believed: set[Member]
 
 
-def _judged(symbols: Symbols, models: Sequence[Model], blamed: Mapping[Member, Outcome]) -> _Round:
+def _judged(
+    symbols: Symbols, models: Sequence[StatedModel], blamed: Mapping[Member, Outcome]
+) -> _Round:
     document = symbols.outline.document
     steps = [
         Step.between(document, span, span, "unread", reason)
@@ -83,7 +87,7 @@ def _judged(symbols: Symbols, models: Sequence[Model], blamed: Mapping[Member, O
     return _Round(steps, list(unique.values())[::-1], uses, believed)
 
 
-def _is_step(chain: Chain, link: Link) -> bool:
+def _is_step(chain: Chain, link: ChainLink) -> bool:
     """Inline maths mostly names things. It is a step only where it states a result."""
     outcome = link.outcome
     is_result = _claims_derivative(chain, outcome) or (
@@ -101,7 +105,7 @@ def _claims_derivative(chain: Chain, outcome: Outcome) -> bool:
     return outcome.verdict != "definition" and (is_role or any(map(is_derivative, chain.trees)))
 
 
-def _findings(document: Document, link: Link) -> Iterator[Finding]:
+def _findings(document: Document, link: ChainLink) -> Iterator[Finding]:
     outcome = link.outcome
     if outcome.culprit:
         yield finding_on(document, outcome)
@@ -114,7 +118,7 @@ def _findings(document: Document, link: Link) -> Iterator[Finding]:
         yield finding_on(document, slip, "warning", "vanishing-slip", message)
 
 
-def _vanishing_slip(link: Link, trial: Trial) -> Outcome | None:
+def _vanishing_slip(link: ChainLink, trial: Trial) -> Outcome | None:
     """A constant term may be dropped under a derivative. One that is kept must be right."""
     left, right = trial.reading.trees[:2]
     if (

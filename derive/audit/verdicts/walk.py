@@ -15,7 +15,7 @@ from derive.audit.claims.likelihoods import is_named, model_for
 from derive.audit.claims.links import link_claim, over_the_line
 from derive.audit.judge.trial import Bench
 from derive.audit.limits import MISHAPS, describe_mishap
-from derive.audit.model.models import Model, kind_of
+from derive.audit.model.models import StatedModel, kind_of
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import ZERO, Kind, Node, entries_of
 from derive.audit.parse.vocabulary import stem
@@ -25,7 +25,7 @@ from derive.audit.verdicts.blame import Use, uses_in
 from derive.audit.verdicts.equations import is_derivative, is_set_to_zero, live
 from derive.audit.verdicts.memory import Memory
 from derive.audit.verdicts.namings import judge_announcement, judge_restatement, judge_role
-from derive.audit.verdicts.outcome import Link, Outcome
+from derive.audit.verdicts.outcome import ChainLink, Outcome
 from derive.audit.verdicts.parts import judge_part
 from derive.audit.verdicts.solutions import judge_constraint, judge_equation, judge_estimator
 
@@ -34,8 +34,8 @@ _OPERATORS = (Kind.DERIVATIVE, Kind.GRADIENT)
 
 
 def walk(
-    symbols: Symbols, models: Sequence[Model], blamed: Mapping[Member, Outcome]
-) -> Iterator[tuple[Chain, list[Link], list[Use]]]:
+    symbols: Symbols, models: Sequence[StatedModel], blamed: Mapping[Member, Outcome]
+) -> Iterator[tuple[Chain, list[ChainLink], list[Use]]]:
     """`blamed` has the definitions that later steps show to be wrong."""
     memory, bench = Memory(), Bench()
     for chain in symbols.outline.chains:
@@ -49,7 +49,7 @@ def walk(
         except MISHAPS as error:
             # One chain that defeats the audit must not cost the author the rest of the report.
             unread = Outcome("unread", describe_mishap(error))
-            links = [Link(left, right, unread) for left, right in pairwise(chain.members)]
+            links = [ChainLink(left, right, unread) for left, right in pairwise(chain.members)]
             uses = []
         yield chain, links, uses
 
@@ -58,7 +58,12 @@ class ChainJudge:
     """Decides which claim each sign of one chain makes."""
 
     def __init__(
-        self, symbols: Symbols, models: Sequence[Model], chain: Chain, memory: Memory, bench: Bench
+        self,
+        symbols: Symbols,
+        models: Sequence[StatedModel],
+        chain: Chain,
+        memory: Memory,
+        bench: Bench,
     ) -> None:
         self.models, self.chain, self.posed = models, chain, memory.posed
         self.made = symbols.definitions.made.get(chain, [])
@@ -74,10 +79,10 @@ class ChainJudge:
         )
         self.court = Court(symbols, site, memory.past, bench)
 
-    def links(self) -> list[Link]:
-        links: list[Link] = []
+    def links(self) -> list[ChainLink]:
+        links: list[ChainLink] = []
         for place, (left, right) in enumerate(pairwise(self.chain.members), 1):
-            link = Link(left, right, self._outcome(place, links))
+            link = ChainLink(left, right, self._outcome(place, links))
             is_stuck = links and not (link.outcome.is_sound or links[-1].outcome.holds)
             links.append(self._bridged(link, links) if is_stuck else link)
         is_derived = links[-1].outcome.holds and (
@@ -88,7 +93,7 @@ class ChainJudge:
             links += filter(None, [judge_announcement(self.court, result)])
         return links
 
-    def _outcome(self, place: int, links: list[Link]) -> Outcome:
+    def _outcome(self, place: int, links: list[ChainLink]) -> Outcome:
         chain, members = self.chain, self.chain.members
         left, right = members[place - 1 : place + 1]
         if place > 1 and left.tree == ZERO and is_set_to_zero(chain):
@@ -147,7 +152,7 @@ class ChainJudge:
     def _solved(self, left: Member, right: Member) -> Outcome | None:
         return self._equation(left, right) or judge_estimator(self.court, self.model, left, right)
 
-    def _link(self, left: Member, right: Member, links: list[Link]) -> Outcome:
+    def _link(self, left: Member, right: Member, links: list[ChainLink]) -> Outcome:
         chain, court = self.chain, self.court
         is_opening = left is chain.members[0] and not is_derivative(left.tree)
         posed = live(self.posed, chain)
@@ -186,7 +191,7 @@ class ChainJudge:
             _DEFINITION if is_setting and not right.problem else outcome
         )
 
-    def _recovers(self, links: list[Link], right: Member) -> bool:
+    def _recovers(self, links: list[ChainLink], right: Member) -> bool:
         """Whether the member equals the one from which a faulty one has just departed."""
         if not links or links[-1].outcome.culprit is not links[-1].right:
             return False
@@ -196,7 +201,7 @@ class ChainJudge:
             self.court.holds(replace(links[-1].outcome.claim, written=right))
         )
 
-    def _is_calculation(self, links: list[Link]) -> bool:
+    def _is_calculation(self, links: list[ChainLink]) -> bool:
         """Whether the chain so far works out a derivative, or a formula of the model."""
         outcomes = [link.outcome for link in links]
         return all(outcome.verdict != "unread" for outcome in outcomes) and (
@@ -218,11 +223,11 @@ class ChainJudge:
         has_mean = not variable.mean.name.startswith("#")
         return not (variable.has_law or (variable.variance if found[0] == "Var" else has_mean))
 
-    def _bridged(self, link: Link, links: list[Link]) -> Link:
+    def _bridged(self, link: ChainLink, links: list[ChainLink]) -> ChainLink:
         """Compare a member with the last sound one, past a member that is wrong or unread."""
         court, right, middle = self.court, link.right, links[-1]
         if outcome := self._renamed(link, links):
-            return Link(right, right, outcome)
+            return ChainLink(right, right, outcome)
         count = len(list(takewhile(lambda one: not one.outcome.is_sound, reversed(links))))
         anchor, is_wrong = links[-count].left, middle.outcome.verdict == "wrong"
         if not count or ZERO in (anchor.tree, right.tree) or (self._names(anchor) and not is_wrong):
@@ -235,15 +240,15 @@ class ChainJudge:
             if is_wrong or link.outcome.verdict == "wrong" or count > 1:
                 return link
             outcome = assess(court, claim, is_left_sure=count < len(links))
-            return Link(right, right, outcome) if outcome.is_decided else link
+            return ChainLink(right, right, outcome) if outcome.is_decided else link
         if count == 1 and link.outcome.has_failed and (detour := self._detour(middle, anchor)):
             links[-1], is_wrong = replace(middle, outcome=detour), True
         if is_wrong:
             reason = f"the member before it is wrong (line {court.line(middle.right)})"
             return replace(link, outcome=Outcome("wrong", reason))
-        return Link(right, right, assess(court, claim))
+        return ChainLink(right, right, assess(court, claim))
 
-    def _renamed(self, link: Link, links: list[Link]) -> Outcome | None:
+    def _renamed(self, link: ChainLink, links: list[ChainLink]) -> Outcome | None:
         """A later form of a definition, where nothing was decided of the earlier ones."""
         court, first, right = self.court, self.chain.members[0], link.right
         made = next((one for one in self.made if one.member is right), None)
@@ -256,7 +261,7 @@ class ChainJudge:
         )
         return outcome if outcome and outcome.is_decided else None
 
-    def _detour(self, middle: Link, anchor: Member) -> Outcome | None:
+    def _detour(self, middle: ChainLink, anchor: Member) -> Outcome | None:
         """The fault of a member at which a derivative departs from its value, only to come back."""
         trial, result = middle.outcome.trial, middle.outcome.result
         if middle.outcome.verdict != "unread" or not trial or not result or result.holds:

@@ -1,6 +1,7 @@
 """What the heartbeat model asks of a family's distribution, built on its kernel."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,14 @@ def dispersion_first(terms: RowDerivatives) -> RowDerivatives:
     """Kernels are in (μ, dispersion), and the heartbeat model is in (dispersion, θ)."""
     value, gradient, hessian = terms
     return value, gradient[::-1], hessian[::-1]
+
+
+@cache
+def precision_power(kernel: Kernel) -> int:
+    """The power of the dispersion that divides the information on μ: -1 for k, and 2 for σ."""
+    one = np.ones(2)
+    curvature = kernel.natural["logpdf"].derivatives(*kernel.prepare(one), one, one * [1, 2])[2][0]
+    return round(math.log2(curvature[0] / curvature[1]))
 
 
 def towards_quantile(

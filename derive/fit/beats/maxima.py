@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.fit.arrays import Array, Index, Mask
-from derive.fit.assemble import weighted_products
+from derive.fit.assemble_batch import pair_of, pair_products
+from derive.fit.beats.distribution import precision_power
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
 from derive.fit.maxima import LEAST_GAIN, Maxima, climb_from, highest
@@ -33,6 +34,7 @@ class Failure(IntEnum):
     NO_VARIATION = 2
     NO_PREDICTION = 3
     NO_MAXIMUM = 4
+    GAP = 5
 
 
 REASONS = {
@@ -40,6 +42,7 @@ REASONS = {
     Failure.NO_VARIATION: "the weighted intervals vary too little to determine the parameters",
     Failure.NO_PREDICTION: "the fit predicts a negative interval, as it can after an outlier",
     Failure.NO_MAXIMUM: "no maximum of the likelihood was found",
+    Failure.GAP: "a gap is too near, or leaves the window too few beats",
 }
 
 
@@ -47,7 +50,7 @@ class WindowFits(NamedTuple):
     """Each window's fit without censoring."""
 
     maxima: Maxima
-    hessian: Array
+    curvature: Array  # the Hessian in θ alone
     failure: NDArray[np.int8]
 
 
@@ -57,15 +60,17 @@ def fit_windows(windows: Windows) -> WindowFits:
     varies = variation > _LEAST_VARIATION
     start[~varies] = np.nan
     maxima, solution = climb_from(start, likelihoods.derivatives, LOOSE, likelihoods.value)
-    hessian = solution.hessian
+    # The solver's last step changed the dispersion, and so scaled the Hessian.
+    scale = (solution.point[:, 0] / maxima.point[:, 0]) ** precision_power(windows.kernel)
+    curvature = solution.hessian[:, 1:, 1:] * scale[:, None, None]
     rough = np.flatnonzero(varies & (is_rough(likelihoods) | np.isinf(maxima.value)))
     if rough.size:
         maxima.improve(rough, from_many_starts(likelihoods[rough], maxima.point[rough]))
-        hessian[rough] = likelihoods.derivatives(maxima.point[rough], rough)[2]
+        curvature[rough] = likelihoods.derivatives(maxima.point[rough], rough)[2][:, 1:, 1:]
     failure = np.select(
         [~varies, np.isinf(maxima.value)], [Failure.NO_VARIATION, Failure.NO_MAXIMUM], Failure.NONE
     )
-    return WindowFits(maxima, hessian, failure.astype(np.int8))
+    return WindowFits(maxima, curvature, failure.astype(np.int8))
 
 
 def is_rough(likelihoods: Likelihoods) -> Mask:
@@ -87,11 +92,11 @@ def _gaussian_start(windows: Windows) -> tuple[Array, Array]:
     pilot = np.linalg.lstsq(windows.design.T, windows.intervals)[0] @ windows.design
     pilot = pilot.clip(windows.shortest.min(), windows.longest.max())
     columns = np.vstack([windows.design, windows.intervals]) / np.sqrt(kernel.moments(pilot, 1)[1])
-    products = np.empty((count, size + 1, size + 1))
+    pairs = pair_products(columns)
+    sums = np.empty((len(pairs), count))
     for part, rows in windows.tiles(np.arange(count)):
-        products[part] = weighted_products(
-            columns[:, rows], windows.weights[part, rows], columns[:, rows]
-        )
+        np.matmul(pairs[:, rows], windows.weights[part, rows].T, out=sums[:, part])
+    products = sums[pair_of(size + 1)].transpose(2, 0, 1)
     cross = products[:, size, :size]
     # With its diagonal lowered by more than rounding, a singular matrix cannot pass as definite.
     lowered = products[:, :size, :size] * (_LEAST_VARIATION**2 * np.eye(size) - 1)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from derive.fit.arrays import Array
 from derive.fit.beats.goodness import Goodness
+from derive.fit.beats.review import Change
 from derive.fit.beats.steps import FailedSpan
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 _LEGEND: dict[str, Any] = {
     "loc": "lower right",
     "bbox_to_anchor": (1, 1),
-    "ncols": 5,
+    "ncols": 6,
     "frameon": False,
     "borderaxespad": 0,
 }
@@ -40,6 +41,7 @@ def overview(
     columns: Columns,
     goodness: Goodness,
     failures: Sequence[FailedSpan],
+    changes: Sequence[Change],
 ) -> None:
     figure.suptitle(title)
     grid = figure.add_gridspec(4, 2, height_ratios=[3, 2.4, 1.2, 3])
@@ -53,6 +55,9 @@ def overview(
     for axes in (top, middle, bottom) if spans else ():
         shading = axes.broken_barh(spans, (0, 1), color=_RED, alpha=0.25, linewidth=0.8)
         shading.set(transform=axes.get_xaxis_transform(), label="no fit" if axes is top else None)
+    if changed := [change.old[0] / seconds for change in changes]:
+        place, height = top.get_xaxis_transform(), [0.03] * len(changed)
+        top.plot(changed, height, "|", color=_ORANGE, transform=place, label="corrected")
     _intervals(top, beats[1:] / seconds, np.diff(beats), time, columns)
     _powers(middle, bottom, time, columns)
     for axes in top, middle:

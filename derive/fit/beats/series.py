@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from derive.errors import InputError
-from derive.fit.arrays import Array
+from derive.files.gaps import covered, silences
+from derive.fit.arrays import Array, Index, Mask
 
 MAX_ORDER = 100
 
@@ -20,18 +21,28 @@ class Series(NamedTuple):
     """Row i is the interval from `beats[i]` to `beats[i + 1]`, with the history before it.
 
     The last row is the interval that is still open when the recording ends. Its length is a
-    placeholder, which no likelihood gives any weight.
+    placeholder, as is that of a gap. No likelihood gives those any weight.
     """
 
     beats: Array
     intervals: Array
     lags: Array  # (order, rows), the most recent first
+    usable: Mask  # where neither the interval nor its history is a gap
+    usable_before: Index  # how many earlier rows are
 
     @classmethod
-    def of(cls, times: Array, order: int) -> "Series":
+    def of(cls, times: Array, order: int, is_gap: Mask) -> "Series":
         intervals = np.diff(times)
+        if is_gap.any() and not is_gap.all():
+            nearest = np.maximum(np.cumsum(~is_gap) - 1, 0)
+            intervals = intervals[~is_gap][nearest]
         lags = sliding_window_view(intervals, order)[:, ::-1].T
-        return cls(times[order:], np.append(intervals[order:], intervals[-1]), lags)
+        usable = sliding_window_view(np.append(is_gap, False), order + 1).sum(axis=1) == 0
+        own = np.append(intervals[order:], intervals[-1])
+        return cls(times[order:], own, lags, usable, np.append(0, np.cumsum(usable)))
+
+    def usable_rows(self, first: Index, stop: Index) -> Index:
+        return self.usable_before[stop] - self.usable_before[first]
 
     def design(self, rows: slice) -> Array:
         """A column of ones and the lags, of shape (order + 1, rows)."""
@@ -64,6 +75,16 @@ def checked_times(times: ArrayLike, order: int, least: int) -> Array:
             "pass their cumulative sum."
         )
     return array
+
+
+def checked_gaps(gaps: ArrayLike | None, times: Array) -> Mask:
+    """Which intervals the given spans touch. Without any, those that are too long for a heart."""
+    if gaps is None:
+        return silences(times)
+    spans = as_floats(gaps, "gaps")
+    if spans.size and (spans.shape[-1:] != (2,) or spans.ndim > 2 or (np.diff(spans) <= 0).any()):
+        raise InputError("gaps must be pairs of a start and a later end, in seconds.")
+    return covered(times, spans.reshape(-1, 2))
 
 
 def as_floats(values: ArrayLike, name: str) -> Array:

@@ -14,17 +14,21 @@ from derive.fit.kernel import Kernel
 
 
 def fit_stretch(
-    kernel: Kernel, series: Series, stretch: Stretch, settings: Settings
+    kernel: Kernel, series: Series, stretch: Stretch, settings: Settings, wanted: Index | slice
 ) -> tuple[Steps, Array]:
     """The integral is the fall in log S, or NaN where a segment has no fit.
 
     With censoring the parameters move along a segment. By the envelope theorem the integral is
     then the fall in the maximum itself, so it takes a fit at each end and no quadrature.
+
+    Only the `wanted` steps get a censored fit of their own. The others share that at the end of
+    their segment, which serves to count them.
     """
     segments = np.arange(len(stretch.steps))
     at_steps, at_ends = segments.repeat(stretch.steps), segments.repeat(2)
     fits = Fits.failed(stretch.last_beat, settings.order, Failure.TOO_FEW_BEATS)
-    full = np.flatnonzero(stretch.newest - stretch.oldest + 1 >= least_beats(settings.order))
+    fits.failure[:] = _lack_of_beats(series, stretch, settings)
+    full = np.flatnonzero(fits.failure == Failure.NONE)
     if not full.size:
         return Steps(stretch.time, at_steps, fits), np.full(len(segments), np.nan)
 
@@ -34,15 +38,32 @@ def fit_stretch(
     _record(fits, full, windows, fitted)
     ends = np.maximum(stretch.edges.repeat(2)[1:-1] - stretch.last_beat[at_ends], 0)
     if settings.censoring:
-        elapsed = np.append(stretch.time - stretch.last_beat[at_steps], ends)
-        fits, at = _censor(fits, full, windows, fitted, np.append(at_steps, at_ends), elapsed)
-        at_steps, at_ends = np.split(at, [len(at_steps)])
+        waited = stretch.time - stretch.last_beat[at_steps]
+        segment, elapsed = np.append(at_steps[wanted], at_ends), np.append(waited[wanted], ends)
+        fits, at = _censor(fits, full, windows, fitted, segment, elapsed)
+        at_wanted, at_ends = np.split(at, [len(at) - len(ends)])
+        if len(at_wanted) < len(at_steps):
+            at_steps = np.where(waited > fits.onset[at_steps], at_ends[1::2][at_steps], at_steps)
+        at_steps[wanted] = at_wanted
         level = fits.loglik[at_ends]
     else:
         level = _logsf(kernel, fits.take(at_ends), ends)
     _blank_failures(kernel, fits)
     level[fits.failure[at_ends] != Failure.NONE] = np.nan
     return Steps(stretch.time, at_steps, fits), np.maximum(level[::2] - level[1::2], 0)
+
+
+def _lack_of_beats(series: Series, stretch: Stretch, settings: Settings) -> Index:
+    """Why each segment cannot be fitted, if that is so whatever its intervals are."""
+    stop = np.maximum(stretch.newest - settings.order, 0)
+    first = np.minimum(stretch.oldest, stop)
+    least = least_beats(settings.order) - settings.order - 1
+    # A fit that has only just enough rows is mostly noise, so after a gap it waits for more.
+    half = (settings.window / series.intervals[stop] - settings.order) / 2
+    usable = series.usable_rows(first, stop)
+    is_cut = series.usable_rows(np.maximum(first - 1, 0), stop) < stop - np.maximum(first - 1, 0)
+    is_gap = ~series.usable[stop] | (is_cut & (usable < half.clip(least, 3 * least)))
+    return np.select([is_gap, usable < least], [Failure.GAP, Failure.TOO_FEW_BEATS], Failure.NONE)
 
 
 def _record(fits: Fits, full: Index, windows: Windows, fitted: WindowFits) -> None:
@@ -58,6 +79,8 @@ def _censor(
 ) -> tuple[Fits, Index]:
     """Add a censored fit for each moment past its onset, and say which fit each moment has."""
     due = np.flatnonzero(elapsed > fits.onset[segment])
+    if not due.size:
+        return fits, segment
     due = due[np.lexsort([elapsed[due], segment[due]])]
     window = full.searchsorted(segment[due])
     point, loglik = censored_maxima(Likelihoods(windows, window, elapsed[due]), fitted)

@@ -1,6 +1,6 @@
 """The result of tracking a recording."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -8,22 +8,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from derive.errors import InputError
+from derive.files.gaps import in_words, spans
 from derive.files.spelling import counted
 from derive.fit.arrays import Array, Mask
-from derive.fit.beats import spectrum, steps
+from derive.fit.beats import plots, spectrum, steps
+from derive.fit.beats.calibration import simulated_reference
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.maxima import Failure
+from derive.fit.beats.review import Review
 from derive.fit.beats.series import as_floats
 from derive.fit.beats.steps import FailedSpan, Steps
 from derive.fit.beats.tracker import Tracker
 from derive.fit.figures import new_figure, save_figure
-from derive.fit.report import Summary, Table
+from derive.fit.report import Summary, Table, format_number
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 _SPANS_SHOWN = 10
+_REPORTED = {
+    "hr_mean": ("heart rate (1/min)", 1),
+    "rr_sd": ("spread (ms)", 1000),
+    "lf": ("LF (ms²)", 1),
+    "hf": ("HF (ms²)", 1),
+    "lf_hf": ("LF/HF", 1),
+}
 
 
 class Track:
@@ -32,13 +42,17 @@ class Track:
     Each array has one entry for each step, and most are computed when first used.
     """
 
-    def __init__(self, finished: Tracker, kept: Steps) -> None:
+    def __init__(self, finished: Tracker, kept: Steps, review: Review | None = None) -> None:
         self._kernel, self._settings, self._steps = finished.kernel, finished.settings, kept
         self._counts = finished.steps, finished.converged
         self.family: str = finished.kernel.name
         self.beats: Array = finished.times
         self.time: Array = kept.time
-        self.goodness: Goodness = finished.goodness()
+        self.gaps: Array = spans(self.beats, finished.is_gap)
+        self._review = review
+        intervals = np.diff(self.beats)[~finished.is_gap]
+        calibrate = partial(simulated_reference, self._kernel, intervals, self._settings)
+        self.goodness: Goodness = Goodness(finished.rescaled(), calibrate)
         self.failures: tuple[FailedSpan, ...] = tuple(finished.failures)
 
     def __repr__(self) -> str:
@@ -49,6 +63,18 @@ class Track:
     def ks(self) -> float:
         """The Kolmogorov-Smirnov distance of the rescaled intervals."""
         return self.goodness.ks
+
+    @property
+    def coverage(self) -> float:
+        """The share of the time from the first beat to the last that has a fit."""
+        total, converged = self._counts
+        return float(converged / total * (1 - self._settings.window / np.ptp(self.beats)))
+
+    @cached_property
+    def medians(self) -> dict[str, float]:
+        """Of `hr_mean`, `rr_sd`, `lf`, `hf` and `lf_hf`, over some 6,000 evenly spaced steps."""
+        known = {name: self._sample[name][np.isfinite(self._sample[name])] for name in _REPORTED}
+        return {name: float(np.median(v)) if v.size else np.nan for name, v in known.items()}
 
     @cached_property
     def converged(self) -> Mask:
@@ -143,32 +169,37 @@ class Track:
 
         With `path` the figure is saved, as .png, .pdf or .svg. It needs the extra `plot`.
         """
-        from derive.fit.beats import plots
-
         figure = new_figure(path, (10, 9))
-        kept = self._steps.take(slice(None, None, plots.stride(len(self.time))))
-        columns = steps.table(self._kernel, kept)
-        plots.overview(figure, self._title(), self.beats, columns, self.goodness, self.failures)
+        changes = self._review.changes if self._review else ()
+        plots.overview(
+            figure, self._title(), self.beats, self._sample, self.goodness, self.failures, changes
+        )
         if path is not None:
             save_figure(figure, path)
         return figure
 
     def summary(self) -> Summary:
-        """The settings, the counts, the goodness of fit, and when and why steps failed."""
-        (total, converged), goodness = self._counts, self.goodness
+        """The settings, the counts, the verdict, the medians, and when and why steps failed."""
+        total, converged = self._counts
         # Rounded down, so that a track with failures never shows 100%.
         share = 10_000 * converged // total / 100
-        side = "inside" if goodness.ks <= goodness.ks_band else "outside"
         lines = [
             self._title(),
             f"{len(self.beats):,} beats, {counted(total, 'step')}, "
             f"{converged:,} converged ({share:g}%)",
-            f"KS distance {goodness.ks:.4f}, {side}"
-            f" its 95% band of {goodness.ks_band:.4f}, over {goodness.intervals:,} intervals"
-            if goodness.intervals
-            else "No KS distance: no interval was fitted from end to end",
+            f"The track covers {int(100 * self.coverage)}% of the recording"
+            + f", which has {in_words(self.gaps)}" * bool(len(self.gaps)),
+            self.goodness._verdict(),
         ]
-        return Summary("\n".join(lines), *self._failure_table())
+        row = [format_number(self.medians[name] * by, 4) for name, (_, by) in _REPORTED.items()]
+        medians = Table([title for title, _ in _REPORTED.values()], [row], "Medians", labels=0)
+        corrections = self._review.summary()._parts if self._review else ()
+        return Summary("\n".join(lines), medians, *corrections, *self._failure_table())
+
+    @cached_property
+    def _sample(self) -> plots.Columns:
+        kept = self._steps.take(slice(None, None, plots.stride(len(self.time))))
+        return steps.table(self._kernel, kept)
 
     def _failure_table(self) -> list[Table]:
         if not self.failures:

@@ -7,7 +7,7 @@ import numpy as np
 from derive.errors import FitError
 from derive.fit.arrays import Array
 from derive.fit.beats.distribution import arguments
-from derive.fit.beats.goodness import Goodness
+from derive.fit.beats.goodness import Goodness, of_one_fit
 from derive.fit.beats.maxima import REASONS, Failure, fit_windows
 from derive.fit.beats.objective import objective
 from derive.fit.beats.series import Series
@@ -56,13 +56,15 @@ class BeatFit:
         return Summary(
             f"{self.family}, order {len(self.theta) - 1}, {self.rows:,} intervals",
             Table(("parameter", "estimate", "se"), rows),
-            f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}\n"
-            f"KS distance {self.ks:.4f} (95% band {self.goodness.ks_band:.4f})",
+            f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}\n{self.goodness._verdict()}",
         )
 
 
 def fit_whole(kernel: Kernel, series: Series) -> BeatFit:
     rows = len(series.beats) - 1
+    weights = series.usable[:rows].astype(float)
+    if weights.sum() < len(series.lags) + 2:
+        raise FitError("The gaps leave too few intervals with a whole history. Try a lower order.")
     with np.errstate(all="ignore"):
         fitted = fit_windows(Windows(kernel, series, np.array([0]), np.array([rows]), 0.0))
     if fitted.failure[0]:
@@ -74,7 +76,7 @@ def fit_whole(kernel: Kernel, series: Series) -> BeatFit:
     dispersion, theta = estimates[0], estimates[1:]
     x = series.design(slice(rows)).T
     value, _, information = objective(
-        kernel, series.intervals[:rows], x, dispersion, theta, np.ones(rows), None, False
+        kernel, series.intervals[:rows], x, dispersion, theta, weights, None, False
     )
     scale = np.sqrt(np.outer(np.diag(information), np.diag(information)))
     return BeatFit(
@@ -83,14 +85,14 @@ def fit_whole(kernel: Kernel, series: Series) -> BeatFit:
         estimates=estimates,
         cov=np.linalg.inv(information / scale) / scale,
         loglik=-value,
-        rows=rows,
-        goodness=rescale(kernel, series, theta, dispersion),
+        rows=int(weights.sum()),
+        goodness=Goodness(rescale(kernel, series, theta, dispersion), of_one_fit),
     )
 
 
-def rescale(kernel: Kernel, series: Series, theta: Array, dispersion: float) -> Goodness:
+def rescale(kernel: Kernel, series: Series, theta: Array, dispersion: float) -> Array:
     """With constant parameters, the hazard's integral over an interval is -log S."""
     mu = theta[0] + theta[1:] @ series.lags[:, :-1]
     with np.errstate(all="ignore"):
         row = arguments(kernel, series.intervals[:-1], mu, np.array(dispersion))
-        return Goodness(-kernel.natural["logsf"].value(*row))
+        return np.where(series.usable[:-1], -kernel.natural["logsf"].value(*row), np.nan)

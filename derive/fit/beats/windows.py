@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from derive.fit.arrays import Array, Index
-from derive.fit.assemble import layout_for
-from derive.fit.beats.distribution import arguments, dispersion_first, positive
+from derive.fit.assemble_batch import BatchSums, pair_products, stacked
+from derive.fit.beats.distribution import arguments, positive
 from derive.fit.beats.series import Series
 from derive.fit.kernel import Kernel
 from derive.fit.newton import Problems
 
 # Row terms in a tile: enough to outweigh NumPy's cost per call, and few enough to stay in cache.
-_TILE = 12_000
+_TILE = 8_000
 
 
 class Windows:
@@ -36,9 +36,12 @@ class Windows:
         self.kernel = kernel
         self.first, self.stop = first - rows.start, stop - rows.start
         self.design = series.design(rows)
+        self.pairs = pair_products(self.design)
         self.intervals = series.intervals[rows]
         self.prepared = kernel.prepare(self.intervals)
         self.weights = _weights(series.beats[rows], self.first, self.stop, alpha)
+        if not series.usable[rows].all():
+            self.weights *= series.usable[rows]
         self.total_weight = self.weights.sum(axis=1)
         self.mean_interval = self.weights @ self.intervals / self.total_weight
         self.history = self.design.T[self.stop]
@@ -102,25 +105,16 @@ class Likelihoods:
 
     def derivatives(self, point: Array, problems: Problems) -> tuple[Array, Array, Array]:
         batch, windows, terms = self[problems], self.windows, self.windows.kernel.natural
-        count, size = point.shape
-        results = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
-        layout, censored = layout_for((None, windows.design)), None
+        sums, censored = BatchSums(windows.design, windows.pairs, len(point)), None
         if batch.elapsed is not None:
-            censored = np.array(_flat(terms["logsf"].derivatives(*batch._open_rows(point))))
+            censored = stacked(terms["logsf"].derivatives(*batch._open_rows(point)))
         for part, rows, weights, inputs in batch._closed_rows(point):
-            weighted = np.empty((6, *weights.shape))
-            for entry, out in zip(
-                _flat(terms["logpdf"].derivatives(*inputs)), weighted, strict=True
-            ):
-                np.multiply(entry, weights, out=out)
-            if censored is not None:
-                # The open interval is the design's next row, and its weight is one.
-                open_row = windows.stop[batch.window[part]] - rows.start
-                weighted[:, np.arange(len(weights)), open_row] = censored[:, part]
-            sums = layout.totals(weighted, (None, windows.design[:, rows]))
-            for result, total in zip(results, sums, strict=True):
-                result[part] = total
-        return results
+            # The open interval is the design's next row, and its weight is one.
+            extra = (
+                None if censored is None else (windows.stop[batch.window[part]], censored[:, part])
+            )
+            sums.add(part, rows, terms["logpdf"].derivatives(*inputs), weights, extra)
+        return sums.totals()
 
     def _closed_rows(self, point: Array) -> Iterator[tuple[slice, slice, Array, tuple[Any, ...]]]:
         """For each tile: its problems, its rows, their weights and the kernel's arguments."""
@@ -138,8 +132,3 @@ class Likelihoods:
         assert self.elapsed is not None
         mu = self.windows.predict(point, self.window)
         return arguments(self.windows.kernel, self.elapsed, mu, point[:, 0])
-
-
-def _flat(terms: tuple[Any, tuple[Any, ...], tuple[Any, ...]]) -> tuple[Any, ...]:
-    value, gradient, hessian = dispersion_first(terms)
-    return value, *gradient, *hessian

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.errors import InputError
 from derive.fit.arrays import Array
-from derive.fit.assemble import Layout, layout_of
+from derive.fit.assemble import CoefficientLayout, layout_of
 from derive.fit.core.coefficients import intercepts
 from derive.fit.core.inputs import Dataset
 from derive.fit.core.rows import Rows
@@ -38,7 +38,7 @@ class Whitening(NamedTuple):
 
 
 class Basis(NamedTuple):
-    layout: Layout
+    layout: CoefficientLayout
     whitenings: list[Whitening | None]
     to_coefficients: Array  # The matrix that takes a point of the solver to the coefficients.
 

@@ -11,7 +11,7 @@ BLOCK_ROWS = 8192
 _MOST_PRODUCTS = 12_000
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Consecutive rows. Their covariates stay in the caller's array, in the caller's order."""
 
     rows: Rows
@@ -20,25 +20,25 @@ class Block(NamedTuple):
     products: Array | None = None  # Those of `Layout.products`, where the block is small.
 
 
-def whole(rows: Rows, task: RowLikelihood, basis: Basis) -> list[Block]:
+def whole(rows: Rows, task: RowLikelihood, basis: Basis) -> list[RowBlock]:
     """Few rows as one block, whitened once."""
     designs, slopes = basis.designs(rows.covariates), sum(basis.layout.widths)
     small = slopes and rows.size * (1 + slopes) ** 2 <= _MOST_PRODUCTS
     products = basis.layout.products(designs) if small else None
-    return [Block(rows, task.prepare(rows.outcome), designs, products)]
+    return [RowBlock(rows, task.prepare(rows.outcome), designs, products)]
 
 
-def split(rows: Rows, task: RowLikelihood, raw: bool) -> list[Block]:
+def split(rows: Rows, task: RowLikelihood, raw: bool) -> list[RowBlock]:
     """The blocks of many rows. With `raw`, their designs are views of the covariates."""
     blocks = []
     for first in range(0, rows.size, BLOCK_ROWS):
         part = rows.take(slice(first, first + BLOCK_ROWS))
         views = [None if matrix is None else matrix.T for matrix in part.covariates]
-        blocks.append(Block(part, task.prepare(part.outcome), views if raw else None))
+        blocks.append(RowBlock(part, task.prepare(part.outcome), views if raw else None))
     return blocks
 
 
-def block_terms(block: Block, task: RowLikelihood, parameters: list[Any], height: int) -> Array:
+def block_terms(block: RowBlock, task: RowLikelihood, parameters: list[Any], height: int) -> Array:
     """Each row's weighted log-likelihood and derivatives, stacked up to `height`."""
     rows = block.rows
     if rows.offset is not None:

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.fit.arrays import Array
 from derive.fit.core.likelihood import Likelihood
-from derive.fit.newton import Derivatives, Solution, Status, Value, maximise
+from derive.fit.newton import Derivatives, Solution, SolverStatus, Value, maximise
 
 MAX_STEPS = 400
 _ROUND = 20
@@ -100,7 +100,7 @@ def ascend(
             slack=SLACK * events,
             reach=longest,
         )
-        if end.status.item() != Status.TOO_MANY_STEPS:
+        if end.status.item() != SolverStatus.TOO_MANY_STEPS:
             break
         gain = (end.value[0] - reached) / events
         if gain < _STALLED or (gain < _ROUND and _is_singular(end.hessian[0])):

@@ -18,7 +18,7 @@ from derive.fit.parallel import Partitions
 _NO_COVARIATES = Coding()
 
 
-class Reading(NamedTuple):
+class KeptRows(NamedTuple):
     """The rows that are kept, as yet without covariates. `keep` is None where all are."""
 
     rows: Rows
@@ -84,7 +84,7 @@ def require_rows(rows: int, dropped: int) -> None:
         raise InputError(f"there are no rows to fit: the table is empty, or {cause}.")
 
 
-def read(request: Request, task: RowLikelihood) -> Reading:
+def read(request: Request, task: RowLikelihood) -> KeptRows:
     """Read and check every column, and find the rows that are complete."""
     rows, missing, notes = _read_numbers(request, task)
     labels, cluster_notes = _read_clusters(request, rows.size)
@@ -106,7 +106,7 @@ def read(request: Request, task: RowLikelihood) -> Reading:
     if labels is not None:
         rows = rows._replace(cluster=labels.codes)
     dropped = int(np.count_nonzero(missing))
-    return Reading(rows, covariates, keep, dropped, labels.levels if labels else (), notes)
+    return KeptRows(rows, covariates, keep, dropped, labels.levels if labels else (), notes)
 
 
 def _read_numbers(request: Request, task: RowLikelihood) -> tuple[Rows, Mask, tuple[str, ...]]:
@@ -123,7 +123,7 @@ def _read_numbers(request: Request, task: RowLikelihood) -> tuple[Rows, Mask, tu
     return Rows(outcome, weights, offset, None, ()), missing, notes
 
 
-def _coded(reading: Reading) -> tuple[Rows, tuple[Coding, ...]]:
+def _coded(reading: KeptRows) -> tuple[Rows, tuple[Coding, ...]]:
     """The rows with their covariates. Categories have the levels that the kept rows have."""
     require_rows(reading.rows.size, reading.dropped)
     designs = [each and each.design(reading.keep) for each in reading.covariates]

@@ -9,7 +9,7 @@ import numpy as np
 
 from derive.fit.arrays import Array
 from derive.fit.core.basis import Basis
-from derive.fit.core.blocks import BLOCK_ROWS, Block, block_terms, split, whole
+from derive.fit.core.blocks import BLOCK_ROWS, RowBlock, block_terms, split, whole
 from derive.fit.core.inputs import Dataset
 from derive.fit.core.task import RowLikelihood
 
@@ -63,7 +63,7 @@ class Likelihood:
 
 
 def _partition_sums(
-    blocks: list[Block], task: RowLikelihood, basis: Basis, point: Array, height: int
+    blocks: list[RowBlock], task: RowLikelihood, basis: Basis, point: Array, height: int
 ) -> Any:
     layout, total = basis.layout, None
     for block in blocks:
@@ -77,7 +77,7 @@ def _partition_sums(
 
 
 def _score_sums(
-    blocks: list[Block], task: RowLikelihood, basis: Basis, point: Array, clusters: int
+    blocks: list[RowBlock], task: RowLikelihood, basis: Basis, point: Array, clusters: int
 ) -> Array:
     """Each cluster's score, or without clusters the sum of the rows' outer products."""
     layout = basis.layout

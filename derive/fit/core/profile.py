@@ -11,7 +11,7 @@ from derive.fit.arrays import Array
 from derive.fit.core.climb import SLACK, TOLERANCE, reach
 from derive.fit.core.fitted import Fitted
 from derive.fit.core.likelihood import Likelihood
-from derive.fit.newton import Solution, Status, maximise
+from derive.fit.newton import Solution, SolverStatus, maximise
 from derive.fit.parallel import one_blas_thread
 
 _MOST_TRIALS = 80
@@ -128,8 +128,8 @@ class _Profile:
                 reach=self._reach,
             )
             moves, gain, before = end.point, end.value[0] - before, end.value[0]
-            is_top = end.status[0] == Status.CONVERGED
-            if end.status[0] != Status.TOO_MANY_STEPS or gain < _STALLED:
+            is_top = end.status[0] == SolverStatus.CONVERGED
+            if end.status[0] != SolverStatus.TOO_MANY_STEPS or gain < _STALLED:
                 break
         if not (is_top or gain < _STALLED or _is_level(end)):
             return start, math.nan, start, False

@@ -10,7 +10,7 @@ from derive.fit.core.climb import Climb, climb
 from derive.fit.core.coefficients import Coefficients
 from derive.fit.core.likelihood import Likelihood
 from derive.fit.core.task import Runaway
-from derive.fit.newton import EXPLANATIONS, Status
+from derive.fit.newton import EXPLANATIONS, SolverStatus
 
 # A direction is flat once it keeps less than this share of the curvature that it started with.
 _FLAT = 1e-6
@@ -25,9 +25,9 @@ _MOST_NAMED = 6
 
 def no_maximum(likelihood: Likelihood, failed: Climb, coefficients: Coefficients) -> FitError:
     """The error for a failed climb."""
-    family, status = likelihood.kernel.name, Status(failed.end.status[0])
+    family, status = likelihood.kernel.name, SolverStatus(failed.end.status[0])
     labels, owners = coefficients.labels, coefficients.parameters
-    if status == Status.BAD_START:
+    if status == SolverStatus.BAD_START:
         return FitError(f"The {family} fit failed: {EXPLANATIONS[status]}.")
     if _is_at_an_edge(likelihood, failed):
         return FitError(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from derive.fit.arrays import Array
-from derive.fit.kernel import Term
+from derive.fit.kernel import KernelTerm
 
 
-def fill(terms: Array, term: Term, data: Sequence[Array], parameters: Sequence[Any]) -> None:
+def fill(terms: Array, term: KernelTerm, data: Sequence[Array], parameters: Sequence[Any]) -> None:
     """Write as many of a term's entries as `terms` has room for."""
     if len(terms) == 1:
         terms[0] = term.value(*data, *parameters)
@@ -19,7 +19,9 @@ def fill(terms: Array, term: Term, data: Sequence[Array], parameters: Sequence[A
         terms[row] = entry
 
 
-def stacked(term: Term, data: Sequence[Array], parameters: Sequence[Any], height: int) -> Array:
+def stacked(
+    term: KernelTerm, data: Sequence[Array], parameters: Sequence[Any], height: int
+) -> Array:
     """The first `height` entries of a term, in the shape to which its arguments broadcast."""
     terms = np.empty((height, *np.broadcast(*data, *parameters).shape))
     fill(terms, term, data, parameters)

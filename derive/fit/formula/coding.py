@@ -16,7 +16,7 @@ from derive.fit import columns
 from derive.fit.arrays import Array
 from derive.fit.columns import Labels
 from derive.fit.formula.factors import Expression, States, Values, check_categories
-from derive.fit.formula.terms import Factor, Term
+from derive.fit.formula.terms import Factor, FormulaTerm
 
 INTERCEPT = "Intercept"
 
@@ -29,7 +29,7 @@ class Coding:
     """All that is needed to turn rows into the columns of a design matrix. It pickles."""
 
     intercept: bool = True
-    terms: tuple[Term, ...] = ()
+    terms: tuple[FormulaTerm, ...] = ()
     levels: Mapping[Factor, tuple[str, ...]] = field(default_factory=dict)
     references: Mapping[Factor, str] = field(default_factory=dict)
     widths: Mapping[Factor, int] = field(default_factory=dict)  # Of splines and polynomials.
@@ -155,7 +155,7 @@ class Coding:
         return [codes == i for i in range(0 if full else 1, len(levels))]
 
     @functools.cached_property
-    def places(self) -> dict[Term, range]:
+    def places(self) -> dict[FormulaTerm, range]:
         """Where each term's columns lie in the matrix."""
         places, first = {}, 0
         for term, blocks in self._blocks_by_term.items():
@@ -168,7 +168,7 @@ class Coding:
         return [block for blocks in self._blocks_by_term.values() for block in blocks]
 
     @functools.cached_property
-    def _blocks_by_term(self) -> dict[Term, list[_Block]]:
+    def _blocks_by_term(self) -> dict[FormulaTerm, list[_Block]]:
         """Code each term with just the columns that terms of lower order do not span."""
         for factor, levels in self.levels.items():
             check_categories(factor.text, len(levels))
@@ -186,7 +186,7 @@ class Coding:
             self._check_width(width)
         return {term: blocks[term] for term in self.terms}
 
-    def _new_blocks(self, term: Term, spanned: set[frozenset[Factor]]) -> list[_Block]:
+    def _new_blocks(self, term: FormulaTerm, spanned: set[frozenset[Factor]]) -> list[_Block]:
         # The method of patsy: a term spans the contrasts of each subset of its categories, and
         # the contrasts of f, together with those without f, are all of f's levels.
         categories = [factor for factor in term if factor in self.levels]

@@ -13,7 +13,7 @@ from derive.fit.arrays import Array, Index, Mask
 from derive.fit.columns import Labels
 from derive.fit.formula.coding import INTERCEPT, Coding
 from derive.fit.formula.factors import Expression, States, Values
-from derive.fit.formula.terms import Factor, Term, parse_formula
+from derive.fit.formula.terms import Factor, FormulaTerm, parse_formula
 
 
 @dataclass(frozen=True)
@@ -110,11 +110,11 @@ def read_covariates(x: Any, data: Any = None, *, rows: int) -> Covariates:
     return _from_array(x, rows)
 
 
-def _plain_terms(names: Any) -> tuple[Term, ...]:
+def _plain_terms(names: Any) -> tuple[FormulaTerm, ...]:
     return tuple((Factor(name, is_column=True),) for name in names)
 
 
-def _parse(formula: str, data: Any) -> tuple[bool, tuple[Term, ...]]:
+def _parse(formula: str, data: Any) -> tuple[bool, tuple[FormulaTerm, ...]]:
     # A name such as `weight (kg)` needs no backticks where it is the whole of a term.
     names = set() if data is None else {fold(name) for name in columns.column_names(data)}
     parts = [part.strip() for part in formula.split("+")]
@@ -123,7 +123,9 @@ def _parse(formula: str, data: Any) -> tuple[bool, tuple[Term, ...]]:
     return parse_formula(formula)
 
 
-def _from_terms(intercept: bool, terms: tuple[Term, ...], data: Any, rows: int) -> Covariates:
+def _from_terms(
+    intercept: bool, terms: tuple[FormulaTerm, ...], data: Any, rows: int
+) -> Covariates:
     if not terms:
         return replace(read_covariates(None, rows=rows), _coding=Coding(intercept))
     terms = _as_spelled_in(data, terms)
@@ -144,7 +146,7 @@ def _from_terms(intercept: bool, terms: tuple[Term, ...], data: Any, rows: int) 
     return Covariates(missing, Coding(intercept, terms, {}, references, widths, states), values)
 
 
-def _as_spelled_in(data: Any, terms: tuple[Term, ...]) -> tuple[Term, ...]:
+def _as_spelled_in(data: Any, terms: tuple[FormulaTerm, ...]) -> tuple[FormulaTerm, ...]:
     """Name each column as the table does, so that `Age` and `age` are one factor."""
 
     def respell(factor: Factor) -> Factor:
@@ -152,7 +154,7 @@ def _as_spelled_in(data: Any, terms: tuple[Term, ...]) -> tuple[Term, ...]:
             return factor
         return Factor(str(columns.find_column(data, factor.text)).strip(), is_column=True)
 
-    distinct: dict[frozenset[Factor], Term] = {}
+    distinct: dict[frozenset[Factor], FormulaTerm] = {}
     for term in terms:
         factors = tuple(dict.fromkeys(map(respell, term)))
         distinct.setdefault(frozenset(factors), factors)

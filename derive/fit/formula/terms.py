@@ -19,7 +19,7 @@ class Factor:
     is_column: bool
 
 
-Term = tuple[Factor, ...]
+FormulaTerm = tuple[Factor, ...]
 
 # A quoted name or text, a bare name, or the sign of a power.
 WORD = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.%])[^\W\d][\w.]*|\^""")
@@ -29,7 +29,7 @@ _PLAIN_SUM = re.compile(r"\s*[^\W\d][\w.]*(\s*\+\s*[^\W\d][\w.]*)*\s*")
 
 
 @functools.lru_cache(maxsize=256)
-def parse_formula(formula: str) -> tuple[bool, tuple[Term, ...]]:
+def parse_formula(formula: str) -> tuple[bool, tuple[FormulaTerm, ...]]:
     """Whether the formula has an intercept, and its terms in the order written."""
     if len(formula) > MAX_FORMULA_CHARACTERS:
         raise InputError(f"the formula is past the limit of {MAX_FORMULA_CHARACTERS:,} characters.")
@@ -58,13 +58,13 @@ def _protect(match: re.Match[str]) -> str:
     return word if plain else f"`{name}`"
 
 
-def _expand(text: str) -> tuple[bool, tuple[Term, ...]]:
-    from formulaic import Formula
+def _expand(text: str) -> tuple[bool, tuple[FormulaTerm, ...]]:
     from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
 
     try:
         _check_tokens(text)
-        expanded = list(Formula(text, _ordering="none"))
+        expanded = list(DefaultFormulaParser().get_terms(text).root)
     except InputError:
         raise
     except (

@@ -3,7 +3,8 @@
 from derive.fit.meta.inference import Estimate, Prediction
 from derive.fit.meta.many import MetaFits
 from derive.fit.meta.model import MetaModel
-from derive.fit.meta.result import MetaFit, Omission
+from derive.fit.meta.quantities import Omission
+from derive.fit.meta.result import MetaFit
 from derive.fit.meta.subgroups import Subgroups
 
 __all__ = ["Estimate", "MetaFit", "MetaFits", "MetaModel", "Omission", "Prediction", "Subgroups"]

@@ -20,7 +20,7 @@ _INCONSISTENT = 0.3
 _SINGULAR = 1e-9
 
 
-class Block(NamedTuple):
+class StudyBatch(NamedTuple):
     """Studies of one size. The first axis of each array runs over them."""
 
     rows: Index
@@ -34,7 +34,7 @@ class IndependentRows(NamedTuple):
     v: Array
     design: Array
     study: Index
-    blocks: tuple[Block, ...] = ()
+    blocks: tuple[StudyBatch, ...] = ()
     plain: Index | slice = slice(None)  # the group's rows that stay as they are, and come first
 
     @property
@@ -61,7 +61,7 @@ class IndependentRows(NamedTuple):
 
 def independent_rows(group: Group, between: float = 0.0) -> IndependentRows:
     """`between` is the variance of an effect that all rows of a study share."""
-    blocks: tuple[Block, ...] = ()
+    blocks: tuple[StudyBatch, ...] = ()
     if group.is_nested:
         blocks = tuple(_nested(group, rows, between) for rows in by_size(group.study, 2))
     elif group.uses_covariance:
@@ -86,13 +86,13 @@ def by_size(study: Index, least: int = 1) -> Iterator[Index]:
         yield order[sizes == size].reshape(-1, size)
 
 
-def all_pairs(group: Group) -> Iterator[Block]:
+def all_pairs(group: Group) -> Iterator[StudyBatch]:
     """The multi-arm studies that give every pair of their arms."""
     for studies in by_size(group.study, 3) if group.arms is not None else ():
         yield from filter(None, (_pairs(group, rows) for rows in studies))
 
 
-def _pairs(group: Group, rows: Index) -> Block | None:
+def _pairs(group: Group, rows: Index) -> StudyBatch | None:
     assert group.arms is not None
     treatments, arms = np.unique(group.arms[rows], return_inverse=True)
     count, (first, second) = len(treatments), arms.reshape(-1, 2).T
@@ -110,10 +110,10 @@ def _pairs(group: Group, rows: Index) -> Block | None:
         return None
     # The density is that of the contrasts with one baseline, whose K has this determinant.
     log_det = -0.5 * (log(count) - (count - 1) * log(2))
-    return Block(rows[None], (rotation.T @ whitening)[None], v[None], log_det)
+    return StudyBatch(rows[None], (rotation.T @ whitening)[None], v[None], log_det)
 
 
-def _nested(group: Group, rows: Index, between: float) -> Block:
+def _nested(group: Group, rows: Index, between: float) -> StudyBatch:
     if rows.shape[1] > MAX_NESTED_ROWS:
         raise InputError(
             f"a study has {rows.shape[1]:,} rows, and the multilevel model takes at most "
@@ -121,4 +121,4 @@ def _nested(group: Group, rows: Index, between: float) -> Block:
         )
     v, rotation = np.linalg.eigh(group.v[rows][:, None] * np.eye(rows.shape[1]) + between)
     # Adding a constant matrix lowers no eigenvalue, though rounding may.
-    return Block(rows, rotation.swapaxes(1, 2), np.maximum(v, np.sort(group.v[rows])))
+    return StudyBatch(rows, rotation.swapaxes(1, 2), np.maximum(v, np.sort(group.v[rows])))

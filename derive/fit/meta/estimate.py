@@ -13,9 +13,10 @@ from derive.fit.kernel import Kernel
 from derive.fit.meta import heterogeneity
 from derive.fit.meta.covariance import IndependentRows, independent_rows
 from derive.fit.meta.groups import Group
+from derive.fit.meta.guess import guess_tau2
 from derive.fit.meta.heterogeneity import LIKELIHOODS, TwoLevels
-from derive.fit.meta.peaks import Peaks, all_peaks, best_peak
-from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, Point, RegressionProfile
+from derive.fit.meta.peaks import Peaks, all_peaks, best_peak, confirm
+from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, MeanProfile, Point, RegressionProfile
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,12 @@ def fit_group(kernel: Kernel, group: Group, method: str) -> GroupFit:
     place = f"{quote(group.name)}: " if group.name else ""
     rows, between = independent_rows(group), 0.0
     group.check(len(rows.y))
+    if (
+        method in LIKELIHOODS
+        and not group.is_nested
+        and (quick := _proven_mean(kernel, rows, method))
+    ):
+        return GroupFit(kernel, group, method, rows, *quick)
     profile = _profile(kernel, rows, method)
     if not profile.in_range()[0]:
         raise InputError(
@@ -154,6 +161,20 @@ def fit_group(kernel: Kernel, group: Group, method: str) -> GroupFit:
     return GroupFit(
         kernel, group, method, rows, estimates, root, float(tau2[0] * profile.unit[0]), between
     )
+
+
+def _proven_mean(
+    kernel: Kernel, rows: IndependentRows, method: str
+) -> tuple[Array, Array, float] | None:
+    """The estimate, its error and τ², if there is only a mean and a guess proves to be the best."""
+    if rows.design.shape[1] > 1 or len(rows.y) < 2 or not (rows.design == 1).all():
+        return None
+    profile = MeanProfile(kernel, rows.y[:, None], rows.v[:, None], method == "reml")
+    tau2 = confirm(profile, guess_tau2(profile))
+    if math.isnan(tau2[0]) or not profile.in_range()[0]:
+        return None
+    mu, error = profile.mean(tau2)
+    return mu, error[None], float(tau2[0] * profile.unit[0])
 
 
 def _profile(kernel: Kernel, rows: IndependentRows, method: str) -> RegressionProfile:

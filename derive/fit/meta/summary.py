@@ -1,7 +1,6 @@
 """The printed report of a meta-analysis."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,11 +9,9 @@ from derive.fit.meta.groups import join, versus
 from derive.fit.meta.heterogeneity import LIKELIHOODS, METHODS
 from derive.fit.meta.inference import Errors, Estimate
 from derive.fit.meta.notes import on_errors
+from derive.fit.meta.quantities import MetaQuantities, Omission
 from derive.fit.meta.subgroups import Subgroups
 from derive.fit.report import Cell, Summary, Table, format_number, format_p
-
-if TYPE_CHECKING:
-    from derive.fit.meta.result import MetaFit, Omission
 
 _SOURCES = {
     "model": "model errors, z",
@@ -25,7 +22,7 @@ _SOURCES = {
 }
 
 
-def summarise(fit: "MetaFit", level: float, errors: Errors, is_ratio: bool) -> Summary:
+def summarise(fit: MetaQuantities, level: float, errors: Errors, is_ratio: bool) -> Summary:
     check_level(level)
     studies = f"{len(fit.studies):,} {'study' if len(fit.studies) == 1 else 'studies'}"
     rows = f" in {fit.rows:,} rows" if fit.rows != len(fit.studies) else ""
@@ -100,7 +97,7 @@ def _percent(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.2f}"
 
 
-def weight_table(fit: "MetaFit") -> Summary:
+def weight_table(fit: MetaQuantities) -> Summary:
     rows: list[list[Cell]] = []
     for each in fit._joint.fits:
         group = each.group
@@ -112,7 +109,7 @@ def weight_table(fit: "MetaFit") -> Summary:
     return Summary(Table(["study", "", "effect", "se", "weight %"], rows, "Weights", labels=2))
 
 
-def omission_table(fit: "MetaFit", omissions: Sequence["Omission"]) -> Summary:
+def omission_table(fit: MetaQuantities, omissions: Sequence[Omission]) -> Summary:
     header = ["without", *(cell for name in fit.names for cell in (name, "se"))]
     header += [f"{kind} {group}".strip() for kind in ("tau2", "I2 %") for group in fit.groups]
     rows = [
@@ -123,7 +120,7 @@ def omission_table(fit: "MetaFit", omissions: Sequence["Omission"]) -> Summary:
     return Summary(Table(header, rows, "Leaving one study out"), notes)
 
 
-def _heterogeneity(fit: "MetaFit", level: float) -> Table:
+def _heterogeneity(fit: MetaQuantities, level: float) -> Table:
     names = [name or "all" for name in fit.groups]
     tests: list[list[Cell]] = [
         [_percent(i2), format_number(q), df, format_p(p)]

@@ -18,7 +18,7 @@ _ALL = slice(None)
 _DEEPEST_ENTRY = -1e11
 
 
-class Group(NamedTuple):
+class RowsOfKind(NamedTuple):
     """The rows of a block that one term of the kernel serves, with the term's data."""
 
     term: str
@@ -28,14 +28,14 @@ class Group(NamedTuple):
 
 class Grouped(NamedTuple):
     size: int
-    groups: list[Group]
-    entries: Group | None
+    groups: list[RowsOfKind]
+    entries: RowsOfKind | None
 
 
 def grouped(rows: Times, kernel: Kernel) -> Grouped:
     entries = None
     if rows.entry is not None and (late := _positions(rows.entry > 0)) is not None:
-        entries = Group("logsf", late, kernel.prepare(rows.entry[late], *rows.columns(late)))
+        entries = RowsOfKind("logsf", late, kernel.prepare(rows.entry[late], *rows.columns(late)))
     return Grouped(len(rows.time), _groups(rows, kernel), entries)
 
 
@@ -54,9 +54,11 @@ def censored_terms(block: Grouped, kernel: Kernel, parameters: Sequence[Any], he
     return terms
 
 
-def _groups(rows: Times, kernel: Kernel) -> list[Group]:
+def _groups(rows: Times, kernel: Kernel) -> list[RowsOfKind]:
     if rows.upper is None and "censored" in kernel.linked:
-        return [Group("censored", _ALL, (rows.exact, *kernel.prepare(rows.time, *rows.columns())))]
+        return [
+            RowsOfKind("censored", _ALL, (rows.exact, *kernel.prepare(rows.time, *rows.columns())))
+        ]
     exact = rows.exact > 0
     kinds = [("logpdf", exact, rows.time)]
     if rows.upper is None:
@@ -65,13 +67,15 @@ def _groups(rows: Times, kernel: Kernel) -> list[Group]:
         left, closed = rows.time == -np.inf, rows.upper < np.inf
         kinds += [("logsf", ~exact & ~closed, rows.time), ("logcdf", left, rows.upper)]
     groups = [
-        Group(term, chosen, kernel.prepare(times[chosen], *rows.columns(chosen)))
+        RowsOfKind(term, chosen, kernel.prepare(times[chosen], *rows.columns(chosen)))
         for term, mask, times in kinds
         if (chosen := _positions(mask)) is not None
     ]
     if rows.upper is not None and (chosen := _positions(closed & ~left)) is not None:
         groups.append(
-            Group(_INTERVAL, chosen, (rows.time[chosen], rows.upper[chosen], *rows.columns(chosen)))
+            RowsOfKind(
+                _INTERVAL, chosen, (rows.time[chosen], rows.upper[chosen], *rows.columns(chosen))
+            )
         )
     return groups
 
@@ -84,7 +88,9 @@ def _positions(mask: Any) -> Any:
     return positions.astype(np.uint16) if len(positions) else None
 
 
-def _group_terms(group: Group, kernel: Kernel, parameters: Sequence[Any], height: int) -> Array:
+def _group_terms(
+    group: RowsOfKind, kernel: Kernel, parameters: Sequence[Any], height: int
+) -> Array:
     if group.term == _INTERVAL:
         return interval_terms(
             kernel, group.data[0], group.data[1], parameters, height, group.data[2:]
@@ -95,7 +101,7 @@ def _group_terms(group: Group, kernel: Kernel, parameters: Sequence[Any], height
 
 
 def _condition_on_entry(
-    terms: Array, entries: Group, kernel: Kernel, parameters: Sequence[Any]
+    terms: Array, entries: RowsOfKind, kernel: Kernel, parameters: Sequence[Any]
 ) -> None:
     late = entries.rows if isinstance(entries.rows, slice) else entries.rows.astype(np.intp)
     at_entry = _group_terms(entries, kernel, on_rows(parameters, late), len(terms))

@@ -19,7 +19,7 @@ _DEPTH = 60
 _MOST_STEPS = 100_000
 
 
-class Predictor(NewRows):
+class SurvivalPredictor(NewRows):
     """The predictions for a user's new rows."""
 
     @property

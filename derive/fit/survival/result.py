@@ -17,7 +17,7 @@ from derive.fit.core.result import Fit
 from derive.fit.formula import INTERCEPT
 from derive.fit.report import Cell, Table
 from derive.fit.survival.plot import plot_fit
-from derive.fit.survival.prediction import Predictor
+from derive.fit.survival.prediction import SurvivalPredictor
 from derive.fit.survival.ratios import Effect, Ratio, effects, ratios
 from derive.fit.survival.spline import SplineKernel
 
@@ -57,19 +57,23 @@ class SurvivalFit(Fit):
         `new` is a DataFrame, a dict or an array, as the covariates were given. Without covariates
         it may be left out, and the result has the shape of `times`.
         """
-        return Predictor(self._fitted, new, offset).with_columns().survival(times, level)
+        return SurvivalPredictor(self._fitted, new, offset).with_columns().survival(times, level)
 
     def hazard(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """f(t)/S(t) with its interval. The arguments are those of `survival`."""
-        return Predictor(self._fitted, new, offset).with_columns().hazard(times, level)
+        return SurvivalPredictor(self._fitted, new, offset).with_columns().hazard(times, level)
 
     def cumulative_hazard(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """-log S(t) with its interval. The arguments are those of `survival`."""
-        return Predictor(self._fitted, new, offset).with_columns().cumulative_hazard(times, level)
+        return (
+            SurvivalPredictor(self._fitted, new, offset)
+            .with_columns()
+            .cumulative_hazard(times, level)
+        )
 
     def quantile(
         self, probabilities: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
@@ -78,13 +82,21 @@ class SurvivalFit(Fit):
 
         It is infinite where so many never have the event that the probability is not reached.
         """
-        return Predictor(self._fitted, new, offset).with_columns().quantile(probabilities, level)
+        return (
+            SurvivalPredictor(self._fitted, new, offset)
+            .with_columns()
+            .quantile(probabilities, level)
+        )
 
     def restricted_mean(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """The mean time without the event up to each horizon. The arguments are `survival`'s."""
-        return Predictor(self._fitted, new, offset).with_columns().restricted_mean(times, level)
+        return (
+            SurvivalPredictor(self._fitted, new, offset)
+            .with_columns()
+            .restricted_mean(times, level)
+        )
 
     def ratios(self, *, level: float = 0.95) -> list[Ratio]:
         """Each term's hazard ratio and time ratio, as far as the family has them."""

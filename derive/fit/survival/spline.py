@@ -12,7 +12,7 @@ from derive.files.spelling import counted, find_name
 from derive.fit.arrays import Array
 from derive.fit.core.inputs import Dataset
 from derive.fit.core.rows import Rows
-from derive.fit.kernel import Kernel, RowDerivatives, Term, shipped_kernel
+from derive.fit.kernel import Kernel, KernelTerm, RowDerivatives, shipped_kernel
 
 SCALES = ("hazard", "odds", "normal")
 MAX_KNOTS = 20
@@ -31,7 +31,9 @@ class SplineKernel(Kernel):
         self.links = ("identity",) * len(knots)
         inner = len(knots) - 2
         self.natural = self.linked = {
-            name: Term(partial(_value, term.value, inner), partial(_chain, term.derivatives, inner))
+            name: KernelTerm(
+                partial(_value, term.value, inner), partial(_chain, term.derivatives, inner)
+            )
             for name, term in tangent.linked.items()
         }
         self.prepare = self._prepare

@@ -54,8 +54,11 @@ def log1mexp(x: Array) -> Array:
 
 
 def log1mexp_jet(x: Array) -> tuple[Array, ...]:
-    slope = np.exp(x) / np.expm1(x)
-    return log1mexp(x), slope, slope * (1 - slope)
+    part, rest = np.exp(x), -np.expm1(x)
+    # Where the part is small, 1 - rest is exact, and shows what rounding has taken from the rest.
+    value = np.log(rest) + (part < 0.5) * ((1 - rest) - part) / np.maximum(rest, 0.5)
+    slope = -part / rest
+    return value, slope, slope * (1 - slope)
 
 
 def log1mexp_exp(x: Array) -> Array:

@@ -72,7 +72,12 @@ def test_a_tighter_tolerance_changes_nothing_after_ectopic_beats(recording, monk
     times = recording("ectopic-30min.csv")
     times = times[times > 1300]
     track = inverse_gaussian.track_beats(times)
-    for module, name in (maxima, "LOOSE"), (censoring, "LOOSE"), (censoring, "STRICT"):
+    for module, name in (
+        (maxima, "LOOSE"),
+        (censoring, "LOOSE"),
+        (censoring, "STRICT"),
+        (censoring, "_ACCURATE"),
+    ):
         monkeypatch.setattr(module, name, 1e-15)
     exact = inverse_gaussian.track_beats(times)
     assert_allclose(track.objective, exact.objective, rtol=0, atol=1e-8)

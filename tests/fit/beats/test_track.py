@@ -109,7 +109,7 @@ def test_a_gap_is_marked_and_the_track_recovers(model):
     assert "too few beats" in max(track.failures, key=lambda span: span.steps).reason
     assert sum(span.steps for span in track.failures) == failed.sum()
     assert track.failures[0].start == track.time[failed][0]
-    assert track.failures[-1].end == track.time[failed][-1] < times[60] + 10
+    assert track.failures[-1].end == track.time[failed][-1] < times[60] + SETTINGS["window"] / 2
     numbers = track.to_frame().drop(columns=["time", "converged"])
     assert numbers[failed].isna().all(axis=None)
     assert np.isfinite(numbers[["mu", "hazard", "lf"]][~failed]).all(axis=None)

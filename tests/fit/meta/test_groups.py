@@ -151,7 +151,6 @@ def test_leave_one_out_drops_all_rows_of_a_study():
     [
         ("bbdd", "aacc", {}, "disconnected.*'a', 'b'; 'c', 'd'"),
         ("bbba", "aaaa", {}, "row 3 .*both 'a'"),
-        ("bbbc", "aaaa", {"separate": True}, "'c vs a': too few studies"),
         ("bbcc", "aaaa", {"reference": "z"}, "no treatment 'z'"),
         ("bbcc", "aabb", {"study": [1, 2, 3, 4], "outcome": list("xxyy")}, "'y' has no row with"),
     ],
@@ -161,3 +160,10 @@ def test_a_faulty_network_is_named(treatment, baseline, options, message):
         random_effects.fit(
             [1, 2, 3, 5], [1] * 4, treatment=list(treatment), baseline=list(baseline), **options
         )
+
+
+def test_a_comparison_of_one_study_says_that_nothing_is_pooled():
+    arms = {"treatment": list("bbbc"), "baseline": list("aaaa")}
+    fit = random_effects.fit([0.1, 0.5, 0.2, 0.7], [0.04] * 4, **arms, separate=True)
+    assert (fit.estimates[1], fit.se[1]) == pytest.approx((0.7, 0.2))
+    assert "'c vs a' is that of one study alone" in fit.summary()

@@ -15,7 +15,7 @@ import numpy as np
 
 from derive.audit.listings.child.edits import edits, range_edits, scaled
 from derive.audit.listings.child.session import Definition, RunError, Session
-from derive.audit.listings.job import Call, Fault, Outcome
+from derive.audit.listings.job import Call, Fault, RunOutcome
 from derive.audit.listings.names import bound_names, free_names
 
 # Wide enough for a guard such as `+ 1e-8` or for finite differences; a slip is far larger.
@@ -79,7 +79,7 @@ class Inquiry:
         session: Session,
         calls: list[Call],
         bindings: list[dict[str, object]],
-        outcome: Outcome,
+        outcome: RunOutcome,
     ) -> None:
         self.session, self.calls, self.bindings, self.outcome = session, calls, bindings, outcome
         self.cells = [

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from derive.audit.listings.child.blame import Inquiry, row_of
-from derive.audit.listings.child.session import OutOfTime, RunError, Session
-from derive.audit.listings.job import Call, Comparison, Fault, Outcome
+from derive.audit.listings.child.session import ListingOutOfTime, RunError, Session
+from derive.audit.listings.job import Call, CallComparison, Fault, RunOutcome
 from derive.audit.records import Severity
 
 _MAX_DIAGNOSES = 3
 
 
-def answer(session: Session, readings: Sequence[Comparison]) -> Outcome:
+def answer(session: Session, readings: Sequence[CallComparison]) -> RunOutcome:
     ranked = []
     for index, reading in enumerate(readings):
-        outcome = Outcome(chosen=index)
+        outcome = RunOutcome(chosen=index)
         inquiry = _prepare(session, reading, outcome)
         if reading.centred:
             if inquiry and inquiry.agrees_up_to_a_constant():
@@ -32,7 +32,7 @@ def answer(session: Session, readings: Sequence[Comparison]) -> Outcome:
     return ranked[0][2]
 
 
-def _prepare(session: Session, reading: Comparison, outcome: Outcome) -> Inquiry | None:
+def _prepare(session: Session, reading: CallComparison, outcome: RunOutcome) -> Inquiry | None:
     """An inquiry into the calls that work. The outcome learns of those that do not."""
     try:
         bindings = [session.bind(reading.names, point) for point in reading.points]
@@ -75,7 +75,9 @@ def _explain(session: Session, call: Call, error: RunError, row: int) -> Fault:
             f"{call.expression} was not compared, since `{cause.name}` comes from code that is "
             "not shown. Give it under [listing.names] in the notation file"
         )
-    elif error.row is None or isinstance(cause, OutOfTime | MemoryError | ImportError | OSError):
+    elif error.row is None or isinstance(
+        cause, ListingOutOfTime | MemoryError | ImportError | OSError
+    ):
         message = f"{call.expression} was not compared: {error}"
     else:
         severity, message = "error", f"{call.expression} fails here with {error}"

@@ -28,7 +28,7 @@ class RunError(Exception):
         self.row = rows[-1] if rows else None
 
 
-class OutOfTime(BaseException):
+class ListingOutOfTime(BaseException):
     """Not an Exception, so that the document's own `except Exception` does not swallow it."""
 
 
@@ -99,7 +99,7 @@ class Session:
             with _alarm(seconds), np.errstate(all="ignore"):
                 yield
         except BaseException as error:  # Even `exit()` in a listing is only that listing's failure.
-            self.is_out_of_time = isinstance(error, OutOfTime)
+            self.is_out_of_time = isinstance(error, ListingOutOfTime)
             raise RunError(error) from None
 
     def _store(self, value: Any, target: Any, index: Any, row: int) -> Any:
@@ -174,7 +174,7 @@ def _alarm(seconds: float) -> Iterator[None]:
         return
 
     def ring(number: int, frame: object) -> None:
-        raise OutOfTime(f"stopped after {seconds:g} s")
+        raise ListingOutOfTime(f"stopped after {seconds:g} s")
 
     signal.signal(signal.SIGALRM, ring)
     signal.setitimer(signal.ITIMER_REAL, seconds)
