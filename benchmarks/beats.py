@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.commands import command, unpack
 from benchmarks.harness import Contestant, Figure, Job
 from benchmarks.validation.beats_correction import labelled_records, score
 from derive.generated import inverse_gaussian
@@ -31,7 +32,7 @@ def jobs(quick: bool) -> Iterator[Job | Figure]:
     yield from _ectopic_beats()
     if not quick:
         yield from _correction(*_recording("holter-24h.csv", 100_000))
-        yield _whole_day(*_recording("holter-24h.csv", 100_000))
+        yield from _whole_day(*_recording("holter-24h.csv", 100_000))
 
 
 def _recording(name: str, beats: int) -> tuple[str, Any]:
@@ -131,23 +132,21 @@ def _correction(name: str, times: Any) -> Iterator[Figure]:
     )
 
 
-def _whole_day(name: str, times: Any) -> Figure:
+def _whole_day(name: str, times: Any) -> Iterator[Job | Figure]:
+    title = f"`derive beats` on {name}, with `--out` and `--out-step 1`"
     with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(Path(folder, "day.csv"), times, fmt="%.7f")
-        command = ["beats", "day.csv", "--out", "track.csv", "--out-step", "1"]
-        start = time.perf_counter()
+        np.savetxt(day := Path(folder, "day.csv"), times, fmt="%.7f")
+        words = ["beats", str(day), "--out", str(Path(folder, "track.csv")), "--out-step", "1"]
+        earlier = [command(*words, tree=Path(folder))] if unpack(folder) else []
+        yield Job(title, [command(*words), *earlier])
         process = subprocess.Popen(
-            [Path(sys.executable).with_name("derive"), *command],
-            cwd=folder,
+            [Path(sys.executable).with_name("derive"), *words],
             stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
         )
         _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Figure(
-        f"`derive beats` on {name}, with `--out` and `--out-step 1`",
-        f"{seconds:.0f} s, {megabytes:.0f} MB at the peak",
-    )
+    yield Figure(f"{title}: peak memory of its largest process", f"{megabytes:.0f} MB")

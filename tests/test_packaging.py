@@ -43,6 +43,7 @@ $ derive beats examples/data/beats.csv --delta 0.1 --out track.csv
 EXTRAS = """\
 $ python -c "import numpy as n, wfdb; wfdb.wrann('r', 'atr', n.arange(1, 200) * 300 + \\
   n.random.default_rng(0).integers(0, 30, 199), ['N'] * 199, fs=360)"
+$ printf 'y,v\\n0.1,0.04\\n0.3,\\n0.2,0.05\\n0.5,0.025\\n' | derive meta - --effect y --variance v
 $ derive beats r.atr --correct --delta 1 --plot beats.png
 $ derive meta examples/data/bcg.csv --effect yi --variance vi --plot a.png --funnel b.png
 """

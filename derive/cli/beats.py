@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from derive.fit.beats import Review, Track
     from derive.fit.beats.tracker import Tracker
 
-_LONG = 1_000_000  # steps, from which a terminal gets a progress bar
+_LONG = 1_000_000  # steps, from which the work is shared out, and a terminal gets a progress bar
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".json", ".tsv", ".gz", ".zip")
 
 
@@ -61,7 +61,7 @@ def command(
         str | None, option("--kind", "WORD", "times or intervals. Detected by default.")
     ] = None,
     unit: Annotated[
-        str | None, option("--unit", "NAME", "s, ms, us or min. Detected by default.")
+        str | None, option("--unit", "NAME", "s, ms, us, ns or min. Detected by default.")
     ] = None,
     rate: Annotated[
         float | None, option("--rate", "HZ", "The sampling rate, for sample numbers.")
@@ -163,21 +163,29 @@ def _review(tracker: "Tracker", recording: "Recording", correct: bool) -> "Revie
 
 def _stream(tracker: "Tracker", out: Path | None, every: int, review: "Review | None") -> "Track":
     """Write the table as the steps arrive, and keep only as many as a plot can show."""
+    from derive.cli.workers import ordered_map
     from derive.files.csv_writer import csv_writer
     from derive.fit.beats import Track, plots
     from derive.fit.beats.steps import Steps, table
     from derive.fit.beats.tracker import with_progress
 
-    watched = tracker.steps >= _LONG and sys.stderr.isatty()
-    kept, done, sparse = [], 0, plots.stride(tracker.steps)
+    sparse, is_long = plots.stride(tracker.steps), tracker.steps >= _LONG
+
+    def digest(steps: Steps, first: int) -> tuple[Any, Steps]:
+        written, shown = (slice(-first % each, None, each) for each in (every, sparse))
+        return out and table(tracker.kernel, steps.take(written)), steps.take(shown)
+
+    strides, kept = [sparse] if out is None else [sparse, every], []
     with ExitStack() as stack:
         append = None if out is None else stack.enter_context(csv_writer(out))
-        parts = tracker.run([sparse] if out is None else [sparse, every])
-        for steps in with_progress(parts, tracker.steps) if watched else parts:
+        mapped = stack.enter_context(ordered_map()) if is_long else map
+        parts = tracker.run(digest, strides, mapped)
+        for rows, shown in (
+            with_progress(parts, tracker) if is_long and sys.stderr.isatty() else parts
+        ):
             if append is not None:
-                append(table(tracker.kernel, steps.take(slice(-done % every, None, every))))
-            kept.append(steps.take(slice(-done % sparse, None, sparse)))
-            done += len(steps.time)
+                append(rows)
+            kept.append(shown)
     return Track(tracker, Steps.join(kept), review)
 
 

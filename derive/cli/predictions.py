@@ -75,6 +75,9 @@ def _patterns(fit: "SurvivalFit", table: Any, want: Wanted) -> Iterator[dict[str
     place = "the model's covariates"
     if not needed and (want.by or any(want.at)):
         raise InputError("--at and --by name covariates of the model, and it has none. Give --x.")
+    for name in (*want.by, *(key for given in want.at for key in given)):
+        if fold(name) in set(map(fold, table.columns)) - set(map(fold, needed)):
+            raise InputError(f"{quote(name)} is no covariate of the model. Add it to --x.")
     by = [find_name(needed, name, place=place) for name in want.by]
     levels = {name: columns.labels(name, table, role=name) for name in needed}
     if np.prod([len(levels[name].levels) for name in by]) * len(want.at) > MAX_PATTERNS:
@@ -114,7 +117,10 @@ def _value(name: str, given: str | None, labels: columns.Labels, table: Any) -> 
         return float(table[name].quantile(0.5, interpolation="lower"))
     given = labels.levels[labels.counts().argmax()] if given is None else given
     if is_numeric and not is_number(given):
-        raise InputError(f"--at gives {name} the value {quote(given)}, but it holds numbers.")
+        raise InputError(
+            f"--at gives {name} the value {quote(given)}, but it holds numbers. For several "
+            "values, repeat --at."
+        )
     return float(given) if is_numeric else given
 
 

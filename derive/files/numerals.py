@@ -193,7 +193,10 @@ def _without(cells: Cells, spellings: pa.Array) -> Cells:
 
 
 def _blanked(cells: Cells, missing: Cells) -> Cells:
-    return pc.if_else(missing, None, cells) if _count(missing) else cells
+    if not _count(missing):
+        return cells
+    # Up to pyarrow 23 at least, `if_else` with a scalar loses the last bytes of a sliced column.
+    return cells.take(pa.array(np.arange(len(cells)), mask=missing.fill_null(False).to_numpy()))
 
 
 def _plain_numeral(cell: str) -> str:

@@ -147,3 +147,12 @@ def test_suspect_beats_are_counted_and_corrected_only_on_request(tmp_path):
     assert [change["kind"] for change in mended["changes"]] == ["missed"]
     assert mended["medians"]["rr_sd"] < plain.json["medians"]["rr_sd"]
     np.testing.assert_allclose(pd.read_csv(out).time_s, times, atol=0.04)
+
+
+def test_a_long_track_is_the_same_on_several_cores(file, tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "_BEATS_AT_ONCE", 10)
+    alone = derive("beats", file, "--out", tmp_path / "a.csv", "--out-step", 1, "--json").json
+    monkeypatch.setattr("derive.cli.beats._LONG", 1)
+    shared = derive("beats", file, "--out", tmp_path / "b.csv", "--out-step", 1, "--json").json
+    assert shared == alone
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()

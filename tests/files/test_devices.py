@@ -1,4 +1,7 @@
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -88,3 +91,49 @@ def test_only_beat_marks_are_kept_with_their_labels(read, content, encoding):
     recording = read(content.encode(encoding))
     assert_allclose(recording.times[-119:], np.delete(ENDS, 60) / 1000)
     assert_allclose(recording.times[recording.ectopic], [ENDS[30] / 1000])
+
+
+def stamps(form, seconds):
+    return (pd.Timestamp("2024-03-05 12:59") + pd.to_timedelta(seconds, unit="s")).strftime(form)
+
+
+CLOCKS = {
+    "epoch as a name": ("1600000000.000000", lambda t: t + 12),
+    "minutes": ("time (min)", lambda t: t / 60),
+    "rounded minutes": ("time (min)", lambda t: np.round(t / 60, 2)),
+    "nanoseconds": ("stamp", lambda t: np.round(t * 1e9).astype(int)),
+    "Excel": ("Time", lambda t: 45356.4 + t / 86_400),
+    "packets": ("time", lambda t: np.ceil(t / 5) * 5),
+    "zone": ("time", partial(stamps, "%Y-%m-%d %H:%M:%S +0100")),
+    "American": ("time", partial(stamps, "%m/%d/%Y %I:%M:%S %p")),
+    "German": ("Zeit", partial(stamps, "%d.%m.%Y %H:%M:%S.%f")),
+    "past the hour": ("time", partial(stamps, "%M:%S.%f")),
+}
+
+
+@pytest.mark.parametrize("form", CLOCKS)
+@pytest.mark.parametrize("lost", [0, 12])
+def test_any_clock_shows_a_gap_and_invents_none(read, form, lost):
+    (name, write), kept = CLOCKS[form], np.r_[:50, 50 + lost : 120]
+    recording = read(table([name, "IBI"], write(ENDS[kept] / 1000), RR[kept] / 1000))
+    assert np.diff(recording.gaps).sum() == pytest.approx(RR[50 : 50 + lost].sum() / 1000, rel=0.15)
+    assert np.ptp(recording.times) == pytest.approx(ENDS[-1] / 1000, abs=1.5)
+
+
+@pytest.mark.parametrize("cell", ["", '""', "0", "-1", "NaN"])
+def test_a_lost_interval_in_a_single_column_is_a_gap(read, cell):
+    recording = read(lines([*RR[:50], cell, *RR[51:]], header="RR"))
+    assert (len(recording.times), len(recording.gaps)) == (121, 1)
+
+
+def test_an_interval_that_is_held_for_each_sample_is_refused(read):
+    ticks = np.arange(1000, ENDS[-1], 250)
+    with pytest.raises(InputError, match="each is repeated"):
+        read(table(["time", "RR"], ticks / 1000, RR[ENDS.searchsorted(ticks) - 1]))
+
+
+@pytest.mark.parametrize("words", [("n", "v", "~"), ("Normal", "PVC", "Noise")])
+def test_labels_in_other_spellings(read, words):
+    labels = [dict(zip("NV~", words, strict=True))[code] for code in CODES]
+    recording = read(table(["time", "label"], ENDS / 1000, labels))
+    assert (len(recording.times), np.flatnonzero(recording.ectopic).tolist()) == (119, [30])

@@ -42,7 +42,7 @@ def simulated_reference(
         count = max(int(np.clip(6 * checked, *_SIMULATED)), 12 * window)
         times = simulate(kernel, *_alike(kernel, intervals, settings.order), count + window, random)
         tracker = Tracker(kernel, times, replace(settings, delta=settings.window))
-        for _ in tracker.run():
+        for _ in tracker.run(lambda *_: None):
             pass
     except DeriveError:
         return _UNKNOWN

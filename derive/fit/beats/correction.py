@@ -40,6 +40,8 @@ class _Walk:
         is_odd = np.abs(self.rhythm.surprise(usual)) > _SUSPECT
         is_odd |= np.abs(usual / self.rhythm.typical - 1) > 0.25
         is_suspect = is_odd | np.append(is_odd[1:], False) | self.is_ectopic[1:]
+        if leading := int(self.is_ectopic.argmin()):
+            self._remove_run(0, leading)
         for place in np.flatnonzero(is_suspect & ~self.is_gap).tolist():
             if place >= self.done:
                 self._consider(place, usual)
@@ -72,7 +74,7 @@ class _Walk:
         while place + run + 1 < len(self.times) and self.is_ectopic[place + run + 1]:
             run += 1
         mu = scene.forecast(0, 1)
-        rivals = [Story(0, 1, mu, -8.0, resets=True)] * (run == 1)
+        rivals = [Story(0, 1, mu, -8.0, resets=True)] * (run == 1 < len(scene.ahead))
         if run <= LONGEST_RUN and run < len(scene.ahead):
             beats = max(round(sum(scene.ahead[: run + 1]) / mu[0]), 1)
             true, leeway = scene.shared_out(0, run + 1, min(beats, run + 1))
@@ -80,11 +82,14 @@ class _Walk:
         if rivals:
             self._apply(place, likeliest(self.kernel, scene, rivals), scene)
             return
-        self.is_gap[place : place + run + 1] = True
-        beats_given = tuple(range(place + 1, place + run + 1))
-        old = tuple(self.times[list(beats_given)].tolist())
-        self.changes.append(Change("run", beats_given, old, ()))
-        self.done = min(place + run + 1, len(self.intervals))
+        self._remove_run(place + 1, place + run + 1)
+
+    def _remove_run(self, first: int, stop: int) -> None:
+        if first and stop < len(self.times):
+            self.is_gap[first - 1 : stop] = True
+        old = tuple(self.times[first:stop].tolist())
+        self.changes.append(Change("run", tuple(range(first, stop)), old, ()))
+        self.done = min(stop, len(self.intervals))
 
     def _apply(self, place: int, story: Story, scene: Scene) -> None:
         self.done, self.history = place + story.observed, [*self.history, *story.true][-ORDER:]

@@ -16,7 +16,7 @@ from derive.fit.maxima import LEAST_GAIN, Maxima, climb_from, highest
 # The solver stops this near to the maximum, in squared standard errors. Its last step is then
 # taken unchecked, which squares the distance once more.
 LOOSE = 4e-6
-STRICT = 1e-11  # where the likelihood can be far from quadratic
+STRICT = 1e-12  # where the likelihood can be far from quadratic
 _BATCH = 600_000  # entries of the Hessians that are held at once
 _LEAST_VARIATION = 1e-6  # residuals below this share of the mean interval are rounding
 # A gross outlier can give a likelihood several maxima. In damaged recordings that took intervals

@@ -113,8 +113,8 @@ class BeatModel:
             gaps = review.gaps if gaps is None else gaps
         settings = Settings(order, window, delta, alpha, censoring)
         tracker = Tracker(self._kernel, times, settings, gaps)
-        parts = tracker.run()
-        steps = Steps.join(list(with_progress(parts, tracker.steps) if progress else parts))
+        parts = tracker.run(lambda steps, _: steps)
+        steps = Steps.join(list(with_progress(parts, tracker) if progress else parts))
         return Track(tracker, steps, review)
 
     def simulate_beats(

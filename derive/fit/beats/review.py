@@ -19,7 +19,7 @@ _DEEDS = {
     "extra": "removed",
     "resetting": "its interval is left out",
     "pause": "its interval is left out",
-    "run": "removed, which leaves a gap",
+    "run": "removed",
 }
 _TOO_MANY = 0.1
 

@@ -4,7 +4,6 @@ That changes only when a beat enters or leaves, so time falls into segments of c
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from derive.fit.beats.series import MAX_ORDER, checked_count, checked_positive, 
 
 MAX_STEPS = 1_000_000_000
 _STEPS_AT_ONCE = 2**17
-_BEATS_AT_ONCE = 384
+_BEATS_AT_ONCE = 640
 _NUMBERS_AT_ONCE = 2**21
 
 
@@ -49,6 +48,14 @@ class Stretch(NamedTuple):
     last_beat: Array  # the time of the newest
 
 
+class Span(NamedTuple):
+    """Where a stretch lies, in time and among the steps."""
+
+    begin: float
+    end: float
+    steps: range
+
+
 class Schedule:
     """The steps of a recording, in stretches of bounded size."""
 
@@ -68,7 +75,7 @@ class Schedule:
         self.first_covered = int(times.searchsorted(self._start - self._slack))
         self.steps = math.floor((times[-1] + self._slack / 2 - self._start) / self._delta) + 1
 
-    def __iter__(self) -> Iterator[Stretch]:
+    def spans(self) -> list[Span]:
         beats = max(1, min(_BEATS_AT_ONCE, _NUMBERS_AT_ONCE // self._numbers_per_beat))
         by_beats = self._times[self._times > self._start][beats:-1:beats]
         end = max(self._times[-1], self._start)
@@ -77,10 +84,12 @@ class Schedule:
             pieces = math.ceil((cut - cuts[-1]) / self._delta / _STEPS_AT_ONCE)
             cuts.extend(np.linspace(cuts[-1], cut, max(pieces, 1) + 1)[1:])
         firsts = [math.ceil((cut - self._start) / self._delta) for cut in cuts[:-1]]
-        for span, steps in zip(pairwise(cuts), pairwise([*firsts, self.steps]), strict=True):
-            yield self._stretch(*span, np.arange(*steps, dtype=float))
+        ranges = (range(*ends) for ends in pairwise([*firsts, self.steps]))
+        return list(map(Span, cuts, cuts[1:], ranges))
 
-    def _stretch(self, begin: float, end: float, steps: Array) -> Stretch:
+    def stretch(self, span: Span) -> Stretch:
+        begin, end = span.begin, span.end
+        steps = np.arange(span.steps.start, span.steps.stop, dtype=float)
         entering = slice(*self._enters.searchsorted([begin, end], "right"))
         leaving = slice(*self._leaves.searchsorted([begin, end], "right"))
         starts = np.sort(np.concatenate([[begin], self._enters[entering], self._leaves[leaving]]))

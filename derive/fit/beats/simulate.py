@@ -51,10 +51,10 @@ def _block(
     drive = theta[0] + np.convolve(
         np.append(history, np.zeros(count)), np.append(0, theta[1:]), "valid"
     )
-    departure, intervals = np.zeros(count), None
+    departure = np.zeros(count)
     for _ in range(count + 1):
         mu = solve_banded((order, 0), recursion, drive + departure, check_finite=False) - departure
-        intervals = _quantile(kernel, log_probability, mu, dispersion, intervals)
+        intervals = _quantile(kernel, log_probability, mu, dispersion, mu + departure)
         previous, departure = departure, np.nan_to_num(intervals - mu)
         unsettled = ~(np.abs(departure - previous) <= _PRECISION * np.abs(mu))
         settled = int(unsettled.argmax()) if unsettled.any() else count
@@ -69,9 +69,9 @@ def _block(
 
 
 def _quantile(
-    kernel: Kernel, log_probability: Array, mu: Array, dispersion: float, near: Array | None
+    kernel: Kernel, log_probability: Array, mu: Array, dispersion: float, near: Array
 ) -> Array:
-    t = mu if near is None else np.where(near > 0, near, mu)
+    t = np.where(np.abs(near - mu) < mu / 2, near, mu)
     for _ in range(_MOST_NEWTON_STEPS):
         previous, t = t, towards_quantile(kernel, t, log_probability, mu, np.array(dispersion))
         if kernel.support == "positive":

@@ -93,6 +93,8 @@ def contrasts(
 
     if "events" in values:
         events = values["events"]
+        if ((events % 1 > 0) & (events < 1))[trial >= 0].mean() > 0.5:
+            raise InputError("the events look like proportions. Give the number of events.")
         half = 0.5 * (over_trial((events == 0) | (events == n)) > 0)
         if zeros := len(np.unique(trial[half > 0])):
             notes.append(f"½ was added to each cell of {counted(zeros, 'trial')} with a zero cell.")

@@ -146,7 +146,7 @@ def _check_levels(groups: list[Group], method: str) -> None:
         )
     if not 1 < len(np.unique(groups[0].study)) < len(groups[0].y):
         raise InputError(
-            "the multilevel model needs two studies or more, and several rows in some. Give study."
+            "the multilevel model needs `study`, with two or more, and several rows in some."
         )
 
 

@@ -37,6 +37,8 @@ class Studies:
                 "rows with missing values were" if dropped > 1 else "row with a missing value was"
             )
             notes.append(f"{dropped:,} {were} dropped.")
+        if self.subgroup and (alone := int((self.subgroup.missing & self.kept).sum())):
+            notes.append(f"The subgroups leave out the rows that have none: {alone:,}.")
         for role in ("study", "outcome", "treatment", "subgroup"):
             if labels := getattr(self, role):
                 notes += labels.notes(role)

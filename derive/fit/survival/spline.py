@@ -73,6 +73,11 @@ def placed(kernel: SplineKernel, dataset: Dataset) -> SplineKernel:
     )
     knots = below + places % 1 * (above - below)
     knots[[0, -1]] = log_times[[0, -1]]
+    if len(np.unique(times)) < len(knots) > 2:
+        raise InputError(
+            f"{counted(len(knots) - 2, 'inner knot')} need {len(knots)} distinct times of events, "
+            f"and there are {len(np.unique(times))}. Use fewer knots."
+        )
     if len(knots) > 2 and not (np.diff(knots) > 0).all():
         raise InputError(
             f"with {counted(len(knots) - 2, 'inner knot')}, two knots fall on the same time: the "

@@ -59,7 +59,7 @@ def test_a_beat_that_resets_the_rhythm_moves_no_later_beat():
 
 def test_labels_are_trusted():
     times, ectopic = moved(-0.25, 100, 200), np.zeros(400, dtype=bool)
-    ectopic[[200, *range(300, 306)]] = True
+    ectopic[[0, 1, 200, *range(300, 306), 399]] = True
     review = inverse_gaussian.correct_beats(times, ectopic=ectopic)
     assert_array_equal(review.flagged, ectopic)
     assert_array_equal(review.gaps, [times[[299, 306]]])

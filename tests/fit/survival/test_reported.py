@@ -97,7 +97,7 @@ def test_a_splines_weights_count_as_rows_and_it_predicts_and_pickles():
     assert fit.estimates == pytest.approx(repeated.estimates)
     area = integrate.quad(lambda t: fit.hazard(t).estimate, 0, 600, points=np.exp(fit.knots[:2]))[0]
     assert fit.cumulative_hazard(600).estimate == pytest.approx(area, rel=1e-6)
-    with pytest.raises(InputError, match="same time"):
+    with pytest.raises(InputError, match="Use fewer knots"):
         spline.fit([1, 1, 1, 1, 2], knots=2)
 
 
