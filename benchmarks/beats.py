@@ -1,7 +1,6 @@
 """The heartbeat track beside `pointprocess`, correction beside NeuroKit2, and a whole day."""
 
 import importlib.util
-import os
 import subprocess
 import sys
 import tempfile
@@ -22,6 +21,10 @@ from derive.generated import inverse_gaussian
 
 _DATA = Path(__file__).parents[2] / "shared" / "data" / "beats"
 _ORDER, _WINDOW, _DELTA, _ALPHA = 9, 60.0, 0.005, 0.02
+# A child's peak counts the memory of the process that forked it, so a small one does that.
+_PEAK = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def jobs(quick: bool) -> Iterator[Job | Figure]:
@@ -139,14 +142,7 @@ def _whole_day(name: str, times: Any) -> Iterator[Job | Figure]:
         words = ["beats", str(day), "--out", str(Path(folder, "track.csv")), "--out-step", "1"]
         earlier = [command(*words, tree=Path(folder))] if unpack(folder) else []
         yield Job(title, [command(*words), *earlier])
-        process = subprocess.Popen(
-            [Path(sys.executable).with_name("derive"), *words],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        program = Path(sys.executable).with_name("derive")
+        peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, program, *words]))
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
     yield Figure(f"{title}: peak memory of its largest process", f"{megabytes:.0f} MB")
