@@ -186,7 +186,7 @@ def _stream(tracker: "Tracker", out: Path | None, every: int, review: "Review | 
             if append is not None:
                 append(rows)
             kept.append(shown)
-    return Track(tracker, Steps.join(kept), review)
+    return Track(tracker, Steps.join(kept), review, warns=False)
 
 
 def _record(

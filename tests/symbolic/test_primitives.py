@@ -50,7 +50,7 @@ def test_jet_holds_the_derivatives_of_the_definition(primitive):
         return evaluate(call, dict(zip(arguments, values, strict=True)))
 
     orders = [(), *((i,) for i in axes), *combinations_with_replacement(axes, 2)]
-    with mp.workdps(40 if name in ("log_gamma_tail", "stirling_error") else 250):
+    with mp.workdps(40 if name in ("log_beta_cdf", "log_gamma_tail", "stirling_error") else 250):
         expected = [
             [float(mp.diff(function, list(p), [order.count(i) for i in axes])) for p in points]
             for order in orders

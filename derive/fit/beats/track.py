@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from derive.errors import InputError
-from derive.files.gaps import in_words, spans
+from derive.files.gaps import covered, in_words, spans
 from derive.files.spelling import counted
 from derive.fit.arrays import Array, Mask
 from derive.fit.beats import plots, spectrum, steps
 from derive.fit.beats.calibration import simulated_reference
+from derive.fit.beats.correction import review_beats
 from derive.fit.beats.goodness import Goodness
 from derive.fit.beats.maxima import Failure
 from derive.fit.beats.review import Review
-from derive.fit.beats.series import as_floats
+from derive.fit.beats.rhythm import ORDER
+from derive.fit.beats.series import as_floats, least_beats
 from derive.fit.beats.steps import FailedSpan, Steps
 from derive.fit.beats.tracker import Tracker
 from derive.fit.figures import new_figure, save_figure
@@ -42,14 +44,16 @@ class Track:
     Each array has one entry for each step, and most are computed when first used.
     """
 
-    def __init__(self, finished: Tracker, kept: Steps, review: Review | None = None) -> None:
+    def __init__(
+        self, finished: Tracker, kept: Steps, review: Review | None, *, warns: bool = True
+    ) -> None:
         self._kernel, self._settings, self._steps = finished.kernel, finished.settings, kept
         self._counts = finished.steps, finished.converged
         self.family: str = finished.kernel.name
         self.beats: Array = finished.times
         self.time: Array = kept.time
         self.gaps: Array = spans(self.beats, finished.is_gap)
-        self._review = review
+        self._review, self._warns = review, warns and review is None
         intervals = np.diff(self.beats)[~finished.is_gap]
         calibrate = partial(simulated_reference, self._kernel, intervals, self._settings)
         self.goodness: Goodness = Goodness(finished.rescaled(), calibrate)
@@ -193,8 +197,20 @@ class Track:
         ]
         row = [format_number(self.medians[name] * by, 4) for name, (_, by) in _REPORTED.items()]
         medians = Table([title for title, _ in _REPORTED.values()], [row], "Medians", labels=0)
-        corrections = self._review.summary()._parts if self._review else ()
+        corrections = self._review.summary()._parts if self._review else [self._suspects()]
         return Summary("\n".join(lines), medians, *corrections, *self._failure_table())
+
+    def _suspects(self) -> str:
+        if not self._warns or len(self.beats) < least_beats(ORDER):
+            return ""
+        unlabelled = np.zeros(len(self.beats), dtype=bool)
+        found = review_beats(self._kernel, self.beats, covered(self.beats, self.gaps), unlabelled)
+        if not found.changes:
+            return ""
+        return (
+            f"Note: {found._count()} are suspect, and inflate the spread and the band powers. "
+            "Track the result of correct_beats instead."
+        )
 
     @cached_property
     def _sample(self) -> plots.Columns:

@@ -57,6 +57,11 @@ def test_a_beat_that_resets_the_rhythm_moves_no_later_beat():
     assert np.nanmax(spread) < 1.2 * inverse_gaussian.track_beats(TIMES, delta=1).rr_sd.max()
 
 
+def test_an_uncorrected_track_counts_the_suspects():
+    track = inverse_gaussian.track_beats(moved(-0.25, 200), delta=5)
+    assert "1 of 400 beats (1 premature) are suspect" in track.summary()
+
+
 def test_labels_are_trusted():
     times, ectopic = moved(-0.25, 100, 200), np.zeros(400, dtype=bool)
     ectopic[[0, 1, 200, *range(300, 306), 399]] = True
