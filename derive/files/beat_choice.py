@@ -13,7 +13,7 @@ from derive.files.clocks import agreement
 from derive.files.gaps import Floats
 from derive.files.spelling import find_name, listing, quote
 
-_HEART_RATES = (25, 250)
+HEART_RATES = (25, 250)
 
 
 class BeatColumns(NamedTuple):
@@ -41,7 +41,7 @@ def beat_columns(
     usable = [i for i in range(len(names)) if could_be_beats(table.iloc[:, i])]
     intervals = [i for i in usable if kind_of(names[i]) == "intervals"]
     samples = [i for i in usable if has_rate and unit_of(names[i]) == "samples"]
-    clock = _clock(table, [i for i in usable if i not in intervals])
+    clock, stamps = _clock(table, [i for i in usable if i not in intervals])
     if wanted is not None:
         numbered = {str(i + 1): i for i in range(len(names)) if wanted not in names}
         place = numbered.get(wanted)
@@ -51,9 +51,9 @@ def beat_columns(
         chosen = samples
     else:
         others = [i for i in usable if i != clock]
-        if clock is not None and not intervals:
-            _refuse_log(table, clock, others)
-            intervals = others if len(others) == 1 and _follows(table, clock, others[0]) else []
+        if stamps and not intervals:
+            _refuse_log(table, stamps, others)
+            intervals = others if len(others) == 1 and _follows(table, stamps, others[0]) else []
         times = [i for i in usable if kind_of(names[i]) == "times"]
         times = times or ([clock] if intervals and clock is not None else [])
         first, second = (times, []) if kind == "times" else (intervals, [] if kind else times)
@@ -63,10 +63,11 @@ def beat_columns(
             f"{table.attrs['source']}: cannot tell which column holds the beats. Choose one of "
             f"{listing(names)} with --column."
         )
+    if stamps and chosen[0] == clock:
+        return BeatColumns(
+            stamps, read_column(table, intervals[0]) if len(intervals) == 1 else None
+        )
     main = read_column(table, chosen[0])
-    if chosen[0] == clock:
-        return BeatColumns(main, read_column(table, intervals[0]) if len(intervals) == 1 else None)
-    stamps = None if clock is None else read_column(table, clock)
     # A monitor's clock may stamp packets rather than beats; then only the intervals are true.
     found = agreement(stamps.values, main.values) if stamps and not (kind or wanted) else None
     if stamps and found and np.isclose(found.scale, [1e-3, 1, 1e3], rtol=0.01).any():
@@ -80,20 +81,20 @@ def mark_codes(table: pd.DataFrame) -> list[str] | None:
     return next(filter(None, (as_codes(column.fillna("").tolist()) for column in texts)), None)
 
 
-def _clock(table: pd.DataFrame, places: list[int]) -> int | None:
+def _clock(table: pd.DataFrame, places: list[int]) -> tuple[int | None, BeatColumn | None]:
     """The column that is named as times, or else one that never falls."""
     for place in sorted(places, key=lambda place: kind_of(table.columns[place]) != "times"):
         with suppress(InputError):
             column = read_column(table, place)
             steps = np.diff(column.values[~np.isnan(column.values)])
             if column.kind == "times" or ((steps >= 0).all() and np.count_nonzero(steps) > 1):
-                return place
-    return None
+                return place, column
+    return None, None
 
 
-def _follows(table: pd.DataFrame, clock: int, other: int) -> bool:
+def _follows(table: pd.DataFrame, stamps: BeatColumn, other: int) -> bool:
     """Whether a column with no telling name holds the intervals between a clock's stamps."""
-    times, values = read_column(table, clock).values, read_column(table, other).values
+    times, values = stamps.values, read_column(table, other).values
     ratio = np.log10(np.nanmedian(np.diff(times) / values[1:]))
     is_near = abs(ratio - 3 * np.round(ratio / 3)) < 0.02
     return bool(
@@ -109,9 +110,8 @@ def _drifts_little(steps: Floats, values: Floats) -> bool:
     )
 
 
-def _refuse_log(table: pd.DataFrame, clock: int, others: list[int]) -> None:
+def _refuse_log(table: pd.DataFrame, stamps: BeatColumn, others: list[int]) -> None:
     """Beside heart rates, times are beats only if they follow those rates, and no clock's ticks."""
-    stamps = read_column(table, clock)
     times = stamps.values[~np.isnan(stamps.values)]
     if stamps.unit == "samples" or not (step := np.median(np.diff(times))) > 0:
         return
@@ -122,7 +122,7 @@ def _refuse_log(table: pd.DataFrame, clock: int, others: list[int]) -> None:
     is_ticking = np.mean(np.abs(off_grid - np.median(off_grid)) < 0.25) > 0.95
     for other in (read_column(table, i) for i in others if table.iloc[:, i].dtype.kind in "iuf"):
         rate = np.nanmedian(other.values)
-        is_rate = other.unit == "bpm" or _HEART_RATES[0] < rate < _HEART_RATES[1]
+        is_rate = other.unit == "bpm" or HEART_RATES[0] < rate < HEART_RATES[1]
         if (is_rate and is_ticking) or (other.unit == "bpm" and abs(rate * step / 60 - 1) > 0.15):
             raise InputError(
                 f"{table.attrs['source']} is a heart-rate log, which has no beats: "

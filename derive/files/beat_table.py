@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from derive.errors import InputError
-from derive.files.beat_choice import beat_columns, mark_codes, without_idle_rows
+from derive.files.beat_choice import HEART_RATES, beat_columns, mark_codes, without_idle_rows
 from derive.files.beat_column import BeatColumn
 from derive.files.beat_labels import is_beat, is_ectopic
 from derive.files.clocks import agreement, lost_time
@@ -175,5 +175,5 @@ def _detect_unit(ticks: Floats, declared: str | None, reading: str) -> str:
         "are sample numbers, give the sampling rate, as in --rate 360. Otherwise state the unit, "
         f"as in --unit {unit}, and if need be --kind."
         + " A heart-rate log has no beats: export the RR intervals."
-        * (25 < typical < 250)
+        * (HEART_RATES[0] < typical < HEART_RATES[1])
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from derive.errors import InputError
+from derive.files.clocks import clock_seconds
 from derive.files.spelling import quote
 from derive.files.text import decode
 
@@ -17,7 +18,6 @@ _MARK = re.compile(
     r"|(?P<seconds>\d+\.\d+)\s+\d+\.\d+\s+\d+\.\d+)\s+(?P<code>\S)(?:\s+-?\d+){3}(?:\s.*)?"
 )
 _OPENING = 2_000  # bytes, which tell the format
-_DAY = 86_400
 
 
 def device_table(raw: bytes, source: str, encoding: str | None) -> pd.DataFrame | None:
@@ -56,16 +56,15 @@ def _rdann(lines: Iterator[tuple[int, str]], source: str) -> pd.DataFrame:
     marks = {}
     for number, line in lines:
         if mark := _MARK.fullmatch(line):
-            parts = reversed((mark["clock"] or mark["seconds"]).split(":"))
-            seconds = sum(float(part) * 60**place for place, part in enumerate(parts))
-            marks[number] = seconds, float(mark["sample"] or "nan"), mark["code"]
+            time = mark["clock"] or mark["seconds"]
+            marks[number] = time, float(mark["sample"] or "nan"), mark["code"]
         elif marks:
             raise InputError(
                 f"{source}, line {number}: {quote(line.strip())} is not a line of rdann's. "
                 "Correct it or remove it."
             )
-    seconds, samples, codes = map(np.array, zip(*marks.values(), strict=True))
-    seconds += _DAY * np.cumsum(np.diff(seconds, prepend=0) < -0.9 * _DAY)
+    times, samples, codes = map(np.array, zip(*marks.values(), strict=True))
+    seconds = clock_seconds(pd.Series(times)).to_numpy() if ":" in times[0] else times.astype(float)
     # The times are rounded to a millisecond, and the sample numbers are exact.
     rate = np.round(np.ptp(samples) / np.ptp(seconds))
     if np.ptp(samples / rate - seconds) < 0.002:

@@ -1,8 +1,7 @@
 """The chain rule, from derivatives of row terms to derivatives by the coefficients.
 
 Each parameter is a linear predictor. Its design has shape (..., columns, rows), or is None where
-the parameter is one number for all rows. Leading axes are a batch of independent problems, which
-may share a design.
+the parameter is one number for all rows. Leading axes are a batch of independent problems.
 """
 
 from collections.abc import Sequence
