@@ -55,9 +55,30 @@ def test_a_layout_of_blocks(intercepts, widths):
         np.testing.assert_allclose(layout.reduce_by(terms[:height], layout.products(slopes)), sums)
         assert sums[0] == pytest.approx(terms[0].sum())
         if order:
-            np.testing.assert_allclose(layout.gradient(sums, order)[0], scores.sum(axis=1))
-    np.testing.assert_allclose(layout.hessian(sums)[0], expected)
+            np.testing.assert_allclose(layout.gradient(sums), scores.sum(axis=1))
+    np.testing.assert_allclose(layout.hessian(sums), expected)
     np.testing.assert_allclose(layout.scores(terms[1:first], slopes, ROWS), scores)
     point = random.normal(size=layout.size)
     found = np.broadcast_arrays(*layout.predictors(point, slopes))
     np.testing.assert_allclose(found, np.einsum("a,ari->ir", point, jacobian))
+
+
+@pytest.mark.parametrize(
+    ("intercepts", "widths"), [((True, False), (0, 3)), ((True, True, False), (2, 0, 1))]
+)
+def test_problems_that_share_a_design_and_differ_in_their_weights(intercepts, widths):
+    random, layout = np.random.default_rng(0), CoefficientLayout(intercepts, widths)
+    slopes = [random.normal(size=(width, ROWS)) for width in widths]
+    designs = [
+        np.vstack([np.ones((int(one), ROWS)), d]) for one, d in zip(intercepts, slopes, strict=True)
+    ]
+    terms, first = random.normal(size=(layout.heights[2], 4, ROWS)), layout.heights[1]
+    weights, products = random.uniform(size=(4, ROWS)), layout.products(slopes)
+    sums = np.empty((layout.lengths[2], 4))
+    layout.reduce_each(terms, weights, products, sums)
+    weighted = terms[:, 2] * weights[2]
+    scores, expected, _ = chain_rule(weighted[1:first], weighted[first:], designs)
+    assert sums[0, 2] == pytest.approx(weighted[0].sum())
+    np.testing.assert_allclose(layout.gradient(sums)[2], scores.sum(axis=1))
+    np.testing.assert_allclose(layout.hessian(sums)[2], expected)
+    np.testing.assert_allclose(layout.row_by_row(weighted, products).sum(axis=1), sums[:, 2])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derive.fit.arrays import Array, Index, Mask
-from derive.fit.assemble_batch import pair_of, pair_products
+from derive.fit.assemble import layout_for
 from derive.fit.beats.distribution import precision_power
 from derive.fit.beats.windows import Likelihoods, Windows
 from derive.fit.direction import ascent_direction
@@ -92,11 +92,12 @@ def _gaussian_start(windows: Windows) -> tuple[Array, Array]:
     pilot = np.linalg.lstsq(windows.design.T, windows.intervals)[0] @ windows.design
     pilot = pilot.clip(windows.shortest.min(), windows.longest.max())
     columns = np.vstack([windows.design, windows.intervals]) / np.sqrt(kernel.moments(pilot, 1)[1])
-    pairs = pair_products(columns)
+    layout = layout_for([columns])
+    pairs = layout.products([columns])
     sums = np.empty((len(pairs), count))
     for part, rows in windows.tiles(np.arange(count)):
         np.matmul(pairs[:, rows], windows.weights[part, rows].T, out=sums[:, part])
-    products = sums[pair_of(size + 1)].transpose(2, 0, 1)
+    products = layout.hessian(sums)
     cross = products[:, size, :size]
     # With its diagonal lowered by more than rounding, a singular matrix cannot pass as definite.
     lowered = products[:, :size, :size] * (_LEAST_VARIATION**2 * np.eye(size) - 1)

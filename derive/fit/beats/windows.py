@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from derive.fit.arrays import Array, Index
-from derive.fit.assemble_batch import BatchSums, pair_products, stacked
-from derive.fit.beats.distribution import arguments, positive
+from derive.fit.assemble import in_order, layout_for
+from derive.fit.beats.distribution import arguments, dispersion_first, positive
 from derive.fit.beats.series import Series
 from derive.fit.kernel import Kernel
 from derive.fit.newton import Problems
@@ -36,7 +36,8 @@ class Windows:
         self.kernel = kernel
         self.first, self.stop = first - rows.start, stop - rows.start
         self.design = series.design(rows)
-        self.pairs = pair_products(self.design)
+        self.layout = layout_for([None, self.design])
+        self.products = self.layout.products([None, self.design])
         self.intervals = series.intervals[rows]
         self.prepared = kernel.prepare(self.intervals)
         self.weights = _weights(series.beats[rows], self.first, self.stop, alpha)
@@ -105,16 +106,17 @@ class Likelihoods:
 
     def derivatives(self, point: Array, problems: Problems) -> tuple[Array, Array, Array]:
         batch, windows, terms = self[problems], self.windows, self.windows.kernel.natural
-        sums, censored = BatchSums(windows.design, windows.pairs, len(point)), None
-        if batch.elapsed is not None:
-            censored = stacked(terms["logsf"].derivatives(*batch._open_rows(point)))
+        layout = windows.layout
+        sums = np.empty((layout.lengths[2], len(point)))
         for part, rows, weights, inputs in batch._closed_rows(point):
+            closed = in_order(dispersion_first(terms["logpdf"].derivatives(*inputs)))
+            layout.reduce_each(closed, weights, windows.products[:, rows], sums[:, part])
+        if batch.elapsed is not None:
             # The open interval is the design's next row, and its weight is one.
-            extra = (
-                None if censored is None else (windows.stop[batch.window[part]], censored[:, part])
-            )
-            sums.add(part, rows, terms["logpdf"].derivatives(*inputs), weights, extra)
-        return sums.totals()
+            last = in_order(dispersion_first(terms["logsf"].derivatives(*batch._open_rows(point))))
+            products = windows.products.take(windows.stop[batch.window], axis=1)
+            sums += layout.row_by_row(np.array(last), products)
+        return sums[0], layout.gradient(sums), layout.hessian(sums)
 
     def _closed_rows(self, point: Array) -> Iterator[tuple[slice, slice, Array, tuple[Any, ...]]]:
         """For each tile: its problems, its rows, their weights and the kernel's arguments."""

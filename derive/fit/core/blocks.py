@@ -17,13 +17,15 @@ class RowBlock(NamedTuple):
     rows: Rows
     prepared: Any
     designs: list[Array | None] | None  # None where they are whitened anew in each pass.
-    products: Array | None = None  # Those of `Layout.products`, where the block is small.
+    products: Array | None = (
+        None  # Those of `CoefficientLayout.products`, where the block is small.
+    )
 
 
 def whole(rows: Rows, task: RowLikelihood, basis: Basis) -> list[RowBlock]:
     """Few rows as one block, whitened once."""
     designs, slopes = basis.designs(rows.covariates), sum(basis.layout.widths)
-    small = slopes and rows.size * (1 + slopes) ** 2 <= _MOST_PRODUCTS
+    small = slopes and rows.size * basis.layout.lengths[2] <= _MOST_PRODUCTS
     products = basis.layout.products(designs) if small else None
     return [RowBlock(rows, task.prepare(rows.outcome), designs, products)]
 

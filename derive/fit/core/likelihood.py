@@ -37,12 +37,12 @@ class Likelihood:
     def slope(self, points: Array) -> tuple[Array, Array]:
         """The value and the gradient, at half the cost of the Hessian."""
         sums = self._sums(points, 1)
-        gradient = self._layout.gradient(sums, 1)
+        gradient = self._layout.gradient(sums)[None]
         return sums[:1], gradient if self._transform is None else gradient @ self._transform
 
     def derivatives(self, points: Array, _: Any = None) -> tuple[Array, Array, Array]:
         sums = self._sums(points, 2)
-        gradient, hessian = self._layout.gradient(sums, 2), self._layout.hessian(sums)
+        gradient, hessian = self._layout.gradient(sums)[None], self._layout.hessian(sums)[None]
         if (transform := self._transform) is None:
             return sums[:1], gradient, hessian
         return sums[:1], gradient @ transform, transform.T @ hessian @ transform
