@@ -27,6 +27,7 @@ from derive.audit.parse.chains import Member, encloses
 from derive.audit.parse.tree import ONE, SLOT, ZERO, Kind, Node, add, at
 
 _MOST_PICKS = 10
+_BORROWING = 0.6  # in names that only one side has
 _NEAR = 2500  # characters
 
 
@@ -222,7 +223,9 @@ def _values(symbols: Symbols, site: Site, names: set[str]) -> Iterator[Definitio
                 and value.chain.sentence is site.chain.sentence
                 and value.chain.lead in ("at", "when", "for", "if")
             )
-            if value.chain is not site.chain and is_before and not value.head.args:
+            is_here = value.chain and encloses(value.chain.section, site.chain.section)
+            is_update = bool(value.body().names) and not is_here
+            if value.chain is not site.chain and is_before and not (value.head.args or is_update):
                 yield value
 
 
@@ -251,9 +254,7 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
                 other = _expand(symbols, site, formulas, options)
             except Unreadable:
                 continue
-            if other.mismatch < best.mismatch - 0.3 and len(other.strangers) <= len(
-                current.strangers
-            ):
+            if _cost(other) < _cost(best) - 0.3 and len(other.strangers) <= len(current.strangers):
                 best = other
         if best is current:
             break
@@ -279,6 +280,18 @@ def _choose(symbols: Symbols, site: Site, formulas: Sequence[Formula]) -> Expans
     return (
         _expand(symbols, site, formulas, replace(best.options, values=values)) if values else best
     )
+
+
+def _cost(expansion: Expansion) -> float:
+    """A definition from another example must explain more than one of this example does."""
+    start = expansion.expander.site.chain.start
+    picked = [made for _, made in expansion.options.picks if made]
+    foreign = sum(
+        made.end <= start
+        or (made.start > start and not is_explained_later(made, expansion.expander))
+        for made in picked
+    )
+    return expansion.mismatch + _BORROWING * foreign
 
 
 def _without_distant(

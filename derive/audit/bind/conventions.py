@@ -110,7 +110,7 @@ def standard_symbol(
     is_identity = re.fullmatch(r"(I|\\mathbb\{I\})(_\{\w\})?", name) and name not in usage.inverted
     if is_identity and (among_arrays or is_bold(node.name)):
         size = node.args[0] if node.args else symbol(name[-2]) if "_" in name else EMPTY
-        if not size or (size.is_letter and size.name not in "ij"):
+        if not size or (size.is_letter and size.name not in usage.indices | {"i", "j"}):
             return function("identity", *filter(None, [size]))
     return _mean(node, symbols) if name.startswith(r"\bar{") else None
 

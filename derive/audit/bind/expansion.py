@@ -32,6 +32,7 @@ from derive.audit.parse.tree import (
     TWO,
     Kind,
     Node,
+    add,
     at,
     derivative,
     entries_of,
@@ -40,9 +41,12 @@ from derive.audit.parse.tree import (
     listed,
     moment,
     multiply,
+    negate,
+    power,
     symbol,
     total,
     transpose,
+    unsigned,
 )
 
 UNKNOWN_OPERATOR = "the operator"
@@ -67,6 +71,14 @@ class Expander(Operators):
             return self.expand(symbol(without_hat(node.name), *node.args), scope)
         if scope.binds(node) or name[0] == "#":
             return node
+        if node in self._entries:
+            return node
+        if moves := [
+            multiply(self.expand(entry, scope), place)
+            for entry, (place, matrix) in self._entries.items()
+            if matrix == name and not node.args
+        ]:
+            return add(node, *moves)
         if is_unknown_macro(node.name):
             self.doubts.add(f"{node.name} is defined nowhere")
         found = self.lookup(node, scope)
@@ -273,6 +285,8 @@ class Expander(Operators):
             return self.expand(result, scope)
         if result := self._subscripted(node, scope) or self._by_partner(node, scope):
             return result
+        if result := self._by_product_rule(node, scope):
+            return result
         return self._unknown(head, node.name, arguments, scope)
 
     def _usual(self, head: Node) -> Node:
@@ -343,12 +357,14 @@ class Expander(Operators):
             and (exponent != TWO or not self.lookup(base, scope))
         ):
             return function("exp", self.expand(exponent, scope))
+        mark = unsigned(exponent)
         if (
-            exponent.is_letter
-            and exponent.name in ("t", r"\dagger")
+            mark.is_letter
+            and mark.name in ("t", r"\dagger")
             and (self._has_arrays(base) or (self.among_arrays and "t" not in self.usage.variables))
         ):
-            return transpose(self.expand(base, scope))
+            turned = transpose(self.expand(base, scope))
+            return turned if mark is exponent else power(turned, negate(ONE))
         base = self.expand(base, scope)
         if (
             base.kind is Kind.FUNCTION

@@ -2,6 +2,7 @@
 
 from derive.audit.bind.names import (
     index_letters,
+    is_bold,
     is_capital,
     name_of,
     plain,
@@ -20,6 +21,7 @@ from derive.audit.parse.tree import (
     Node,
     at,
     derivative,
+    function,
     multiply,
     negate,
     symbol,
@@ -39,6 +41,10 @@ class Operators(Unknowns):
             # By the chain rule, since dΣ = -Σ d(Σ⁻¹) Σ.
             turned, slope = transpose(matrix), derivative(body, matrix)
             return self.expand(negate(multiply(turned, slope, turned)), scope)
+        if len(variables) == 1 and self._is_stacked(body, variables[0]):
+            stacked = derivative(function("vec", body), transpose(function("vec", variables[0])))
+            self.doubts.add("a derivative by a matrix has several layouts")
+            return stacked.map(lambda part: self.expand(part, scope))
         estimates = {}
         if body.kind is Kind.CALL:  # dℓ(θ̂)/dθ is the derivative at θ̂.
             names = {plain(name) for variable in variables for name in variable.names}
@@ -74,6 +80,17 @@ class Operators(Unknowns):
             result = at(result, formal, value) if value != formal else result
         return result
 
+    def _is_stacked(self, body: Node, variable: Node) -> bool:
+        """Beside a Kronecker product, ∂F/∂A is ∂vec F/∂(vec A)ᵀ, after Magnus and Neudecker."""
+        functions = {node.name for tree in self.written for node in tree.find(Kind.FUNCTION)}
+        return (
+            "kronecker" in functions
+            and "vec" not in functions
+            and variable.kind is Kind.SYMBOL
+            and is_capital(variable.name)
+            and body.kind is not Kind.FUNCTION
+        )
+
     def _inverted_matrix(self, variable: Node, scope: Scope) -> Node:
         is_inverse = variable.kind is Kind.POWER and variable.args[1] == negate(ONE)
         base = variable.args[0] if is_inverse else EMPTY
@@ -82,13 +99,20 @@ class Operators(Unknowns):
 
     def _variable(self, variable: Node, scope: Scope) -> Node:
         result = self.expand(variable, scope)
-        if variable.kind is Kind.SYMBOL and result == variable and variable.name.endswith("'"):
+        if (
+            variable.kind is Kind.SYMBOL
+            and result == variable
+            and variable.name.endswith("'")
+            and variable not in self._entries
+        ):
             twin = symbol(variable.name[:-1], *variable.args)
             return transpose(self.expand(twin, scope)) if self.among_arrays else result
         return result
 
     def _sum(self, node: Node, scope: Scope) -> Node:
         body, index, lower, upper, condition = node.args
+        if scope.entered and (meant := self._meant_index(node, scope)):
+            index = meant
         inner = (
             scope.binding(index.name)
             if index.name in self.symbols.definitions.names or index.name in self.usage.calls
@@ -138,11 +162,20 @@ class Operators(Unknowns):
 
     _product = _vector = _sum
 
+    def _meant_index(self, series: Node, scope: Scope) -> Node:
+        """The i of a definition L = Σ_k f(y_i), whose own k stands nowhere."""
+        body, index = series.args[:2]
+        made = scope.entered[-1]
+        stray = index_letters(body) & made.body().free & self.usage.indices
+        stray -= made.head.names
+        return symbol(min(stray)) if len(stray) == 1 and index.name not in body.names else EMPTY
+
     def _limit_of(self, node: Node) -> Node:
         if node.kind is Kind.FUNCTION and node.name == "abs" and node.args[0].kind is Kind.SYMBOL:
             return symbol(f"|{node.args[0].name}|")
-        if node.kind is Kind.ADD and self.among_arrays and all(term.names for term in node.args):
-            return symbol(f"({to_latex(node)})")
+        is_total = node.kind is Kind.ADD and all(term.names for term in node.args)
+        if self.among_arrays and (is_total or (node.kind is Kind.SYMBOL and is_bold(node.name))):
+            return symbol(f"({plain(to_latex(node))})")
         return node.map(self._limit_of) if node.kind in (Kind.ADD, Kind.NEGATE) else node
 
     def _condition(self, node: Node, scope: Scope) -> Node:

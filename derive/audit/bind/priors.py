@@ -84,6 +84,8 @@ class Priors:
         name = plain(spelled)
         if spelled in self.small:
             return {"scalar": 0}
+        if r"\in" in name.partition("_")[2] and not count:
+            return {"matrix": 0, "column": 1, "row": 1, "scalar": 2}
         is_matrix = (
             is_capital(name) and name != "Y" and (not count or is_greek(name) or name not in "XZ")
         )

@@ -176,6 +176,8 @@ def settle(expansion: Expansion) -> Reading:
         if made.is_proportional
     }
     doubts |= {f"it is only a guess that {made.assumes}" for made in expander.used if made.assumes}
+    if harmony.ranges and Kind.DERIVATIVE not in trees[0].kinds:
+        doubts.add("its sums have different limits")
     if "shallow" in options.flags:
         doubts.add("it may need the definitions of its names")
     if "opaque" in options.flags:

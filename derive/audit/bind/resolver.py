@@ -14,6 +14,7 @@ from derive.audit.bind.names import (
     index_letters,
     is_bold,
     is_capital,
+    is_greek,
     layer_of,
     name_of,
     plain,
@@ -79,6 +80,7 @@ class Resolver:
         self._depending: list[str] = []
         self._slopes: list[tuple[Node, Node]] = []
         self._inverted: dict[str, Definition] = {}
+        self._entries: dict[Node, tuple[Node, str]] = {}
         self.written = written
         nodes = [
             node
@@ -130,6 +132,7 @@ class Resolver:
             dict.fromkeys(bare_variable(v) for node in operators for v in node.args[1:])
         )
         self._inverted = self._inversions()
+        self._entries = dict(self._entries_of_matrices())
         fixed = {name for node in operators for name in self._held_fixed(node)}
         # In a claim with x_l, the l is an index, and no log-likelihood.
         letters = {"l", r"\ell"} & set().union(*map(index_letters, written))
@@ -143,6 +146,14 @@ class Resolver:
             made = self.symbols.definitions.names.latest(name, self.site.chain.start)
             if made and made.body().kind is Kind.DERIVATIVE:
                 yield from (pair for pair in slopes_in(made.body()) if name_of(pair[0]) in subjects)
+
+    def _entries_of_matrices(self) -> Iterator[tuple[Node, tuple[Node, str]]]:
+        """A symbol labelled b ∈ B marks where the variable b lies in the matrix B."""
+        for node in (node for tree in self.written for node in tree.find(Kind.SYMBOL)):
+            if found := re.fullmatch(r"[^_]+_\{(.+?) ?\\in ?(.+)\}", node.name):
+                variable = symbol(found[1])
+                if variable in self.variables:
+                    yield variable, (node.unplaced, found[2])
 
     def _inversions(self) -> dict[str, Definition]:
         """By Λ = Σ⁻¹, it is Λ that is free, and Σ that stands for its inverse."""
@@ -307,12 +318,14 @@ class Resolver:
         if node.kind is Kind.DERIVATIVE:
             return node
         variable = node.args[1] or self._gradient_variable(node.args[0])
-        if variable.kind is Kind.SYMBOL and not node.args[1] and variable.name == "#theta":
-            others = (n.args[0] for tree in self.written for n in tree.find(Kind.GRADIENT))
-            variable = next(
-                (v for v in map(self._gradient_variable, others) if v.name != "#theta"),
-                symbol(r"\mathbf{\theta}"),
-            )
+        if variable.kind is Kind.SYMBOL and not node.args[1] and not is_greek(variable.name):
+            # The bare ∇ of one claim are all by its parameters, if one of them shows which.
+            bodies = (n.args[0] for tree in self.written for n in tree.find(Kind.GRADIENT))
+            shown = [v for v in map(self._gradient_variable, bodies) if v.name != "#theta"]
+            if variable.name == "#theta":
+                variable = next(iter(shown), symbol(r"\mathbf{\theta}"))
+            elif variable.args:
+                variable = next((v for v in shown if is_greek(v.name)), variable)
         return derivative(node.args[0], *[variable] * int(node.name))
 
     def _gradient_variable(self, body: Node) -> Node:

@@ -25,6 +25,7 @@ from derive.audit.parse.tree import (
     Kind,
     Node,
     derivative,
+    divide,
     function,
     head_of,
     listed,
@@ -95,6 +96,28 @@ class Unknowns(Resolver):
         other = symbol(usual.args[0].name + "'" * is_density, *head.args)
         call = call.with_args(other, *call.args[1:])
         return self.expand(call if is_density else function("log", call), scope)
+
+    def _by_product_rule(self, call: Node, scope: Scope) -> Node:
+        """p(y | u) is p(y, u) / p(u), in a claim that has that joint density too."""
+        if call.name.count("|") != 1 or ";" in call.name:
+            return EMPTY
+        head, *arguments = call.args
+        given = arguments[call.name.index("|") + 1 :]
+        joint = next(
+            (
+                other
+                for tree in self.written
+                for other in tree.find(Kind.CALL)
+                if other.args[0] == head
+                and "|" not in other.name
+                and set(other.args[1:]) == set(arguments)
+            ),
+            None,
+        )
+        if joint is None or self.lookup(joint, scope):
+            return EMPTY
+        margin = Node(Kind.CALL, "," * (len(given) - 1), (head, *given))
+        return self.expand(divide(joint, margin), scope)
 
     def _unknown(self, head: Node, separators: str, arguments: list[Node], scope: Scope) -> Node:
         """A function that is never defined: an arbitrary one, of all that it depends on."""

@@ -46,6 +46,8 @@ class Slopes:
 
     def state(self, term: Term, by: Term, slope: Term) -> None:
         self.stated.setdefault(term, {})[by] = slope
+        if term.op == "log":
+            self.state(term.args[0], by, term.args[0] * slope)
         self._known.clear()
 
     def derivative(self, term: Term, by: Term) -> Term:

@@ -9,7 +9,7 @@ from derive.audit.bind.names import without_hat
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import Standing
 from derive.audit.parse.chains import Chain, Member
-from derive.audit.parse.tree import ZERO, Kind
+from derive.audit.parse.tree import ZERO, Kind, unsigned
 from derive.audit.verdicts.equations import (
     Posed,
     estimates_in,
@@ -17,7 +17,7 @@ from derive.audit.verdicts.equations import (
     is_set_to_zero,
     unknowns_of,
 )
-from derive.audit.verdicts.outcome import ChainLink, Outcome, Past
+from derive.audit.verdicts.outcome import ChainLink, Outcome, Past, Precedent
 from derive.audit.verdicts.reasons import is_open
 
 T = TypeVar("T")
@@ -81,7 +81,24 @@ def _past_after(past: Past, chain: Chain, links: list[ChainLink], culprits: list
         elif outcome.trial and _works_out_a_derivative(outcome):
             used = outcome.trial.reading.used
             confirmed = confirmed if confirmed.issuperset(used) else confirmed.union(used)
-    return Past(stated, slips, mended, confirmed)
+    standing = (one for one in past.precedents if one.value not in culprits)
+    precedents = _latest(*standing, *(() if culprits else _precedent(chain, links)))
+    return Past(stated, slips, mended, confirmed, precedents)
+
+
+def _precedent(chain: Chain, links: list[ChainLink]) -> Iterator[Precedent]:
+    operators = (Kind.DERIVATIVE, Kind.GRADIENT)
+    found = next((tree for tree in chain.trees[:2] if unsigned(tree).kind in operators), None)
+    values = [member for member in chain.members[1:] if member.tree and member.tree != ZERO]
+    if found and values and values[-1].tree != found and Kind.DOTS not in values[-1].tree.kinds:
+        outcomes = [link.outcome for link in links if link.right.tree != ZERO]
+        is_confirmed = all(one.is_sound for one in outcomes) and outcomes[-1].holds
+        yield Precedent(
+            chain,
+            found,
+            values[-1],
+            is_confirmed and not any(one.trial and one.claim.assumes for one in outcomes),
+        )
 
 
 def _works_out_a_derivative(outcome: Outcome) -> bool:

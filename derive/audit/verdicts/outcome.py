@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from derive.audit.bind.definitions import Definition
 from derive.audit.claims.claim import Claim
 from derive.audit.judge.trial import Result, Trial
-from derive.audit.parse.chains import Member
+from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.tree import Node
 from derive.audit.records import Verdict
 from derive.audit.repair.search import Repair
@@ -61,6 +61,16 @@ class ChainLink:
 
 
 @dataclass(frozen=True)
+class Precedent:
+    """A chain that gives a derivative its value, and was not found to be wrong."""
+
+    chain: Chain
+    derivative: Node
+    value: Member
+    is_confirmed: bool
+
+
+@dataclass(frozen=True)
 class Past:
     """Derivatives that earlier lines state, each with its value: those that nothing could check,
     and those that were wrong. `mended` has the faulty members as they should have been.
@@ -71,3 +81,4 @@ class Past:
     slips: tuple[tuple[Member, Member], ...] = ()
     mended: tuple[tuple[Member, Node], ...] = ()
     confirmed: frozenset[Definition] = frozenset()
+    precedents: tuple[Precedent, ...] = ()

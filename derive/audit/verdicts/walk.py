@@ -27,6 +27,7 @@ from derive.audit.verdicts.memory import Memory
 from derive.audit.verdicts.namings import judge_announcement, judge_restatement, judge_role
 from derive.audit.verdicts.outcome import ChainLink, Outcome
 from derive.audit.verdicts.parts import judge_part
+from derive.audit.verdicts.precedents import judge_by_precedent
 from derive.audit.verdicts.solutions import judge_constraint, judge_equation, judge_estimator
 
 _DEFINITION = Outcome("definition")
@@ -183,6 +184,8 @@ class ChainJudge:
         outcome = assess(court, claim, is_calculation=is_calculation, is_left_sure=is_left_sure)
         if not outcome.is_decided:
             outcome = judge_part(court, claim, is_left_sure=is_left_sure) or outcome
+        if not outcome.is_decided:
+            outcome = judge_by_precedent(court, claim, outcome) or outcome
         if outcome.is_decided or not is_opening:
             return outcome
         is_known = outcome.trial is not None and bool(outcome.trial.reading.used)
