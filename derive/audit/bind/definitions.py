@@ -51,6 +51,7 @@ from derive.audit.parse.tree import (
 from derive.audit.parse.vocabulary import Choice, stem
 
 HOLE = symbol("#body")
+_DOT = symbol("#dot")  # the argument in λ(·) = φ(·)/Φ(·)
 _INVERSES = {"log": "exp", "exp": "log", "logit": "expit"}
 _LETTERS = {
     "f": "density",
@@ -88,6 +89,8 @@ class Definition:
         if self.member is None:
             return self.template
         tree = written or self.member.read(departure)
+        if self.formals == (_DOT,):
+            tree = tree.replace(dict.fromkeys(tree.find(Kind.DOTS), _DOT))
         return tree if self.template == HOLE else self.template.replace({HOLE: tree})
 
     @property
@@ -348,6 +351,9 @@ class _Reader:
             if found is None or (place and not self.is_new(found[0], chain, place)):
                 continue
             head, template = found
+            if head.kind is Kind.CALL and [part.kind for part in head.args[1:]] == [Kind.DOTS]:
+                is_dotted = any(Kind.DOTS in tree.kinds for tree in chain.trees[place + 1 :])
+                head = head.with_args(head.args[0], _DOT) if is_dotted else head
             forms = [
                 other
                 for other in chain.members
@@ -494,6 +500,8 @@ class _Reader:
             return False
         if not body.names - {"e", r"\pi"}:
             return not body.kinds & {Kind.MATRIX, Kind.LIST} or name in self.parameters
+        if body.is_letter and "substitut" in chain.before:
+            return True
         end, companions = self.parameters.get(name, (-1, set()))
         if (
             body.kinds & {Kind.LIST, Kind.MATRIX}

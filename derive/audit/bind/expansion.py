@@ -67,6 +67,7 @@ class Expander(Operators):
             (self.site.solving or "at estimates" in self.options.flags)
             and without_hat(name) != name
             and (without_hat(name) in self.usage.variables)
+            and (self.site.solving or name not in map(name_of, self.varying))
         ):
             return self.expand(symbol(without_hat(node.name), *node.args), scope)
         if scope.binds(node) or name[0] == "#":
@@ -182,6 +183,9 @@ class Expander(Operators):
         written = dict(self.options.mended).get(made.member) if made.member else None
         body = made.body(self.options.departure, written)
         body = _one_row(body) if "one row" in self.options.flags else body
+        if _leaves_out_the_row(patterns, head.args) and (rows := self._in_row(body, head.args[0])):
+            patterns, body = (head.args[0], *patterns), rows
+            found = found._replace(indices=match_indices(patterns, head.args) or {})
         if layer_of(use) is not None:
             body, found = substitute(body, found.indices), found._replace(indices={})
         body = self.expand(transpose(body) if body.kind is Kind.LIST else body, inner)
@@ -207,6 +211,15 @@ class Expander(Operators):
             return EMPTY
         self.used[made] = None
         return result
+
+    def _in_row(self, body: Node, row: Node) -> Node:
+        """The body, with the row's index on each name that has one more index elsewhere."""
+        rows = {
+            part: symbol(part.name, row, *part.args)
+            for part in body.find(Kind.SYMBOL)
+            if part.args and (plain(part.name), len(part.args) + 1) in self.usage.depths
+        }
+        return body.replace(rows) if rows and row.name not in body.names else EMPTY
 
     def _element_of(self, body: Node, indices: tuple[Node, ...], made: Definition) -> Node:
         """η_i, given η = Xβ; or μ_i, given μ = exp(η) for each row."""
@@ -420,6 +433,13 @@ class Expander(Operators):
         return node.with_args(
             *(listed(*(self.expand(cell, scope) for cell in row)) for row in rows)
         )
+
+
+def _leaves_out_the_row(patterns: tuple[Node, ...], indices: tuple[Node, ...]) -> bool:
+    """As P_j does, where the text goes on with P_ij."""
+    return (
+        len(indices) == len(patterns) + 1 > 1 and indices[0].is_letter and indices[0].name in "in"
+    )
 
 
 def _one_row(tree: Node) -> Node:

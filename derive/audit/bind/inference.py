@@ -5,7 +5,7 @@ cheapest typing wins. Whether the claim then holds plays no part.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import islice, pairwise
 
 from derive.audit.bind.hints import array_hints
 from derive.audit.bind.names import index_letters, plain
@@ -276,6 +276,12 @@ class _Checker:
         elif name == "vec":
             return ("joined", "vec", node.args[0].names), None
         elif name == "kronecker":
+            if any(part.name == "identity" for part in node.args):
+                # The size of I is seldom said, so the claim is tried on square matrices.
+                axes = [axis for extent in self.extents.values() for axis in extent if axis]
+                for pair in pairwise(axis for axis in axes if axis[0] in ("axis", "size")):
+                    self.unify(*pair)
+                return ("joined", node, 0), ("joined", node, 1)
             (a, b), (c, d) = extents
             self.cost += 2 * (_SCALAR in extents)
             if a and b and c and d:

@@ -112,6 +112,9 @@ class Operators(Unknowns):
     def _sum(self, node: Node, scope: Scope) -> Node:
         body, index, lower, upper, condition = node.args
         if scope.entered and (meant := self._meant_index(node, scope)):
+            self.remarks["unbound-index", f"a sum over {index.name} has terms in {meant.name}"] = (
+                None
+            )
             index = meant
         inner = (
             scope.binding(index.name)
@@ -166,7 +169,7 @@ class Operators(Unknowns):
         """The i of a definition L = Σ_k f(y_i), whose own k stands nowhere."""
         body, index = series.args[:2]
         made = scope.entered[-1]
-        stray = index_letters(body) & made.body().free & self.usage.indices
+        stray = index_letters(body) & made.body().free & (self.usage.indices | {"i"})
         stray -= made.head.names
         return symbol(min(stray)) if len(stray) == 1 and index.name not in body.names else EMPTY
 

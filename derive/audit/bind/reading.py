@@ -190,7 +190,7 @@ def settle(expansion: Expansion) -> Reading:
         setting,
         polish,
         frozenset(doubts),
-        (*remarks, *harmony.remarks),
+        (*remarks, *expander.remarks, *harmony.remarks),
     )
 
 

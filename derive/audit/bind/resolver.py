@@ -75,6 +75,7 @@ class Resolver:
         self.used: dict[Definition, None] = {}
         self.rivals: dict[str, list[Definition]] = {}
         self.doubts: set[str] = set()
+        self.remarks: dict[tuple[str, str], None] = {}
         self._picks = dict(options.picks)
         self._done: dict[tuple[Node, Scope], Node] = {}
         self._depending: list[str] = []

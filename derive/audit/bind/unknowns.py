@@ -30,7 +30,18 @@ from derive.audit.parse.tree import (
     head_of,
     listed,
     symbol,
+    terms_of,
 )
+
+# What a link or its inverse may be, with the inverse of that.
+LINKS = {
+    "the logit": ("logit", "expit"),
+    "the inverse logit": ("expit", "logit"),
+    "the logarithm": ("log", "exp"),
+    "the exponential": ("exp", "log"),
+    "the probit": ("normal_quantile", "normal_cdf"),
+    "the inverse probit": ("normal_cdf", "normal_quantile"),
+}
 
 
 class Unknowns(Resolver):
@@ -143,6 +154,9 @@ class Unknowns(Resolver):
         parts += [symbol(letter) for letter in letters if is_greek(letter)]
         values = [self._whole(self.expand(part, scope)) for part in parts]
         base = plain(head.name).removesuffix("^{-1}")
+        for link, functions in LINKS.items():
+            if len(values) == 1 and f"{base} is {link}" in self.options.flags:
+                return function(functions[is_inverse], *values)
         values += self._dependence(head, values, scope)
         if len(values) == 1 and self._is_cumulant(base.rstrip("'")):
             kind = "slope inverse" if is_inverse else "convex"
@@ -239,7 +253,9 @@ class Unknowns(Resolver):
         pairs = [pair for pair in pairs if arguments or not self._is_made_of(pair[1], name)]
         if not pairs:
             return []
-        own = index_letters(head).union(*map(index_letters, arguments))
+        # The lag s in h_{t-s} does not tie it to a_s alone.
+        own = {name for index in head.args for name in terms_of(index)[0].names}
+        own = own.union(*map(index_letters, arguments))
         self._depending.append(name)
         try:
             wanted = [

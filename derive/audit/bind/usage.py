@@ -35,7 +35,7 @@ class Usage:
     """All names are plain.
 
     `calls` has each call of a function. `ranges` has the limits of each index, `extents` those of
-    each `Place`, and `subscripts` each name's usual indices.
+    each `Place`, `subscripts` each name's usual indices, and `depths` all their counts.
     `slopes` lists what an undefined name is differentiated by.
     `weights` multiply a logarithm, as data do. `variables` are arguments or differentiated by.
     `ties` gives the names that any equation sets a name equal to, and `equal` the pairs that it
@@ -48,6 +48,7 @@ class Usage:
     ranges: Scoped[Range]
     extents: Scoped[Range]
     subscripts: dict[str, tuple[Node, ...]]
+    depths: frozenset[tuple[str, int]]
     slopes: dict[str, list[tuple[Node, Node]]]
     arrays: frozenset[tuple[str, int]]
     weights: frozenset[str]
@@ -122,6 +123,7 @@ def usage_of(outline: Outline, examples: Examples) -> Usage:
             if node.args[2] in (EMPTY, ZERO, ONE) and node.args[3].is_letter
         ),
         {name: found.most_common(1)[0][0] for name, found in subscripts.items()},
+        frozenset((name, len(indices)) for name, found in subscripts.items() for indices in found),
         {name: list(found) for name, found in slopes.items()},
         frozenset((plain(name), count) for tree in trees for name, count in array_hints(tree)),
         frozenset(weights),

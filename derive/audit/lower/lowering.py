@@ -22,6 +22,7 @@ from derive.audit.parse.tree import INFINITY, SLOT, Kind, Node
 
 # The values of the indices, as pairs, so that they can be part of a key.
 Indices = tuple[tuple[str, int], ...]
+_IDENTITY = Node(Kind.FUNCTION, "identity")
 _ORDERS = {"<": ("<", 1), ">": ("<", -1), r"\le": ("<=", 1), r"\ge": ("<=", -1)}
 
 
@@ -221,7 +222,9 @@ class Lowering:
         if name == "multinormal":
             return arrays.normal_density(*values)
         if name == "kronecker":
-            return arrays.kronecker(*values)
+            unit = arrays.diagonal([graph.one] * max(max(arrays.as_array(v).shape) for v in values))
+            pairs = zip(node.args, values, strict=True)
+            return arrays.kronecker(*(unit if part == _IDENTITY else own for part, own in pairs))
         if name == "vec":
             return arrays.column(entries(transposed(value)))
         if name == "hadamard":

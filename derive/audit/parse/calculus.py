@@ -30,6 +30,7 @@ from derive.audit.parse.vocabulary import stem
 
 _DIFFERENTIALS = (r"\partial", "d")
 _MAX_ORDER = 4
+_GROUPS = ("0", "1", "2", "+")  # Σ_0 and Σ_1 run over the rows of two groups.
 
 
 def is_leibniz(top: Items, bottom: Items) -> bool:
@@ -174,7 +175,9 @@ def read_series(cursor: Cursor) -> Node:
     operator = cursor.take()
     kind = Kind.SUM if operator.sign == r"\sum" else Kind.PRODUCT
     lower, upper = cursor.scripts()
-    indices, first, over, condition = _range(cursor, lower)
+    group = latex_of(lower) if latex_of(lower) in _GROUPS and not upper else ""
+    indices, first, over, condition = _range(cursor, () if group else lower)
+    over = over or group
     last = cursor.read(upper) if upper else EMPTY
     start = cursor.position
     body = cursor.term()

@@ -21,6 +21,14 @@ _STOP = re.compile(
 )
 _GOES_ON = re.compile(r"\W*(where|here|in which)\b")
 _EXAMPLE = re.compile(r"\W*(?:\\begin)?(?:example|exercise|problem)\b|\(?[a-h]\) ")
+# After a preposition the formula is not the subject: "the derivative by ⟨β⟩ is".
+_SAID_EQUAL = re.compile(
+    r"(?:^|(?:\b(?:where|then|so|thus|hence|that|here|function|likelihood|score|gradient|hessian"
+    r"|derivative|matrix|vector|term|quantity)|[,:])) ⟨\d+⟩,? (?:(?:is|are) (?:then )?"
+    r"(?:given by|defined (?:as|by)|equal to)|equals|can be (?:written|expressed) as"
+    r"|(?P<bare>is|becomes)) ?:?$|\bdefin\w+ ⟨\d+⟩ (?:as|by|to be) ?:?$"
+)
+_LONGEST_SAYING = 200  # characters
 _BLANK_LINE = re.compile(r"\n[ \t>]*\n")
 _LONGEST = 1500  # characters of one sentence, in prose that has no full stops
 EXAMPLE_LEVEL = 99  # of an example that has no heading
@@ -36,8 +44,9 @@ class Formula:
 
     @property
     def has_equation(self) -> bool:
+        items = [*self.items, *(item for one in self.layout.statements[:1] for item in one.items)]
         return self.is_display or any(
-            item.sign in EQUALITIES or item.sign in (r"\propto", r"\equiv") for item in self.items
+            item.sign in EQUALITIES or item.sign in (r"\propto", r"\equiv") for item in items
         )
 
 
@@ -147,6 +156,7 @@ class _Gatherer:
         if is_display and layout.statements and self.joins(layout.statements[0], layout.continues):
             del layout.statements[0]
         passage = self.passages[-1]
+        _equate_by_words(passage, formula)
         passage.text += f" ⟨{len(passage.formulas)}⟩"
         passage.formulas.append(formula)
         last = next((item.sign for item in reversed(items) if item.sign not in ("\\\\", "&")), "")
@@ -170,3 +180,20 @@ class _Gatherer:
         else:
             return False
         return True
+
+
+def _equate_by_words(passage: Passage, formula: Formula) -> None:
+    """Read "⟨a⟩ is given by ⟨b⟩" as a = b."""
+    said = _SAID_EQUAL.search(passage.text[-_LONGEST_SAYING:])
+    if not said or not formula.layout.statements or (said["bare"] and not formula.is_display):
+        return
+    name, value = passage.formulas[-1], formula.layout.statements[0]
+    is_name = not name.is_display and not any(
+        item.sign in RELATIONS | {"+", "-", ","} for item in name.items
+    )
+    is_worked_out = any(
+        item.sign in ("+", "-", r"\frac", r"\sum", r"\prod") for item in value.items
+    )
+    if is_name and is_worked_out and not value.relations and len(value.items) > 2:
+        end = name.items[-1].end
+        value.items[:0] = [*name.items, Item(ItemShape.ATOM, "=", end, end)]

@@ -15,6 +15,7 @@ from derive.audit.parse.items import Item, Items, ItemShape, latex_of, split
 
 _PUNCTUATION = (",", ";", ".", ":")
 _ASIDES = frozenset(["(", "where", "with", "let", "since", "as", "because", "using", "by"])
+_LONGEST_ASIDE = 4  # items in a bracket, such as the number of an equation
 _JOINERS = OPERATORS | RELATIONS
 
 
@@ -110,7 +111,9 @@ def _clauses(row: Items) -> Iterator[tuple[str, Items]]:
     for position, item in enumerate(row):
         following = row[position + 1] if position + 1 < len(row) else None
         if item.sign in (r"\quad", "&"):
-            after_gap = True
+            # A row's first & aligns it, and may stand anywhere in a formula.
+            is_aligning = item.sign == "&" and all(one.sign != "&" for one in row[:position])
+            after_gap |= not (is_aligning and following and _goes_on(clause, following))
             continue
         is_apart = after_gap and _has_relation(clause) and clause[-1].sign not in _JOINERS
         is_decimal = item.sign == "." and following is not None and following.sign.isdigit()
@@ -129,6 +132,17 @@ def _clauses(row: Items) -> Iterator[tuple[str, Items]]:
             clause.append(item)
         after_gap = False
     yield lead, tuple(clause)
+
+
+def _goes_on(clause: Sequence[Item], following: Item) -> bool:
+    """Whether a large operator still lacks its operand, or a long bracket is a further factor."""
+    last = next((item for item in reversed(clause) if item.sign not in ("_", "^")), None)
+    return (last is not None and last.sign in (r"\sum", r"\prod", r"\int")) or (
+        following.shape is ItemShape.BRACKETS
+        and len(following.content) > _LONGEST_ASIDE
+        and not _has_relation(following.content)
+        and all(item.shape is not ItemShape.TEXT for item in following.content)
+    )
 
 
 def _groups_digits(row: Items, position: int) -> bool:

@@ -98,7 +98,12 @@ class Court:
         except Unreadable:
             # A name whose definition cannot be evaluated is still a name for something.
             options = replace(reading.options, flags=reading.options.flags | {"opaque"})
-            for made in sorted(reading.used, key=lambda made: made.start)[:3]:
+            # The variable of differentiation is the likeliest to be meant as it stands.
+            free = set(map(name_of, reading.expansion.expander.variables))
+            used = sorted(
+                reading.used, key=lambda made: (name_of(made.head) not in free, made.start)
+            )
+            for made in used[:3]:
                 if other := self.tried(claim, options.picking(name_of(made.head), None)):
                     return other
             raise

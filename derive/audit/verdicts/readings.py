@@ -24,6 +24,12 @@ _OFTEN_SYMMETRIC = frozenset([*"CDHIKPQRSVW", r"\Lambda", r"\Psi", r"\Phi", r"\G
 _USUAL_LAYOUT = re.compile(r"denominator|\bentr(y|ies)\b|\belements?\b|same (shape|size)|gradient")
 _CASE = re.compile(r"\b(if|when|for|case|otherwise|\w*censored)\b")
 _FREE = re.compile(r"\bfree\b|\bfixed\b|reparam|\bhold|\btreat")
+_LINK_REACH = 2500  # characters
+_LINK_WORDS = {
+    "logit|logistic": ("the logit", "the inverse logit"),
+    r"log(arithm\w*)?[ -]link|log-?linear": ("the logarithm", "the exponential"),
+    "probit": ("the probit", "the inverse probit"),
+}
 _DOUBTS = {
     "reach": "an operator without brackets may reach further, or less far",
     "call": "{} before a bracket may be a function or a factor",
@@ -58,6 +64,7 @@ def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other
     options = reading.options
     yield from _assumptions(reading, claim)
     yield from _narrowings(reading, claim)
+    yield from _named_links(reading)
     used = {made.member for made in reading.used}
     if mended := tuple(pair for pair in past.mended if pair[0] in used):
         yield Other(Consequence.MENDED, replace(options, mended=mended), "", mended[-1][0])
@@ -220,6 +227,20 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
         yield Other(
             Consequence.ASSUMED, replace(options, picks=picks), f"{', '.join(free)} varies freely"
         )
+
+
+def _named_links(reading: Reading) -> Iterator[Other]:
+    """That a function which is never defined is the link that the words before the claim name."""
+    expander = reading.expansion.expander
+    unknown = {name_of(node) for node in reading.trees[0].find(Kind.GENERIC)} & set("ghFG")
+    if len(unknown) != 1:
+        return
+    sentences = expander.symbols.outline.sentences_before(expander.site.chain.sentence, _LINK_REACH)
+    words = " ".join(sentence.text for sentence in sentences)
+    for cue, links in _LINK_WORDS.items():
+        for link in links if re.search(cue, words) else ():
+            said = f"{min(unknown)} is {link}"
+            yield Other(Consequence.ASSUMED, _flagged(reading.options, said), said)
 
 
 def _in_quadratic_forms(reading: Reading) -> Iterator[str]:
