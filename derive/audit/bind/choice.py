@@ -73,13 +73,11 @@ class Expansion:
             for node in tree.find(Kind.SUM, Kind.PRODUCT)
             for name in node.args[3].names
         }
-        letters |= {
-            name
-            for tree in self.trees
-            for node in tree.find(Kind.FUNCTION)
-            if node.name == "identity"
-            for name in node.names
-        }
+        functions = [node for tree in self.trees for node in tree.find(Kind.FUNCTION)]
+        letters |= {name for node in functions if node.name == "identity" for name in node.names}
+        if any(node.name == "multinormal" for node in functions):  # its dimension, in (2π)ⁿ
+            powers = [node.args for tree in self.trees for node in tree.find(Kind.POWER)]
+            letters |= {name for base, up in powers if not base.names for name in up.names}
         return [
             {
                 aliases.get(name, name)

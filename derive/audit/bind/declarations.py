@@ -54,6 +54,8 @@ _PROPERTIES = {
     ),
     "ones": r"\bof (all )?(ones|1s)|all[ -]ones",
     "log-likelihood": r"(?<!negative )log[ -]?likelihood( function)?$",
+    "score": r"^(the )?(score|gradient)( (vector|function))?\b",
+    "hessian": r"^(the )?hessian\b",
     "normal_cdf": r"(normal|gaussian) (cdf|cumulative|distribution function)|(?<!log-)normal cdf",
     "normal_pdf": r"standard (normal|gaussian) (pdf|(probability )?density)",
     "expit": r"(sigmoid|logistic|inverse[ -]logit) (activation|function)|sigmoid$",
@@ -133,7 +135,11 @@ def _in_signs(relation: Node) -> Iterator[Fact]:
 
 
 def _listed(trees: list[Node]) -> Iterator[Fact]:
-    r"""`\beta = (\beta_1, \dots, \beta_p)^T` declares a vector and its size."""
+    r"""`\beta = (\beta_1, \dots, \beta_p)^T` declares a vector, and `a_{ij} = a_{ji}` symmetry."""
+    if trees[1:] and trees[0].kind is Kind.SYMBOL and len(set(trees[0].args)) == 2:
+        yield from [(trees[0], "symmetric")] * (
+            trees[1] == trees[0].with_args(*trees[0].args[::-1])
+        )
     if len(trees) > 1 and trees[0].kind is Kind.SYMBOL and (vector := own_elements(*trees[:2])):
         is_row = vector.args[0].kind is Kind.TRANSPOSE
         sizes = (vector.args[3],) if vector.args[2].name == "1" else ()
@@ -163,7 +169,7 @@ def _in_words(sentence: Sentence) -> Iterator[Fact]:
             words = match["words"].strip()
             if pattern is _BEFORE and not re.search(
                 r"(vectors?|matri(x|ces)|scalars?|constants?|variables?|indicators?|labels?|numbers?"
-                r"|real|positive|covariance|likelihood|function|cdf)$",
+                r"|real|positive|covariance|likelihood|function|cdf|score|gradient|hessian)$",
                 words,
             ):
                 continue

@@ -10,11 +10,11 @@ from math import inf
 
 from derive.audit.bind.abbreviations import abbreviated
 from derive.audit.bind.declarations import own_elements
+from derive.audit.bind.isolation import HOLE, isolate
 from derive.audit.bind.names import (
     CONSTANT,
     LIKELIHOODS,
     LOG_LIKELIHOODS,
-    LOSSES,
     NOISE,
     OBJECTIVE,
     are_numbered_apart,
@@ -24,7 +24,7 @@ from derive.audit.bind.names import (
     without_hat,
 )
 from derive.audit.bind.notation import Notation
-from derive.audit.bind.roles import OBJECTIVES, SAMPLE, Role, role_of
+from derive.audit.bind.roles import OBJECTIVES, Role, role_by_name, role_of
 from derive.audit.bind.scopes import Examples, Said, Scoped
 from derive.audit.bind.usage import Usage
 from derive.audit.parse.chains import Chain, Member
@@ -32,17 +32,11 @@ from derive.audit.parse.items import is_unknown_macro
 from derive.audit.parse.outline import Outline
 from derive.audit.parse.parser import parse_latex
 from derive.audit.parse.tree import (
-    ONE,
-    TWO,
     ZERO,
     Kind,
     Node,
     add,
-    divide,
-    function,
     head_of,
-    negate,
-    power,
     subtract,
     symbol,
     terms_of,
@@ -50,18 +44,7 @@ from derive.audit.parse.tree import (
 )
 from derive.audit.parse.vocabulary import Choice, stem
 
-HOLE = symbol("#body")
 _DOT = symbol("#dot")  # the argument in λ(·) = φ(·)/Φ(·)
-_INVERSES = {"log": "exp", "exp": "log", "logit": "expit"}
-_LETTERS = {
-    "f": "density",
-    "p": "density",
-    "F": "cdf",
-    "S": "survival",
-    "R": "survival",
-    "h": "hazard",
-    "H": "cumulative hazard",
-}
 _STANDARD = (r"\Gamma", "e", r"\nabla")
 _SMALLEST_OBJECTIVE = 8  # parts
 _OPTIMUM = re.compile(r"maxim|minim|estimat|\bmle|solv|\broot|zero|stationary|optim|\bmode\b")
@@ -89,6 +72,8 @@ class Definition:
         if self.member is None:
             return self.template
         tree = written or self.member.read(departure)
+        if _trails_off(tree) and name_of(self.head) in LOG_LIKELIHOODS:
+            tree = add(*tree.args[:-1])
         if self.formals == (_DOT,):
             tree = tree.replace(dict.fromkeys(tree.find(Kind.DOTS), _DOT))
         return tree if self.template == HOLE else self.template.replace({HOLE: tree})
@@ -108,12 +93,16 @@ class Definition:
 
 @dataclass(frozen=True)
 class Definitions:
-    """`values` hold for their sentence, and later only until the symbol is general again."""
+    """`values` hold for their sentence, and later only until the symbol is general again.
+
+    `inverses` solve earlier definitions for one of their symbols, as a change of variables does.
+    """
 
     names: Scoped[Definition]
     values: Scoped[Definition]
     made: dict[Chain, list[Definition]]
     abbreviating: frozenset[Member]
+    inverses: Scoped[Definition]
 
 
 def definitions_of(
@@ -126,61 +115,20 @@ def definitions_of(
     for chain in outline.chains:
         reader.read(chain)
     reader.read_natural_parameters()
+    reader.read_approximations(outline.approximations)
     abbreviating = frozenset(reader.read_abbreviations(outline.chains))
     names = Scoped(
-        (name, Said(made.chain.holds_from if made.chain else -1, reader.end_of(made), made))
+        (name, Said(reader.start_of(made), reader.end_of(made), made))
         for name, found in reader.named.items()
         for made in reversed(found)
     )
     values = Scoped(
         (name_of(made.head), Said(made.start, reader.end_of(made), made)) for made in reader.values
     )
-    return Definitions(names, values, reader.made, abbreviating)
-
-
-def isolate(tree: Node, other: Node = HOLE) -> tuple[Node, Node] | None:
-    """The name in one side of an equation, and the other side solved for it."""
-    if tree.kind is Kind.SYMBOL or (tree.kind is Kind.CALL and all(map(_is_formal, tree.args[1:]))):
-        if tree.kind is Kind.CALL and head_of(tree).name in (r"\Phi^{-1}", r"\mathrm{probit}"):
-            return isolate(tree.args[1], function("normal_cdf", other))
-        return tree, other
-    first = tree.args[0] if tree.args else tree
-    if tree.kind is Kind.FUNCTION and tree.name == "log" and first.kind is Kind.DIVIDE:
-        is_odds = first.args[1] == subtract(ONE, first.args[0])
-        return isolate(first.args[0], function("expit", other)) if is_odds else None
-    if tree.kind is Kind.FUNCTION and tree.name in _INVERSES:
-        return isolate(first, function(_INVERSES[tree.name], other))
-    if tree.kind is Kind.POWER and first.kind is Kind.SYMBOL and tree.args[1] in (TWO, negate(ONE)):
-        return first, function("sqrt", other) if tree.args[1] == TWO else power(other, negate(ONE))
-    is_objective = not tree.names.isdisjoint(LIKELIHOODS | LOG_LIKELIHOODS | LOSSES)
-    if tree.kind is Kind.NEGATE and (first.kind in (Kind.FUNCTION, Kind.CALL) or is_objective):
-        return isolate(first, negate(other))
-    if (
-        tree.kind is Kind.MULTIPLY
-        and len(tree.args) == 2
-        and is_objective
-        and first.names <= {"n", "N"}
-    ):
-        found = isolate(tree.args[1], divide(other, first))  # -2 log L = ...
-        return (
-            found if found and name_of(found[0]) in LIKELIHOODS | LOG_LIKELIHOODS | LOSSES else None
-        )
-    if tree.kind is Kind.DIVIDE and first == ONE and tree.args[1].kind is Kind.SYMBOL:
-        return tree.args[1], divide(ONE, other)
-    return (
-        (first, transpose(other))
-        if tree.kind is Kind.TRANSPOSE and first.kind is Kind.SYMBOL
-        else None
+    inverses = Scoped(
+        (name_of(made.head), Said(made.start, made.end, made)) for made in reader.inverses
     )
-
-
-def _is_formal(node: Node) -> bool:
-    if node.kind in (Kind.LIST, Kind.ALL):
-        return all(map(_is_formal, node.args))
-    if node.kind is Kind.RELATION:
-        return node.name == "=" or node.args[1].kind is Kind.SYMBOL
-    is_square = node.kind is Kind.POWER and node.args[1] == TWO and node.args[0].kind is Kind.SYMBOL
-    return is_square or node.kind in (Kind.SYMBOL, Kind.DOTS, Kind.OPAQUE)
+    return Definitions(names, values, reader.made, abbreviating, inverses)
 
 
 def plain_names(tree: Node) -> set[str]:
@@ -199,12 +147,13 @@ class _Reader:
         } & {"e", "u"}
         self.named: dict[str, list[Definition]] = defaultdict(list)
         self.values: list[Definition] = []
+        self.inverses: list[Definition] = []
         self.revoked: dict[Definition, int] = {}
         self.made: dict[Chain, list[Definition]] = defaultdict(list)
         self.seen: set[str] = set()
         self.parameters: dict[str, tuple[float, set[str]]] = {}
         self.posed: Chain | None = None
-        self.opening: Chain | None = None
+        self.openings: dict[int, Chain] = {}
 
     def add(self, made: Definition) -> None:
         self.named[name_of(made.head)].append(made)
@@ -219,6 +168,20 @@ class _Reader:
                 )
                 if name_of(value.head) in (names if is_later else plain_names(made.head)):
                     self.revoked.setdefault(value, made.start)
+
+    def start_of(self, made: Definition) -> int:
+        """A new name that follows a definition in its display explains that definition."""
+        if made.chain is None:
+            return -1
+        is_first = self.named[name_of(made.head)][0].chain is made.chain
+        opening = self.openings.get(made.chain.block)
+        is_gloss = (
+            opening is not None
+            and opening in self.made
+            and name_of(made.head) in plain_names(opening.trees[-1])
+            and not made.chain.lead
+        )
+        return min(made.chain.holds_from, made.chain.block if is_first and is_gloss else made.start)
 
     def end_of(self, made: Definition) -> float:
         return min(self.revoked.get(made, inf), made.end)
@@ -270,6 +233,8 @@ class _Reader:
                 if made.chain and made.head == area.args[1]:
                     self.revoked.setdefault(made, chain.end)
         self.read_objective(chain)
+        if len(trees) == 2 and trees[0].kind is trees[1].kind is Kind.LIST:
+            self.read_tuples(chain)
         if len(trees) > 1 and not chain.is_fragment:
             self.read_equation(chain)
             if ZERO in trees and any(
@@ -279,6 +244,16 @@ class _Reader:
                 self.posed = chain
         for tree in trees if len(trees) > 1 else ():
             self.seen |= plain_names(tree)
+
+    def read_tuples(self, chain: Chain) -> None:
+        """(a, b) = (μφ, φ - μφ) defines both, if they are new."""
+        heads, bodies = (tree.args for tree in chain.trees)
+        is_new = all(head.is_letter and head.name not in self.seen for head in heads)
+        if is_new and len(heads) == len(bodies) and all(body.size > 1 for body in bodies):
+            for head, body in zip(heads, bodies, strict=True):
+                if body.names and head.name not in chain.trees[1].names:
+                    made = Definition(head, body, None, chain, self.examples.end(chain.section))
+                    self.named[name_of(head)].append(made)
 
     def read_objective(self, chain: Chain) -> None:
         """One that has no name: it stands after `arg min`, or alone after the words for it."""
@@ -313,6 +288,19 @@ class _Reader:
                     Definition(natural, body, None, later.chain, later.end)
                 )
 
+    def read_approximations(self, chains: Sequence[Chain]) -> None:
+        """ℓ ≈ ... or z ← ... defines a name that is differentiated, if nothing else does."""
+        exact = set(self.named)
+        for chain in chains:
+            found, member = isolate(chain.trees[0]), chain.members[1]
+            if not (found and member.tree) or self.reaches(member.tree, found[0], chain):
+                continue
+            if (name := name_of(found[0])) in self.usage.slopes and name not in exact:
+                end = self.examples.end(chain.section)
+                self.named[name].append(
+                    Definition(*found, member, chain, end, is_proportional=True)
+                )
+
     def read_abbreviations(self, chains: Sequence[Chain]) -> Iterator[Member]:
         """The members that bring in a name which is used again, and which nothing else defines."""
         seen = set(self.named) | {name_of(made.head) for made in self.values}
@@ -342,9 +330,8 @@ class _Reader:
     def read_equation(self, chain: Chain) -> None:
         role, end, defined = role_of(chain), self.examples.end(chain.section), set()
         # The words before a display are about its first statement, and others of the same name.
-        if self.opening is None or self.opening.block != chain.block:
-            self.opening = chain
-        elif stem(head_of(self.opening.trees[0]).name) != stem(head_of(chain.trees[0]).name):
+        opening = self.openings.setdefault(chain.block, chain)
+        if stem(head_of(opening.trees[0]).name) != stem(head_of(chain.trees[0]).name):
             role = Role()
         for place, member in enumerate(chain.members):
             found = self.head_in(chain, place)
@@ -370,6 +357,14 @@ class _Reader:
                 for form in forms
                 if form.tree.kind is not Kind.SYMBOL or not self.is_new(form.tree, chain, 1)
             ] or forms[:1]
+            last = chain.members[-1]
+            if (
+                not (forms or place)
+                and head.is_letter
+                and last.tree
+                and head.name not in last.tree.names
+            ):
+                self.inverses.append(Definition(head, template, last, chain, end))
             if not forms or (
                 not place
                 and forms[0] is not chain.members[1]
@@ -394,12 +389,13 @@ class _Reader:
                 continue
             self.link(head, forms[0], chain, end)
             role = (
-                _role_by_name(head, forms[0].tree, role, role_of(chain), self.usage)
+                role_by_name(head, forms[0].tree, role, role_of(chain), self.usage)
                 if not place
                 else role
             )
             for rank, form in enumerate(forms):
                 is_proportional = r"\propto" in chain.signs[: max(place, chain.members.index(form))]
+                is_proportional |= _trails_off(form.tree)
                 self.add(
                     Definition(
                         head,
@@ -543,60 +539,8 @@ class _Reader:
                 self.add(Definition(found[0], found[1], form, chain, end))
 
 
-def _role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage) -> Role:
-    """Among the functions of a distribution, the usual letter tells which one the words mean.
-
-    With no words, p(y | θ), f(x; θ) and f_X(x) are densities, and so is f(x) for a sample x_i.
-    """
-    letter = stem(head_of(head).name)
-    event = head.args[1] if head.kind is Kind.CALL else head
-    if shared.name in _LETTERS.values() and event.kind is Kind.RELATION and event.name == "=":
-        return shared._replace(name="density")
-    if (
-        shared.name in _LETTERS.values()
-        and letter in _LETTERS
-        and head.kind is Kind.CALL
-        and head_of(head).name.partition("_")[0] == letter
-        and "^" not in head_of(head).name
-    ):
-        return shared._replace(name=_LETTERS[letter])
-    if own.name:
-        return own
-    if letter == "P" and event.name == "=" and event.args[1].is_letter:
-        return Role("density" * any(n.name == "factorial" for n in body.find(Kind.FUNCTION)))
-    if head.kind is not Kind.CALL or letter not in ("p", "f"):
-        return Role()
-    value = name_of(head.args[1])
-    is_sampled = (
-        not head.args[1].args
-        and value in usage.samples
-        and any(map(is_greek, body.free - {r"\pi"}))
-        and bool(SAMPLE.search(usage.prose))
-    )
-    is_normalised = any(
-        (node.name == "sqrt" and r"\pi" in node.names)
-        or (node.name, node.args) == ("factorial", head.args[1:2])
-        for node in body.find(Kind.FUNCTION)
-    ) and "'" not in name_of(head)
-    is_conditional = (
-        is_normalised
-        or name_of(head) == f"{letter}_{{{value.upper()}}}"
-        or (
-            name_of(head) == letter
-            and (
-                head.name[:1] in ("|", ";") or (letter == "f" and "F" in usage.calls) or is_sampled
-            )
-        )
-    )
-    has_power = any(
-        node.name == "exp" or node.kind is Kind.POWER
-        for node in body.find(Kind.FUNCTION, Kind.POWER)
-    )
-    return (
-        Role("density")
-        if is_conditional and has_power and Kind.PRODUCT not in body.kinds
-        else Role()
-    )
+def _trails_off(tree: Node) -> bool:
+    return tree.kind is Kind.ADD and tree.args[-1].kind is Kind.DOTS
 
 
 def _is_first_slope(node: Node) -> bool:

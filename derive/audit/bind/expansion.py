@@ -25,6 +25,7 @@ from derive.audit.parse.ellipses import as_vector
 from derive.audit.parse.items import is_unknown_macro
 from derive.audit.parse.printer import quote
 from derive.audit.parse.tree import (
+    CASE,
     EMPTY,
     ONE,
     RAISED_INDEX,
@@ -55,6 +56,7 @@ _DISTRIBUTIONS = {
     name: names[0] for names in ("Ff", "Gg", (r"\Phi", r"\phi", r"\varphi")) for name in names
 }
 _GLOSS = 100  # characters after a formula, in which its symbols are explained
+_CALLS_LOOKED_AT = 4
 _DEEPEST = 24  # definitions inside each other
 
 
@@ -100,7 +102,7 @@ class Expander(Operators):
         is_normal = _DISTRIBUTIONS.get(name) == r"\Phi" and symbol(r"\Phi") in self._bare
         if is_normal and not node.args and not self.among_arrays and (usual := self._usual(node)):
             return self.expand(usual, scope)
-        call = self._calls.get((name, len(node.args)))
+        call = self._calls.get((name, len(node.args))) or self._only_call(node)
         if (
             call
             and not any(name in map(plain, part.names) for part in call.args[1:])
@@ -111,6 +113,16 @@ class Expander(Operators):
             return self.expand(substitute(call, indices), scope)
         needs = self._dependence(node, [], scope)
         return Node(Kind.GENERIC, "", (node, *needs)) if needs else node
+
+    def _only_call(self, node: Node) -> Node | None:
+        """The call that a differentiated name stands for, if the text nearby has just one."""
+        name = plain(node.name)
+        if node not in self.varying or name in self.symbols.definitions.names:
+            return None
+        before, _ = self.usage.calls.around(name, self.site.chain.start, _CALLS_LOOKED_AT)
+        calls = {said.value for said in before if Kind.DOTS not in said.value.kinds}
+        call = calls.pop() if len(calls) == 1 else None
+        return call if call and call.args[0] == node else None
 
     def _row_of_call(self, node: Node, scope: Scope) -> Node:
         """F_i stands for the usual F(x_i β), and f_i beside it for f(x_i β)."""
@@ -250,7 +262,8 @@ class Expander(Operators):
         name = plain(head.name)
         if len(letters) == 2 and letters[0] == letters[1]:  # W_ii gives a diagonal matrix.
             return function("diag", self._over_rows(body, symbol(r"\mathbf{w}"), letters[:1]))
-        if letters and name in LOG_LIKELIHOODS | LIKELIHOODS | LOSSES:
+        is_loss = name in LOSSES and (not self.varying or name in map(name_of, self.varying))
+        if letters and (is_loss or name in LOG_LIKELIHOODS | LIKELIHOODS):
             is_product = name in LIKELIHOODS and (
                 body.name == "exp" or "log" not in {n.name for n in body.find(Kind.FUNCTION)}
             )
@@ -354,6 +367,8 @@ class Expander(Operators):
 
     def _cases(self, node: Node, scope: Scope) -> Node:
         values = node.args[::2]
+        if CASE.name in node.names:
+            self.doubts.add("its cases are told apart by words")
         chosen = [value for k, value in enumerate(values) if f"case {k}" in self.options.flags]
         if chosen and scope.entered:
             return self.expand(chosen[0], scope)

@@ -326,6 +326,10 @@ class _Checker:
             )
             return height, width
         is_column = len(rows[0]) == 1 and not any(row[0][1] for row in rows)
+        # Blocks side by side are equally high, and blocks above each other equally wide.
+        for axis, lines in enumerate((rows, zip(*rows, strict=False))):
+            for a, b in (pair for line in lines for pair in pairwise(line)):
+                self.unify(a[axis], b[axis])
         return ("joined", node, 0), None if is_column else ("joined", node, 1)
 
     def _derivative(self, node: Node) -> Extent:
@@ -361,6 +365,17 @@ class _Checker:
         first, last = self.extent(node.args[0]), self.extent(node.args[-1])
         return first if node.name == "E" else (first[0] or first[1], last[0] or last[1])
 
+    def _dimensions(self, trees: list[Node]) -> Iterator[tuple[str, Axis]]:
+        """The n of (2π)ⁿ beside a determinant is the size of that matrix."""
+        calls = [node for tree in trees for node in tree.find(Kind.FUNCTION)]
+        sizes = [self.extent(node.args[0]) for node in calls if node.name in ("det", "abs")]
+        axes = [rows for rows, columns in sizes if rows and columns and rows != _ANY]
+        for node in (node for tree in trees if axes for node in tree.find(Kind.POWER)):
+            base, exponent = node.args
+            is_circle = any(part.name == "pi" for part in base.find(Kind.FUNCTION))
+            if is_circle and not base.names and len(exponent.names) == 1:
+                yield min(exponent.names), axes[0]
+
     def finish(
         self, trees: list[Node], declared_sizes: Callable[[Key], tuple[Node, ...]]
     ) -> Shapes:
@@ -382,6 +397,10 @@ class _Checker:
             if n.name == "identity" and n.args and n.args[0].name not in limits
         }
         used: set[Axis] = set()
+        for name, axis in self._dimensions(trees):
+            if name not in limits:
+                limits[name] = 0
+                self.unify(axis, ("size", name))
         for (name, count), form in shapes.forms.items():
             axes = [
                 ("axis", shapes.base(name), count + k)

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import zip_longest
 
 from derive.audit.parse.commands import GREEK, words
-from derive.audit.parse.tree import BINDERS, RAISED_INDEX, Kind, Node, head_of, per_node
+from derive.audit.parse.tree import BINDERS, EMPTY, RAISED_INDEX, Kind, Node, head_of, per_node
 from derive.audit.parse.vocabulary import stem
 
 LOG_LIKELIHOODS = frozenset(words(r"\ell l \mathrm{LL} \mathrm{ll} \mathrm{loglik}"))
@@ -66,9 +67,9 @@ def without_hat(name: str) -> str:
 
 
 def are_numbered_apart(one: Node, other: Node) -> bool:
-    """Whether numbers tell two symbols of one name apart, as they do d_1 and d_2."""
-    pairs = zip(head_of(one).args, head_of(other).args, strict=False)
-    return any(a != b and a.kind is b.kind is Kind.NUMBER for a, b in pairs)
+    """Whether numbers tell two symbols of one name apart, as they do d_1, d_2 and d."""
+    pairs = zip_longest(head_of(one).args, head_of(other).args, fillvalue=EMPTY)
+    return any(a != b and {a.kind, b.kind} <= {Kind.NUMBER, Kind.EMPTY} for a, b in pairs)
 
 
 def layer_of(node: Node) -> int | None:

@@ -3,7 +3,7 @@
 import re
 
 from derive.audit.bind.declarations import Shape
-from derive.audit.bind.names import is_bold, is_capital, is_greek, plain
+from derive.audit.bind.names import is_bold, is_capital, is_greek, plain, symbols_in
 from derive.audit.bind.shapes import FORMS, Costs, Key, key_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.parse.tree import Kind, Node
@@ -36,6 +36,12 @@ class Priors:
                 self.depths[name] = max(self.depths.get(name, 0), len(node.args))
         self.variables = {
             v.name for node in nodes if node.kind is Kind.DERIVATIVE for v in node.args[1:]
+        }
+        # Beside c_j with a free j, a bare c is that element.
+        self.single = {
+            node.name
+            for node in symbols_in(trees[0])
+            if len(node.args) == 1 and node.args[0].name in trees[0].free
         }
         self.small = {node.args[1].name for tree in trees for node in tree.find(Kind.LIMIT)}
         self.bold = {
@@ -104,6 +110,7 @@ class Priors:
         if is_bold(spelled) or is_hinted or key in self.matrices:
             return array | {"scalar": 5 if is_bold(spelled) and not count else 2}
         has_elements = self.depths.get(name.lower(), 0) > count
+        has_elements &= self.among_arrays or spelled not in self.single
         is_known = (name, count) in self.symbols.usage.arrays or self.bold.get(name) == count
         if (
             is_known

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import inf
 
 from derive.audit.bind.choice import Expansion, is_explained_later, with_values
 from derive.audit.bind.definitions import Definition
@@ -16,16 +17,18 @@ from derive.audit.bind.names import (
     plain,
     without_hat,
 )
+from derive.audit.bind.numbers import as_numbers
 from derive.audit.bind.priors import Priors
 from derive.audit.bind.randomness import independence
 from derive.audit.bind.setting import Given, Setting
-from derive.audit.bind.shapes import Shapes
+from derive.audit.bind.shapes import FORMS, Shapes
 from derive.audit.bind.site import Options, Site, tree_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.parse.chains import Member
 from derive.audit.parse.printer import quote
 from derive.audit.parse.tree import EMPTY, Kind, Node, add, divide, symbol
 
+_ONLY_NUMBERS = dict.fromkeys(FORMS, inf) | {"scalar": 0.0}
 _COVARIANCES = re.compile(r"(\\hat\{)?\\(Sigma|Omega)\b.*")
 
 
@@ -127,6 +130,8 @@ def settle(expansion: Expansion) -> Reading:
             site.typings[key] = infer_shapes(groups, priors, priors.sizes, aliases, options.layout)
         return site.typings[key]
 
+    if "numbers" in options.flags:
+        return _in_numbers(expansion, as_numbers(expansion.trees, aliases))
     shapes = typed(expansion.trees)
     known, claimed = expansion.pair
     laws = [tree for variable in expansion.variables.values() for tree in variable.formulas]
@@ -171,7 +176,7 @@ def settle(expansion: Expansion) -> Reading:
         and not is_explained_later(made, expander)
     }
     doubts |= {
-        f"{name_of(made.head)} is known only up to a factor"
+        f"{name_of(made.head)} is not given exactly"
         for made in expander.used
         if made.is_proportional
     }
@@ -192,6 +197,14 @@ def settle(expansion: Expansion) -> Reading:
         frozenset(doubts),
         (*remarks, *expander.remarks, *harmony.remarks),
     )
+
+
+def _in_numbers(expansion: Expansion, shrunk: Callable[[Node], Node]) -> Reading:
+    expander, trees = expansion.expander, list(map(shrunk, expansion.trees))
+    shapes = infer_shapes([trees], lambda *_: _ONLY_NUMBERS, lambda _: (), {})
+    setting = _setting(expander.symbols, expander.site, expansion, trees, shapes, ())
+    doubts = frozenset({*expander.doubts, "its shapes are not read"})
+    return Reading(expansion, trees, setting, shrunk, doubts, ())
 
 
 def _region(expansion: Expansion, shapes: Shapes) -> Node:
@@ -314,6 +327,12 @@ def _setting(
             or f"symmetric {shapes.base(name)}" in flags
         )
     }
+    tables = {
+        shapes.base(node.name)
+        for side in expansion.sides
+        for node in side
+        if len(node.args) == 2 and "symmetric" in properties.get(plain(node.name), ())
+    }
     return Setting(
         shapes,
         {
@@ -322,7 +341,7 @@ def _setting(
             if (domain := _domain(symbols, offset, name, trees, flags))
         },
         frozenset(shapes.base(share.name) for tree in formulas for share in shares_in(tree)),
-        shapes.square | {name for name in symmetric if f"symmetric {name}" in flags},
+        shapes.square | {name for name in symmetric if f"symmetric {name}" in flags} | tables,
         frozenset(symmetric),
         frozenset(shapes.base(name) for name in names if "diagonal" in properties[name])
         | (matrices & elements),

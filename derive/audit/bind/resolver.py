@@ -132,7 +132,7 @@ class Resolver:
         self.variables = list(
             dict.fromkeys(bare_variable(v) for node in operators for v in node.args[1:])
         )
-        self._inverted = self._inversions()
+        self._inverted = self._inversions() or self._changed_variables()
         self._entries = dict(self._entries_of_matrices())
         fixed = {name for node in operators for name in self._held_fixed(node)}
         # In a claim with x_l, the l is an index, and no log-likelihood.
@@ -165,6 +165,20 @@ class Resolver:
             return {}
         self._picks[name_of(variable)] = None
         return {name_of(body.args[0]): Definition(body.args[0], power(variable, body.args[1]))}
+
+    def _changed_variables(self) -> dict[str, Definition]:
+        """By the new variables, the old ones are what the inverse functions give."""
+        inverses, variables = self.symbols.definitions.inverses, set(map(name_of, self.variables))
+        found = {
+            name: made
+            for name in sorted(set(map(name_of, self.varying)) - variables)
+            if (made := inverses.latest(name, self.site.chain.start))
+            and not variables.isdisjoint(map(plain, made.body().names))
+        }
+        shown = {plain(name) for made in found.values() for name in made.body().names}
+        new = {name for name in shown if found.keys() & self.usage.ties.get(name, ())}
+        self._picks |= dict.fromkeys(sorted(new | (shown & variables)))
+        return found
 
     def __call__(self, node: Node) -> Node:
         return self.expand(node.unplaced, self._top)

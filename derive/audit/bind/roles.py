@@ -3,8 +3,11 @@
 import re
 from typing import NamedTuple
 
+from derive.audit.bind.names import is_greek, name_of
+from derive.audit.bind.usage import Usage
 from derive.audit.parse.chains import Chain
-from derive.audit.parse.tree import Node
+from derive.audit.parse.tree import Kind, Node, head_of
+from derive.audit.parse.vocabulary import stem
 
 # Where two cues overlap, the one listed first counts.
 _CUES = {
@@ -60,6 +63,15 @@ _OBJECT = re.compile(
 )
 _NAMES_SYMBOL = re.compile(r"\s*(?:function|parameter|vector|matrix)?\s*⟨\d+⟩")
 SAMPLE = re.compile(r"\bi\.?i\.?d\b|independent|\bsample\b|observations")
+_LETTERS = {
+    "f": "density",
+    "p": "density",
+    "F": "cdf",
+    "S": "survival",
+    "R": "survival",
+    "h": "hazard",
+    "H": "cumulative hazard",
+}
 _REACH = 220  # characters
 
 
@@ -96,3 +108,59 @@ def role_of(chain: Chain) -> Role:
             mentioned = chain.sentence.mentioned(subjects[1]) if subjects else []
             return Role(name, tuple(mentioned), words[cue.start() :])
     return Role()
+
+
+def role_by_name(head: Node, body: Node, own: Role, shared: Role, usage: Usage) -> Role:
+    """Among the functions of a distribution, the usual letter tells which one the words mean.
+
+    With no words, p(y | θ), f(x; θ) and f_X(x) are densities, and so is f(x) for a sample x_i.
+    """
+    letter = stem(head_of(head).name)
+    event = head.args[1] if head.kind is Kind.CALL else head
+    if shared.name in _LETTERS.values() and event.kind is Kind.RELATION and event.name == "=":
+        return shared._replace(name="density")
+    if (
+        shared.name in _LETTERS.values()
+        and letter in _LETTERS
+        and head.kind is Kind.CALL
+        and head_of(head).name.partition("_")[0] == letter
+        and "^" not in head_of(head).name
+    ):
+        return shared._replace(name=_LETTERS[letter])
+    if own.name:
+        return own
+    if letter == "P" and event.name == "=" and event.args[1].is_letter:
+        return Role("density" * any(n.name == "factorial" for n in body.find(Kind.FUNCTION)))
+    if head.kind is not Kind.CALL or letter not in ("p", "f"):
+        return Role()
+    value = name_of(head.args[1])
+    is_sampled = (
+        not head.args[1].args
+        and value in usage.samples
+        and any(map(is_greek, body.free - {r"\pi"}))
+        and bool(SAMPLE.search(usage.prose))
+    )
+    is_normalised = any(
+        (node.name == "sqrt" and r"\pi" in node.names)
+        or (node.name, node.args) == ("factorial", head.args[1:2])
+        for node in body.find(Kind.FUNCTION)
+    ) and "'" not in name_of(head)
+    is_conditional = (
+        is_normalised
+        or name_of(head) == f"{letter}_{{{value.upper()}}}"
+        or (
+            name_of(head) == letter
+            and (
+                head.name[:1] in ("|", ";") or (letter == "f" and "F" in usage.calls) or is_sampled
+            )
+        )
+    )
+    has_power = any(
+        node.name == "exp" or node.kind is Kind.POWER
+        for node in body.find(Kind.FUNCTION, Kind.POWER)
+    )
+    return (
+        Role("density")
+        if is_conditional and has_power and Kind.PRODUCT not in body.kinds
+        else Role()
+    )

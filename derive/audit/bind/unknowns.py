@@ -58,7 +58,7 @@ class Unknowns(Resolver):
             and all(index.is_letter and index in call.args[1:] for index in own)
         ):
             letters, own = [index.name for index in own] + letters, ()
-        if not letters or call is None or name in OVERLOADED | set("fFME"):
+        if not letters or call is None or name in OVERLOADED | set("fFME") or use in self.variables:
             return EMPTY
         spelled = {plain(part.name): part.name for part in call.find(Kind.SYMBOL)}
         variables = [symbol(spelled.get(letter, letter)) for letter in letters]

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from derive.audit.bind.definitions import HOLE, Definition
+from derive.audit.bind.definitions import Definition
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.site import Formula
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Node

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from derive.audit.bind.definitions import HOLE, Definition
+from derive.audit.bind.definitions import Definition
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import (
     LOG_LIKELIHOODS,
     is_greek,

@@ -3,7 +3,8 @@
 import re
 from dataclasses import replace
 
-from derive.audit.bind.definitions import HOLE, Definition, plain_names
+from derive.audit.bind.definitions import Definition, plain_names
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.laws import LIFETIME_ROLES, Distribution, from_sympy, variable_of
 from derive.audit.bind.names import is_greek, lower_label, name_of
 from derive.audit.bind.setting import Variable

@@ -20,11 +20,14 @@ from derive.audit.parse.tree import (
     Kind,
     Node,
     add,
+    derivative,
     factors_of,
     function,
+    head_of,
     subtract,
     symbol,
     total,
+    transpose,
     unsigned,
 )
 
@@ -45,6 +48,7 @@ _COUNT = re.compile(
     r"⟨(\d+)⟩ (?:is|be|denotes?|represents) the (?:total )?"
     r"(?:number of ([a-z -]{3,30})|sample size)"
 )
+_GLOSS = 100  # characters after a formula, in which its symbols are explained
 _EVENTS = re.compile(r"uncensored|events|deaths|failures|successes")
 _ROWS = re.compile(r"(observations|samples|(data )?points|(training )?examples|subjects|rows)\b")
 _LIKELIHOODS = re.compile(r"[pP]|\\mathrm\{(?i:lik)\w*\}")
@@ -58,11 +62,11 @@ def implied_names(
 ) -> dict[str, Definition]:
     """For the names that the text uses without having defined them."""
     is_current = model is not None and model.start <= chain.start < model.end
-    found = [*_lifetimes(symbols, chain), *_regression(symbols, chain)]
+    found = [*_regression(symbols, chain), *_slopes(symbols, chain)]
     if model and is_current:
         found += [*_likelihoods(symbols, model, chain), *_objective(symbols, model, chain)]
         found += _counts(symbols, model, chain)
-    return {name_of(made.head): made for made in found}
+    return {name_of(made.head): made for made in (*found, *_lifetimes(symbols, chain))}
 
 
 def _function_of(model: StatedModel, name: str) -> Node:
@@ -129,10 +133,12 @@ def _lifetimes(symbols: Symbols, chain: Chain) -> Iterator[Definition]:
         if not source or chain.start >= said.end or name_of(source.head) not in _LIFETIMES:
             continue
         time = variable_of(source.head)
-        if law.readings[0].is_discrete or not re.search("hazard|surviv", symbols.usage.prose):
+        if law.readings[0].is_discrete:
             continue
+        is_lifetime = re.search("hazard|surviv", symbols.usage.prose)
         for name, role in _LIFETIMES.items():
-            if name not in symbols.definitions.names and name in symbols.usage.calls:
+            is_used = name in symbols.usage.calls or (name == "F" and name in symbols.usage.slopes)
+            if name not in symbols.definitions.names and is_used and (is_lifetime or name == "F"):
                 head = source.head.with_args(symbol(name), *source.head.args[1:])
                 body = function_of(law, law.readings[0], role, time)
                 yield Definition(head, body, assumes=f"{name} is the {role} function")
@@ -165,6 +171,23 @@ def _regression(symbols: Symbols, chain: Chain) -> Iterator[Definition]:
         if name in usage.subscripts and name not in names:
             head, body = symbol(name, symbol("i")), function(said[0], predictor)
             yield Definition(head, body, assumes=f"{quote(head)} = {quote(body)}")
+
+
+def _slopes(symbols: Symbols, chain: Chain) -> Iterator[Definition]:
+    """What words call the score or the Hessian, in the derivative of another function."""
+    first = unsigned(chain.trees[0])
+    logliks = sorted(name for name in LOG_LIKELIHOODS if name in symbols.usage.calls)
+    if first.kind is not Kind.DERIVATIVE or len(logliks) != 1:
+        return
+    loglik, by = symbols.usage.usual_call(logliks[0], chain.start), first.args[1]
+    if not loglik or head_of(subject_of(first)) == loglik.args[0] or not by.is_letter:
+        return
+    for node in symbols_in(chain.trees[-1]):
+        said = symbols.declarations.properties.holding(name_of(node), chain.end + _GLOSS)
+        for role, variables in ("score", [by]), ("hessian", [by, transpose(by)]):
+            if role in said and node.is_letter:
+                body = derivative(loglik, *variables)
+                yield Definition(node, body, assumes=f"{node.name} = {quote(body)}")
 
 
 def _counts(symbols: Symbols, model: StatedModel, chain: Chain) -> Iterator[Definition]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from derive.audit.bind.definitions import HOLE, Definition, plain_names
+from derive.audit.bind.definitions import Definition, plain_names
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import (
     index_letters,
     name_of,

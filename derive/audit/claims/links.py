@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from derive.audit.bind.definitions import HOLE
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import (
     CONSTANT,
     LIKELIHOODS,

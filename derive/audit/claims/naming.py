@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from derive.audit.bind.definitions import HOLE, Definition
+from derive.audit.bind.definitions import Definition
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import plain
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import Claim, Standing

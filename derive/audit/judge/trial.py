@@ -231,6 +231,18 @@ def _turns_on_a_sign(
     )
 
 
+def _has_neighbours(trees: list[Node], letters: list[str]) -> bool:
+    """Whether it is a total's derivative by x_j in terms of x_{j-1}, and so for an inner j."""
+    steps = (index for node in trees[1].find(Kind.SYMBOL) for index in node.args)
+    by = {name for node in trees[0].find(Kind.DERIVATIVE) for name in node.args[1].names}
+    return (
+        len(letters) == 1
+        and letters[0] in by
+        and Kind.SUM in trees[0].kinds
+        and any(index.kind is Kind.ADD and index.names == set(letters) for index in steps)
+    )
+
+
 class Trial:
     """One reading of a claim. `compare` takes its own two sides, or edits of them."""
 
@@ -277,6 +289,8 @@ class Trial:
             options = [options[0], options[-1]] if options else []
         if not options:
             raise Unreadable("no indices meet its conditions")
+        if _has_neighbours(trees, letters):
+            return [(1, dict.fromkeys(letters, 2))]
         is_sized = bool(setting.shapes.limits or setting.shapes.forms)
         plans = [
             (int(place > 0), free) for place, free in enumerate(options[: 9 if has_zero else 3])

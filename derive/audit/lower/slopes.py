@@ -66,10 +66,16 @@ class Slopes:
                     raise Unreadable(
                         "it differentiates by a quantity that the formula does not show"
                     )
+                if any(leaf.data[0] == term.data[0] for leaf in self._beside(term, by)):
+                    self.doubts.add("the text does not say what is held fixed")
                 return self.partial(by, term) ** -1
             if sum(leaf in parts for leaf in self.graph.leaves_of(core)) == core.mask.bit_count():
                 self.doubts.add("the text does not say what is held fixed")
         return self.partial(term, core) / self.partial(by, core)
+
+    def _beside(self, term: Term, by: Term) -> list[Term]:
+        """The other leaves of `by`, if the term is a leaf."""
+        return [leaf for leaf in self.graph.leaves_of(by) if term.op == "leaf" and leaf is not term]
 
     def partial(self, term: Term, by: Term) -> Term:
         """With `by` cut loose from what it is made of."""

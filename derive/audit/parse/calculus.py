@@ -50,8 +50,8 @@ def is_leibniz(top: Items, bottom: Items) -> bool:
 
 def _repeated(bottom: Items) -> Items:
     """∂x ∂x for (∂x)²."""
-    is_squared = len(bottom) == 2 and bottom[0].text == "( )" and latex_of(bottom[1:]) == "^{2}"
-    inner = bottom[0].content if is_squared else ()
+    is_squared = len(bottom) == 2 and bottom[0].parts and latex_of(bottom[1:]) == "^{2}"
+    inner = bottom[0].content if is_squared and len(bottom[0].parts) == 1 else ()
     return inner * 2 if inner and inner[0].sign in _DIFFERENTIALS else bottom
 
 
@@ -354,18 +354,19 @@ def read_entries(cursor: Cursor, body: Node) -> Node | None:
     script = cursor.peek().content if cursor.peek().sign == "_" else ()
     rows = {index for node in body.find(Kind.SYMBOL) for index in node.args if index.is_letter}
     sizes, sides = split(script, r"\cdot"), split(script, "=")
+    first = ONE
     if len(sizes) == 2 and sizes[0] and latex_of(sizes[1]) == "1" and rows:
         index, last = _implied_index(body), cursor.read(sizes[0])
         cursor.take()
     elif len(sides) == 2 and (index := symbol(latex_of(sides[0]))) in rows:
         values = split(sides[1], ",")
-        if latex_of(values[0]) != "1" or not (values[1:] or cursor.peek(1).sign == "^"):
+        if latex_of(values[0]) not in ("0", "1") or not (values[1:] or cursor.peek(1).sign == "^"):
             return None
         upper = cursor.scripts()[1]
-        last = cursor.read(upper or values[-1])
+        first, last = cursor.read(values[0]), cursor.read(upper or values[-1])
     else:
         return None
-    return Node(Kind.VECTOR, "", (body, index, ONE, last, EMPTY))
+    return Node(Kind.VECTOR, "", (body, index, first, last, EMPTY))
 
 
 def read_limit(cursor: Cursor) -> Node:

@@ -52,7 +52,7 @@ _SPELLINGS = {
     r"\dots": r"\ldots \cdots \vdots \ddots \dotso \dotsc \dotsb \dotsm \hdots ... … ⋯",
     r"\quad": r"\qquad \hfill",
     r"\\": r"\cr \newline",
-    r"\top": r"\intercal \transpose \T ⊤",
+    r"\top": r"\intercal ⊤",
     r"\odot": "⊙",
     r"\otimes": "⊗",
     r"\ell": r"\l ℓ",
@@ -112,8 +112,16 @@ PACKAGE_MACROS = {
     r"\Cov": (0, r"\mathrm{Cov}"),
     r"\var": (0, r"\mathrm{Var}"),
     r"\cov": (0, r"\mathrm{Cov}"),
+    r"\e": (0, "e"),
+    r"\logdet": (1, r"\log\det\left(#1\right)"),
+    r"\loglik": (0, r"\ell"),
     "²": (0, "^2"),
     "³": (0, "^3"),
+}
+
+# Superscripts that authors write as A^\T, as A\T, or as \T{A}.
+RAISED_MACROS = dict.fromkeys(_commands("T tran trans transp transpose tp"), r"\top") | {
+    r"\inv": "-1"
 }
 
 INVISIBLE = _commands(

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 
 from derive.audit.document import Document, Span
 from derive.audit.limits import Unreadable
@@ -21,18 +22,23 @@ from derive.audit.parse.tree import Kind, Node, symbol
 from derive.audit.parse.vocabulary import Vocabulary, survey, surveying
 
 _LINKS = EQUALITIES | {r"\equiv", r"\propto"}
+_APPROXIMATION = r"\approx"
 _WHERE = re.compile(r"\W*(where|with|here|in which)\b")
 _LONGEST_MENTION = 40  # items
 
 
 @dataclass(frozen=True)
 class Outline:
-    """`bounds` hold comparisons, and `laws` hold relations `X ~ N(0, 1)`."""
+    """`bounds` hold comparisons, and `laws` hold relations `X ~ N(0, 1)`.
+
+    `approximations` are statements that open with `a ≈ b` or `a ← b`. They make no claim.
+    """
 
     document: Document
     vocabulary: Vocabulary
     sentences: tuple[Sentence, ...]
     chains: tuple[Chain, ...]
+    approximations: tuple[Chain, ...]
     bounds: tuple[Remark, ...]
     laws: tuple[Remark, ...]
     tags: tuple[Item, ...]
@@ -105,7 +111,12 @@ def outline_of(document: Document, functions: set[str]) -> Outline:
         document,
         vocabulary,
         tuple(sentences),
-        tuple(chains),
+        tuple(
+            sorted(
+                (one for one in chains if _APPROXIMATION not in one.signs), key=attrgetter("start")
+            )
+        ),
+        tuple(one for one in chains if _APPROXIMATION in one.signs),
         tuple(remark for remark in remarks if remark.tree.name != r"\sim"),
         tuple(remark for remark in remarks if remark.tree.name == r"\sim"),
         tuple(tag for formula in displays for tag in formula.layout.tags),
@@ -193,7 +204,7 @@ def _chains(passage: Passage, sentence: Sentence, vocabulary: Vocabulary) -> Ite
         after = sentence.text[slot.end() : starts[place + 1]]
         # "where x = ..." explains the display before it, so it holds there too.
         is_gloss = last_display is not None and _WHERE.match(sentence.text, last_display[1])
-        for statement in formula.layout.statements:
+        for statement in (*formula.layout.statements, *formula.layout.named_parts):
             holds_from = statement.items[0].start
             if is_gloss and last_display:
                 holds_from = last_display[0]
@@ -225,6 +236,10 @@ def _runs(
     members: list[Member] = []
     signs: list[str] = []
     is_fragment = False
+    if statement.relations[:1] in ([_APPROXIMATION], [r"\gets"]) and all(
+        sides := statement.members[:2]
+    ):
+        yield tuple(Member(items, vocabulary) for items in sides), (_APPROXIMATION,), False
     for items, sign in zip(statement.members, [*statement.relations, ""], strict=True):
         if items:
             members.append(Member(items, vocabulary))

@@ -252,12 +252,20 @@ class _Parser(Cursor):
             elif item.sign == "_" and (indices := names.indices_in(self, item.content)):
                 self.take()
                 node = Node(Kind.ELEMENT, "", (node, *indices))
+            elif item.sign == "_" and self._is_place(item.content):
+                node = calculus.read_evaluation(self, node)
             elif item.sign == "^" and node.kind is Kind.CALL and latex_of(item.content) == "(i)":
                 raise self.unexpected()
             elif self.accept("^"):
                 node = power(node, self.read(item.content))
             else:
                 return self._placed(node, start)
+
+    def _is_place(self, script: Sequence[Item]) -> bool:
+        """Whether a bracket's subscript says where it is evaluated, and lists no range."""
+        sides = split(script, "=")
+        is_range = self.peek(1).sign == "^" or any(item.sign == r"\dots" for item in script)
+        return len(sides) == 2 and all(sides) and not is_range
 
     def _primed(self, node: Node, *, is_second: bool) -> Node:
         """A prime on a bracket: a derivative if it is clear by what, and else a transpose."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from derive.audit import document as blocks
 from derive.audit.document import Document, Macro, Span
 from derive.audit.limits import Unreadable
+from derive.audit.parse.braces import named_parts
 from derive.audit.parse.chains import Section, Title
 from derive.audit.parse.commands import EQUALITIES, RELATIONS
 from derive.audit.parse.glossary import in_english
@@ -27,7 +28,9 @@ _SAID_EQUAL = re.compile(
     r"|derivative|matrix|vector|term|quantity)|[,:])) ⟨\d+⟩,? (?:(?:is|are) (?:then )?"
     r"(?:given by|defined (?:as|by)|equal to)|equals|can be (?:written|expressed) as"
     r"|(?P<bare>is|becomes)) ?:?$|\bdefin\w+ ⟨\d+⟩ (?:as|by|to be) ?:?$"
+    r"|\b(?:writ\w+ ⟨\d+⟩ for|let ⟨\d+⟩ (?:be|denote)|(?P<reversed>denot\w+ ⟨\d+⟩ (?:by|as)))$"
 )
+_ARITHMETIC = ("+", "-", r"\frac", r"\sum", r"\prod")
 _LONGEST_SAYING = 200  # characters
 _BLANK_LINE = re.compile(r"\n[ \t>]*\n")
 _LONGEST = 1500  # characters of one sentence, in prose that has no full stops
@@ -137,7 +140,8 @@ class _Gatherer:
         is_display = isinstance(block, blocks.Display)
         is_paragraph = self.follows_blank_line(block) and not is_display
         try:
-            items, strays = nest(tokenize(block.text, block.start, macros))
+            tokens = tokenize(block.text, block.start, macros)
+            items, strays = nest(tokens)
         except Unreadable as error:
             self.refused += [(block.span, str(error))] if is_display else []
             return
@@ -150,6 +154,7 @@ class _Gatherer:
         ):
             self.begin(block.start, is_paragraph=is_paragraph)
         layout = lay_out(items)
+        layout.named_parts += named_parts(tokens) if is_display else ()
         words = "".join(item.text for item in items if item.shape is ItemShape.TEXT)
         strays = strays if words.count("(") == words.count(")") else []
         formula = Formula(block.start, items, layout, strays, is_display)
@@ -187,13 +192,13 @@ def _equate_by_words(passage: Passage, formula: Formula) -> None:
     said = _SAID_EQUAL.search(passage.text[-_LONGEST_SAYING:])
     if not said or not formula.layout.statements or (said["bare"] and not formula.is_display):
         return
-    name, value = passage.formulas[-1], formula.layout.statements[0]
-    is_name = not name.is_display and not any(
-        item.sign in RELATIONS | {"+", "-", ","} for item in name.items
+    earlier, later = passage.formulas[-1], formula.layout.statements[0]
+    name, value = (later.items, earlier.items) if said["reversed"] else (earlier.items, later.items)
+    is_name = all(item.sign not in RELATIONS | {"+", "-", ","} for item in name)
+    is_worked_out = any(item.sign in _ARITHMETIC or item.text in ("exp", "log") for item in value)
+    is_formula = (
+        is_worked_out and len(value) > 1 and all(one.sign not in RELATIONS for one in value)
     )
-    is_worked_out = any(
-        item.sign in ("+", "-", r"\frac", r"\sum", r"\prod") for item in value.items
-    )
-    if is_name and is_worked_out and not value.relations and len(value.items) > 2:
-        end = name.items[-1].end
-        value.items[:0] = [*name.items, Item(ItemShape.ATOM, "=", end, end)]
+    if is_name and is_formula and not earlier.is_display:
+        end, sign = earlier.items[-1].end, "=:" if said["reversed"] else "="
+        later.items[:0] = [*earlier.items, Item(ItemShape.ATOM, sign, end, end)]

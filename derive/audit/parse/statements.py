@@ -3,19 +3,22 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
 
 from derive.audit.parse.commands import (
     CONNECTIVES,
     EQUALITIES,
     OPERATORS,
+    OPTIMA,
     QUALIFIERS,
     RELATIONS,
 )
-from derive.audit.parse.items import Item, Items, ItemShape, latex_of, split
+from derive.audit.parse.items import Item, Items, ItemShape, flattened, latex_of, split
 
 _PUNCTUATION = (",", ";", ".", ":")
 _ASIDES = frozenset(["(", "where", "with", "let", "since", "as", "because", "using", "by"])
 _LONGEST_ASIDE = 4  # items in a bracket, such as the number of an equation
+_OTHER_TERMS = re.compile(r"(?i)const|(terms?|function).*\b(not|no|free|independent|without)\b")
 _JOINERS = OPERATORS | RELATIONS
 
 
@@ -44,6 +47,7 @@ class DisplayLayout:
     continues: bool = False
     tags: list[Item] = field(default_factory=list)
     mistyped: list[Item] = field(default_factory=list)
+    named_parts: list[Statement] = field(default_factory=list)
 
 
 def lay_out(items: Items) -> DisplayLayout:
@@ -52,6 +56,7 @@ def lay_out(items: Items) -> DisplayLayout:
     lead = ""
     for written in split(items, "\\\\"):
         row = _mend_equals(_take_tags(written, layout), layout)
+        row = _without_optimum(_with_constant(row))
         if all(item.sign in (r"\dots", "&") for item in row):
             continue
         is_first = True
@@ -101,6 +106,30 @@ def _mend_equals(row: Items, layout: DisplayLayout) -> Items:
         layout.mistyped.append(row[-1])
         return (*row[:-1], Item(ItemShape.ATOM, "=", row[-1].start, row[-1].end))
     return row
+
+
+def _with_constant(row: Items) -> Items:
+    """`+ const` for a last term in words, such as "terms not involving μ"."""
+    for place, (sign, item) in enumerate(pairwise(row), 1):
+        inner = item.content[0] if item.text == "( )" and item.content else item
+        if sign.sign == "+" and inner.shape is ItemShape.TEXT and _OTHER_TERMS.search(inner.text):
+            return (*row[:place], Item(ItemShape.WORD, "const", item.start, row[-1].end))
+    return row
+
+
+def _without_optimum(row: Items) -> Items:
+    """`min_x f(x) = x²` defines f, since its right side still has x."""
+    formula = [item for item in row if item.sign not in ("&", r"\quad")]
+    words = list(takewhile(lambda item: item.text in OPTIMA, formula))
+    if not words or len(formula) < len(words) + 5 or formula[len(words)].sign != "_":
+        return row
+    script, *rest = formula[len(words) :]
+    sign = next((k for k, item in enumerate(rest[:4]) if item.sign in EQUALITIES), 0)
+    variable, right = latex_of(script.content[:1]), split(rest[sign + 1 :], *RELATIONS)[0]
+    is_call = sign > 1 and rest[sign - 1].text == "( )"
+    is_defining = any(latex_of([item]) == variable for item in flattened(right))
+    has_optimum = any(item.text in OPTIMA for item in right)
+    return row[row.index(rest[0]) :] if is_call and is_defining and not has_optimum else row
 
 
 def _clauses(row: Items) -> Iterator[tuple[str, Items]]:

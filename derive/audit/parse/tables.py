@@ -5,7 +5,7 @@ from derive.audit.parse.commands import CASES, COMPARISONS
 from derive.audit.parse.cursor import Cursor
 from derive.audit.parse.items import Item, Items, ItemShape, split
 from derive.audit.parse.names import begins_name
-from derive.audit.parse.tree import EMPTY, Kind, Node, function
+from derive.audit.parse.tree import CASE, EMPTY, Kind, Node, function, number
 
 
 def read_environment(cursor: Cursor, table: Item) -> Node:
@@ -26,6 +26,7 @@ def read_entry(cursor: Cursor, items: Items) -> Node:
     """An entry of a matrix or list, which keeps its place so that it can be blamed."""
     if all(item.sign in (r"\cdot", r"\dots", ".", "*") for item in items):
         return Node(Kind.DOTS)
+    items = items[:-1] if items[-1].sign in (".", ",") else items
     return cursor.placed(cursor.read(items), items)
 
 
@@ -36,9 +37,11 @@ def read_cases(cursor: Cursor, table: Item) -> Node:
             value, condition = _branch(row)
             while value and value[-1].sign in (",", ";", ".", ":", r"\quad"):
                 value = value[:-1]
-            parts += [cursor.read(value), _condition(cursor, condition)]
+            parts += [cursor.read(value), _condition(cursor, condition, len(parts) // 2)]
     if not parts:
         raise Unreadable("the cases are empty")
+    if CASE.name in parts[-1].names:
+        parts[-1] = EMPTY
     return Node(Kind.CASES, "", tuple(parts))
 
 
@@ -55,10 +58,15 @@ def _branch(row: Items) -> tuple[Items, Items]:
     raise Unreadable("a case has no condition")
 
 
-def _condition(cursor: Cursor, items: Items) -> Node:
+def _condition(cursor: Cursor, items: Items, place: int) -> Node:
+    formula = [item for item in items if item.sign not in ("&", r"\quad", ",", ".")]
+    if len(formula) == 1 and formula[0].text == "( )":
+        items = formula[0].content
     if any(item.sign in COMPARISONS for item in items):
         return cursor.condition(items)
     words = " ".join(item.text for item in items).lower()
     if any(word in words for word in ("otherwise", "else", "o.w")):
         return EMPTY
-    raise Unreadable("a case's condition is given in words")
+    if "prob" in words or "w.p" in words or not words.strip("&, "):
+        raise Unreadable("a case's condition is given in words")
+    return Node(Kind.RELATION, "=", (CASE, number(place)))

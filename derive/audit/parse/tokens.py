@@ -13,6 +13,7 @@ from derive.audit.parse.commands import (
     GREEK,
     KNOWN,
     PACKAGE_MACROS,
+    RAISED_MACROS,
     SYNONYMS,
 )
 
@@ -25,7 +26,9 @@ _TOKEN = re.compile(
 )
 # The usual names of macros for bold letters: \bbeta, \vx, \thetab, \Xmat.
 _LETTER = "|".join(["[A-Za-z]", *sorted(name[1:] for name in GREEK)])
-_BOLD = re.compile(rf"\\(?:(?:b|v|bf|bm|bs|mb|vec)({_LETTER})|({_LETTER})(?:v|b|bf|vec|mat))")
+_BOLD = re.compile(
+    rf"\\(?:(?:b|v|m(?=[A-Z])|bf|bm|bs|mb|vec|mat)({_LETTER})|({_LETTER})(?:v|b|bf|vec|mat))"
+)
 
 _EMBOLDENING = (r"\bs", r"\mb", r"\vect", r"\vc", r"\mx", r"\vb", r"\matr", r"\mtx")
 _DIFFERENTIALS = {r"\pdv": r"\partial", r"\dv": "d"}
@@ -47,6 +50,7 @@ def tokenize(text: str, start: int = 0, macros: dict[str, Macro] | None = None) 
     while pending:
         token = pending.pop()
         macro = (macros or {}).get(token.text) or _package_macro(token.text, pending)
+        macro = macro or _raised_macro(token, tokens, pending)
         if macro is None:
             tokens.append(
                 Token(SYNONYMS[token.text], *token[1:]) if token.text in SYNONYMS else token
@@ -87,6 +91,22 @@ def _package_macro(name: str, pending: list[Token]) -> Macro | None:
         else rf"\frac{{{sign}{order} #2}}{{{sign} #3{order}}}"
     )
     return Macro(name, body, 1 + (groups or 2), ("",))
+
+
+def _raised_macro(token: Token, before: list[Token], pending: list[Token]) -> Macro | None:
+    if (script := RAISED_MACROS.get(token.text)) is None:
+        return None
+    last = [one.text for one in before[-3:]]
+    if last[-1:] == ["^"] or last[-2:] == ["^", "{"] or last[-2:] in (["{", "-"], ["^", "-"]):
+        return Macro(token.text, f"{{{script}}}")
+    if (
+        pending[1:]
+        and pending[-1].text == "{"
+        and pending[-2].text != "}"
+        and pending[-1].start == token.end
+    ):
+        return Macro(token.text, rf"\left(#1\right)^{{{script}}}", 1)
+    return Macro(token.text, f"^{{{script}}}" if before else script)
 
 
 @lru_cache(maxsize=1024)

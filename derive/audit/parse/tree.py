@@ -287,3 +287,4 @@ ZERO, ONE, TWO = number(0), number(1), number(2)
 INFINITY = number("inf")
 UNSAID = symbol(r"\bullet")  # the operand of a derivative that has none
 SLOT = symbol("#x")  # the argument of a function that is differentiated; no author can write it
+CASE = symbol(r"\mathrm{case}")  # numbers the cases whose conditions are words

@@ -106,7 +106,7 @@ def survey(
             and (side.args[1].name not in usage.standalone or side.args[0].name == r"\ell")
         ):
             labels.add((side.args[0].name, side.args[1].name))
-        if side.kind is Kind.CALL and side.args[1].kind is Kind.SYMBOL:
+        if side.kind is Kind.CALL and side.args[1].kind in (Kind.SYMBOL, Kind.DOTS):
             functions.add(_key(side.args[0]))
     # No one differentiates by a power with a letter in it, so there the letter numbers the symbol.
     raised = usage.raised - (usage.standalone - {"l", r"\ell", "L"})

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from derive.audit.bind.definitions import HOLE
+from derive.audit.bind.isolation import HOLE
 from derive.audit.judge.trial import Result, Trial
 from derive.audit.limits import MAX_EDITS, MISHAPS, OverBudget
 from derive.audit.parse.chains import Member

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import islice
 
-from derive.audit.bind.definitions import HOLE
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import CONSTANT, name_of, plain
 from derive.audit.bind.site import tree_of
 from derive.audit.claims.claim import Claim, Relation, Standing
@@ -47,7 +47,7 @@ def assess(
                 problem = problem or str(error)
                 continue
             if attempt.result.holds:
-                return _held(court, attempt)
+                return held(court, attempt)
             failures.append(attempt)
         if not failures:
             return Outcome("unread", problem)
@@ -78,7 +78,7 @@ def derived(trial: Trial) -> Node | None:
     return None
 
 
-def _held(court: Court, attempt: Attempt, *assumed: str) -> Outcome:
+def held(court: Court, attempt: Attempt, *assumed: str) -> Outcome:
     trial, result = attempt
     claim, reading = trial.claim, trial.reading
     if attempt.is_empty:
@@ -93,7 +93,9 @@ def _held(court: Court, attempt: Attempt, *assumed: str) -> Outcome:
             if doubt := _wrong_constant(court, exact, claim.relation):
                 return doubt
             assumes.append("terms that are free of the parameters are left out")
-    is_plain = claim.relation is Relation.EQUAL and not reading.options.given and not assumed
+    is_plain = claim.relation is Relation.EQUAL and not (
+        reading.options.given or assumed or claim.assumes
+    )
     is_proved = is_plain and proves(reading.trees[0], reading.trees[1], reading.setting.shapes)
     is_evident = claim.standing is Standing.WRITTEN and claim.relation is not Relation.FOLLOWS
     return Outcome(
@@ -236,9 +238,9 @@ def _explained(court: Court, failure: Attempt, other: Other, found: Attempt) -> 
     if other.effect is Consequence.CARRIED:
         return Outcome("wrong", trial=failure.trial, result=failure.result, carried=other.member)
     if other.effect is Consequence.MENDED and other.member:
-        return _held(court, found, f"line {court.line(other.member)} is mended")
+        return held(court, found, f"line {court.line(other.member)} is mended")
     if other.effect is Consequence.ASSUMED:
-        return _held(court, found, other.description)
+        return held(court, found, other.description)
     remarks = found.trial.reading.remarks if "same rows" in flags else ()
     return Outcome(
         "unread",

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from derive.audit.bind.choice import Expansion, expand, shallow
-from derive.audit.bind.definitions import HOLE
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import name_of
 from derive.audit.bind.reading import Reading, settle
 from derive.audit.bind.site import Formula, Options, Site, tree_of

@@ -13,7 +13,7 @@ from derive.audit.claims.claim import Claim, Relation, Standing
 from derive.audit.judge.trial import Status, Trial
 from derive.audit.model.models import bare
 from derive.audit.parse.chains import Member
-from derive.audit.parse.tree import ZERO, Kind, Node, at, unsigned
+from derive.audit.parse.tree import ZERO, Kind, Node, at, factors_of, unsigned
 from derive.audit.verdicts.attempts import Attempt, Court
 
 _NEAR = 5000  # characters
@@ -79,7 +79,15 @@ def needs_no_repair(court: Court, trial: Trial) -> bool:
         and reading.setting.shapes.misfit < 2
         and not (reading.setting.shapes.forms and reading.trees[1].free & letters - known.free)
         and not distant(reading.expansion)
+        and reading.expansion.lost.isdisjoint(_weights_of_rows(known))
     )
+
+
+def _weights_of_rows(tree: Node) -> set[str]:
+    """The symbols that multiply a whole term of a sum. Words may say that they are 0 or 1."""
+    terms = (node.args[0] for node in tree.find(Kind.SUM))
+    tops = (term.args[0] if term.kind is Kind.DIVIDE else term for term in terms)
+    return {name_of(one) for top in tops for one in factors_of(top) if one.kind is Kind.SYMBOL}
 
 
 def _is_read_surely(court: Court, trial: Trial) -> bool:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from derive.audit.bind.definitions import HOLE, plain_names
+from derive.audit.bind.definitions import plain_names
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.names import without_hat
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import Standing
@@ -22,6 +23,7 @@ from derive.audit.verdicts.reasons import is_open
 
 T = TypeVar("T")
 _REMEMBERED = 12
+_PRECEDENTS = 48  # enough for the gradient and Hessian of eight parameters
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def _past_after(past: Past, chain: Chain, links: list[ChainLink], culprits: list
             used = outcome.trial.reading.used
             confirmed = confirmed if confirmed.issuperset(used) else confirmed.union(used)
     standing = (one for one in past.precedents if one.value not in culprits)
-    precedents = _latest(*standing, *(() if culprits else _precedent(chain, links)))
+    precedents = (*standing, *(() if culprits else _precedent(chain, links)))[-_PRECEDENTS:]
     return Past(stated, slips, mended, confirmed, precedents)
 
 

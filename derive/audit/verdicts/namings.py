@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from derive.audit.bind.definitions import HOLE, Definition
+from derive.audit.bind.definitions import Definition
+from derive.audit.bind.isolation import HOLE
 from derive.audit.bind.lookup import find
 from derive.audit.bind.names import name_of, without_hat
 from derive.audit.bind.roles import OBJECTIVES

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from derive.audit.bind.names import index_letters, name_of, plain
+from derive.audit.bind.names import LIKELIHOODS, LOG_LIKELIHOODS, index_letters, name_of, plain
+from derive.audit.bind.site import Options
 from derive.audit.bind.substitution import match_indices, substitute
 from derive.audit.bind.usage import subject_of
 from derive.audit.claims.claim import Claim, Relation, Standing
@@ -18,11 +19,11 @@ from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import Kind, Node, derivative, head_of, negate, symbol, unsigned
 from derive.audit.repair import edits
 from derive.audit.repair.search import Search, search_written
-from derive.audit.verdicts.assessment import assess, convicted
+from derive.audit.verdicts.assessment import assess, convicted, held
 from derive.audit.verdicts.attempts import Court
 from derive.audit.verdicts.outcome import Outcome, Precedent
 
-_REACH = 8000  # characters
+_REACH = 20_000  # characters
 _MOST_TRIED = 3
 _SMALLEST = 8  # parts. Two shorter formulas are one edit apart by chance.
 _ANOTHER_CASE = re.compile(
@@ -55,9 +56,48 @@ def judge_by_precedent(court: Court, claim: Claim, failed: Outcome) -> Outcome |
         is_new = route.variables or route.precedent.value.tree != claim.written.tree
         if is_new and (found := court.holds(one)) and not found.result.is_void:
             return assess(court, one)
-    if not routes or not _is_only_case(court, routes):
+    if routes and _is_only_case(court, routes) and (slip := _slip(court, routes[0], claims[0])):
+        return slip
+    return _by_chain_rule(court, claim, claim.expected.tree)
+
+
+def _by_chain_rule(court: Court, claim: Claim, left: Node) -> Outcome | None:
+    """With its function known only by the derivatives that earlier lines give."""
+    name = name_of(subject_of(left))
+    own = [
+        one
+        for one in _in_force(court)
+        if one.derivative.kind is Kind.DERIVATIVE
+        and name_of(subject_of(one.derivative)) == name
+        and one.derivative.args[1:] != unsigned(left).args[1:]
+    ][-_MOST_TRIED:]
+    if not (own and name and name in court.symbols.definitions.names):
         return None
-    return _slip(court, routes[0], claims[0])
+    options = Options(((name, None),), given=tuple((one.derivative, one.value) for one in own))
+    found = court.holds(claim, options)
+    if not found or found.result.is_void:
+        return None
+    lines = " and ".join(str(court.line(one.value)) for one in own)
+    return held(
+        court, found, f"line {lines} is right" if len(own) == 1 else f"lines {lines} are right"
+    )
+
+
+def _in_force(court: Court) -> list[Precedent]:
+    """Those of this example whose function has not been defined anew."""
+    symbols, start = court.symbols, court.site.chain.start
+
+    def holds(precedent: Precedent) -> bool:
+        name, chain = name_of(_function_in(precedent.derivative)), precedent.chain
+        meanings = symbols.definitions.names.around(name, start, 1)[0]
+        is_anew = any(said.value.start > chain.end for said in meanings)
+        return not is_anew and start < min(chain.end + _REACH, symbols.examples.end(chain.section))
+
+    return list(filter(holds, court.past.precedents))
+
+
+def _function_in(operator: Node) -> Node:
+    return subject_of(unsigned(operator).args[0])
 
 
 def _claim(court: Court, route: _Route, written: Member) -> Claim:
@@ -73,19 +113,14 @@ def _claim(court: Court, route: _Route, written: Member) -> Claim:
 
 def _routes(court: Court, left: Node, failed: Outcome) -> Iterator[_Route]:
     """The latest precedent first."""
-    chain, own = court.site.chain, unsigned(left)
+    own = unsigned(left)
     if own.kind not in (Kind.DERIVATIVE, Kind.GRADIENT):
         return
     body, variables = _taken_apart(own)
-    names = court.symbols.definitions.names
-    meaning = names.around(name_of(subject_of(body)), chain.start, 1)[0]
-    for precedent in reversed(court.past.precedents):
-        start = precedent.chain.start
-        if chain.start > min(start + _REACH, court.symbols.examples.end(precedent.chain.section)):
-            continue
+    for precedent in reversed(_in_force(court)):
         its_body, its_variables = _taken_apart(unsigned(precedent.derivative))
         renaming = _renaming(its_body, body)
-        if renaming is None or (meaning and meaning[0].start > start):
+        if renaming is None:
             continue
         if (found := _remaining(its_variables, variables, renaming)) is None:
             continue
@@ -109,13 +144,29 @@ def _renaming(earlier: Node, later: Node) -> dict[Node, Node] | None:
     """The indices that make two bodies one function, whether or not its arguments are shown."""
     if earlier.kind is later.kind is Kind.FUNCTION and earlier.name == later.name == "log":
         return _renaming(earlier.args[0], later.args[0])
+    if (
+        _is_log_likelihood(earlier)
+        and _is_log_likelihood(later)
+        and name_of(earlier) != name_of(later)
+    ):
+        return {}
     if not {earlier.kind, later.kind} <= {Kind.SYMBOL, Kind.CALL}:
         return {} if earlier == later else None
-    if earlier.kind is later.kind is Kind.CALL and set(earlier.args[1:]) != set(later.args[1:]):
+    shown = sorted(
+        (set(body.args[1:]) for body in (earlier, later) if body.kind is Kind.CALL), key=len
+    )
+    if shown and not shown[0] <= shown[-1]:
         return None
     first, second = head_of(earlier), head_of(later)
     is_same = name_of(first) == name_of(second) and len(first.args) == len(second.args)
     return match_indices(first.args, second.args) if is_same else None
+
+
+def _is_log_likelihood(body: Node) -> bool:
+    """Of all rows, by any of its usual names."""
+    is_logged = body.kind is Kind.FUNCTION and body.name == "log"
+    head = head_of(body.args[0] if is_logged else body)
+    return not head.args and name_of(head) in (LIKELIHOODS if is_logged else LOG_LIKELIHOODS)
 
 
 def _remaining(
@@ -175,6 +226,8 @@ def _slip(court: Court, route: _Route, claim: Claim) -> Outcome | None:
     reading = attempt.trial.reading
     if reading.expansion.missing or min(earlier.tree.size, claim.written.tree.size) < _SMALLEST:
         return None
+    if any(tree.kinds & {Kind.LIMIT, Kind.INTEGRAL} for tree in reading.trees):
+        return None  # too slow to search
     later = search_written(*attempt).find(edits.SLIGHT)
     if route.precedent.is_confirmed:
         return convicted(attempt, later) if later else None

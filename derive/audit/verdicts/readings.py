@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from derive.audit.bind.choice import distant
+from derive.audit.bind.definitions import Definition
 from derive.audit.bind.names import index_letters, name_of, plain, symbols_in
 from derive.audit.bind.randomness import independence
 from derive.audit.bind.reading import Reading
@@ -24,6 +25,10 @@ _OFTEN_SYMMETRIC = frozenset([*"CDHIKPQRSVW", r"\Lambda", r"\Psi", r"\Phi", r"\G
 _USUAL_LAYOUT = re.compile(r"denominator|\bentr(y|ies)\b|\belements?\b|same (shape|size)|gradient")
 _CASE = re.compile(r"\b(if|when|for|case|otherwise|\w*censored)\b")
 _FREE = re.compile(r"\bfree\b|\bfixed\b|reparam|\bhold|\btreat")
+_EXCLUSIVE = ("case", "apart", "one row", "turned")
+_ITERATIVE = re.compile(r"\b[em][ -]step|\bem\b|iteration|current (value|estimate)|held fixed")
+_RESPONSIBILITIES = frozenset([*"qrwzT", r"\gamma", r"\tau", r"\omega"])
+_SIDE_BY_SIDE = 2000  # characters
 _LINK_REACH = 2500  # characters
 _LINK_WORDS = {
     "logit|logistic": ("the logit", "the inverse logit"),
@@ -62,8 +67,9 @@ def _flagged(options: Options, flag: str) -> Options:
 
 def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other]:
     options = reading.options
-    yield from _assumptions(reading, claim)
-    yield from _narrowings(reading, claim)
+    open_ = [*_assumptions(reading, claim), *_narrowings(reading, claim)]
+    yield from open_
+    yield from _all_at_once(options, open_)
     yield from _named_links(reading)
     used = {made.member for made in reading.used}
     if mended := tuple(pair for pair in past.mended if pair[0] in used):
@@ -93,6 +99,21 @@ def other_readings(reading: Reading, claim: Claim, past: Past) -> Iterator[Other
         yield Other(Consequence.DOUBTED, replace(options, departure=choice), description)
     yield from _other_definitions(reading, claim)
     yield from _doubts(reading)
+
+
+def _all_at_once(options: Options, others: list[Other]) -> Iterator[Other]:
+    """The assumptions that exclude no other, together."""
+    assumed = [
+        other
+        for other in others
+        if other.effect is Consequence.ASSUMED
+        and not any(flag.startswith(_EXCLUSIVE) for flag in other.options.flags - options.flags)
+    ]
+    if len(assumed) > 1:
+        flags = options.flags.union(*(other.options.flags for other in assumed))
+        picks = tuple(dict.fromkeys(pick for other in assumed for pick in other.options.picks))
+        description = ", and ".join(other.description for other in assumed)
+        yield Other(Consequence.ASSUMED, replace(options, flags=flags, picks=picks), description)
 
 
 def _assumptions(reading: Reading, claim: Claim) -> Iterator[Other]:
@@ -222,6 +243,12 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
             f"{', '.join(sorted(borrowed))} is constant",
         )
     defined = {name_of(made.head) for made in reading.used}
+    shown = defined & {name_of(node) for node in symbols_in(right) if node.args} - varying
+    weights = {name for name in shown if stem(name) in _RESPONSIBILITIES}
+    if weights and _ITERATIVE.search(expander.usage.prose):
+        picks = (*options.picks, *((name, None) for name in sorted(weights)))
+        said = f"{', '.join(sorted(weights))} is held fixed"
+        yield Other(Consequence.ASSUMED, replace(options, picks=picks), said)
     if free := sorted(defined & set(map(name_of, expander.variables))):
         picks = (*options.picks, *((name, None) for name in free))
         yield Other(
@@ -272,6 +299,14 @@ def _has_diagonal_case(reading: Reading, claim: Claim) -> bool:
     )
 
 
+def _are_cases(one: Definition, other: Definition) -> bool:
+    """Whether two definitions stand close together, each for rows or a model of its own."""
+    return abs(one.start - other.start) < _SIDE_BY_SIDE and all(
+        made.chain and (made.chain.conditions or _CASE.search(made.chain.sentence.text))
+        for made in (one, other)
+    )
+
+
 def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
     options, expander = reading.options, reading.expansion.expander
     document, start = expander.symbols.outline.document, expander.site.chain.start
@@ -304,7 +339,9 @@ def _other_definitions(reading: Reading, claim: Claim) -> Iterator[Other]:
                 yield Other(Consequence.CARRIED, pick, "", made.member)
             else:
                 line = document.lines(made.member.span)[0]
-                is_form = name in used and made.chain is used[name].chain
+                is_form = name in used and (
+                    made.chain is used[name].chain or _are_cases(made, used[name])
+                )
                 yield Other(
                     Consequence.ASSUMED if is_form or name not in used else Consequence.DOUBTED,
                     pick,

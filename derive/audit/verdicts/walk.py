@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
-from derive.audit.bind.definitions import Definition, isolate
+from derive.audit.bind.definitions import Definition
+from derive.audit.bind.isolation import isolate
 from derive.audit.bind.laws import moment_in
 from derive.audit.bind.names import name_of, without_hat
 from derive.audit.bind.randomness import known_of
@@ -28,6 +29,7 @@ from derive.audit.verdicts.namings import judge_announcement, judge_restatement,
 from derive.audit.verdicts.outcome import ChainLink, Outcome
 from derive.audit.verdicts.parts import judge_part
 from derive.audit.verdicts.precedents import judge_by_precedent
+from derive.audit.verdicts.shapeless import judge_in_numbers
 from derive.audit.verdicts.solutions import judge_constraint, judge_equation, judge_estimator
 
 _DEFINITION = Outcome("definition")
@@ -186,6 +188,8 @@ class ChainJudge:
             outcome = judge_part(court, claim, is_left_sure=is_left_sure) or outcome
         if not outcome.is_decided:
             outcome = judge_by_precedent(court, claim, outcome) or outcome
+        if not outcome.is_decided:
+            outcome = judge_in_numbers(court, claim, outcome) or outcome
         if outcome.is_decided or not is_opening:
             return outcome
         is_known = outcome.trial is not None and bool(outcome.trial.reading.used)

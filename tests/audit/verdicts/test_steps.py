@@ -225,3 +225,9 @@ $$\hat\lambda = \frac{\sum_i y_i}{2n}$$
 **Proof.** Setting the score to zero,
 $$0 = \sum_i y_i / \hat\lambda - n \\ \hat\lambda = \frac{1}{n} \sum_i y_i$$"""
     assert error_lines(text) == [2]
+
+
+def test_a_share_by_its_log_ratio_is_no_error_where_the_other_shares_move_too():
+    text = r"""$$\log\frac{p_j}{p_0} = \eta_j$$ and $p_0 = 1 - \sum_j p_j$.
+$$\frac{\partial p_j}{\partial\eta_j} = p_j(1-p_j)$$"""
+    assert verdicts(text) == ["definition", "unread"]
