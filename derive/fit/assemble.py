@@ -93,7 +93,7 @@ class CoefficientLayout:
         # BLAS does a few products with vectors faster than one with so thin a matrix.
         parts += [(designs[i] @ terms[term][..., None])[..., 0] for term, i in projected]
         for term, i, j in crossed:
-            square = (designs[i] * terms[term][..., None, :]) @ designs[j].mT
+            square = _weighted(designs[i], terms[term]) @ designs[j].mT
             parts.append(square.reshape(*terms.shape[1:-1], -1))
         return np.concatenate(parts, axis=-1).T.take(places, axis=0)
 
@@ -192,3 +192,12 @@ def assemble(
         stack *= weights
     sums = layout.reduce(stack, designs)
     return sums[0], layout.gradient(sums), layout.hessian(sums)
+
+
+def _weighted(design: Array, rows: Array) -> Array:
+    if design.ndim > 2 or rows.ndim > 1 or not design.flags.f_contiguous:
+        return design * rows[..., None, :]
+    # On a caller's matrix NumPy would loop over each short row. One long loop is faster.
+    weighted = rows.repeat(len(design)).reshape(design.T.shape)
+    weighted *= design.T
+    return weighted.T

@@ -8,6 +8,7 @@ import pytest
 from mpmath import mp
 from sympy import symbols
 
+from derive.symbolic.numerics.normal import mills_jet
 from derive.symbolic.precise import evaluate
 from derive.symbolic.primitives import Primitive
 
@@ -60,3 +61,17 @@ def test_jet_holds_the_derivatives_of_the_definition(primitive):
     np.testing.assert_allclose(implementation(name)(*points.T), expected[0], rtol=1e-11, atol=1e-14)
     one_by_one = np.transpose([jet(*point) for point in points])
     np.testing.assert_allclose(one_by_one, expected, rtol=1e-9, atol=1e-11)
+
+
+def test_the_mills_ratio_of_many_rows_is_right_to_rounding():
+    x = np.r_[np.linspace(-3, 12, 1200), np.geomspace(12, 1e30, 100)]
+    found = np.array(mills_jet(x))
+    with mp.workdps(200):
+        for place in range(0, len(x), 13):
+            point = mp.mpf(x[place])
+            value = mp.ncdf(-point) / mp.npdf(point)
+            slope = point * value - 1
+            expected = [float(each) for each in (value, slope, value + point * slope)]
+            np.testing.assert_allclose(
+                found[:, place], expected, rtol=1e-15 if point >= 0 else 1e-14
+            )
