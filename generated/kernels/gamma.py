@@ -556,7 +556,8 @@ def _mills(x: Array) -> Array:
 
 def _mills_jet(x: Array) -> tuple[Array, ...]:
     # The fraction takes less time for each row than erfcx, but more for each call.
-    return _by_rows(x < (8 if np.size(x) < 1000 else 0), _mills_by_recurrence, _mills_by_fraction, x)
+    turn = 8 if np.size(x) < 1000 else 0
+    return _by_rows(x < turn, _mills_by_recurrence, _mills_by_fraction, x)
 
 
 def _mills_by_recurrence(x: Array) -> tuple[Array, ...]:

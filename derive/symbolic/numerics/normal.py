@@ -52,7 +52,8 @@ def mills(x: Array) -> Array:
 
 def mills_jet(x: Array) -> tuple[Array, ...]:
     # The fraction takes less time for each row than erfcx, but more for each call.
-    return by_rows(x < (8 if np.size(x) < 1000 else 0), mills_by_recurrence, mills_by_fraction, x)
+    turn = 8 if np.size(x) < 1000 else 0
+    return by_rows(x < turn, mills_by_recurrence, mills_by_fraction, x)
 
 
 def mills_by_recurrence(x: Array) -> tuple[Array, ...]:
