@@ -4,7 +4,8 @@ from bisect import bisect_right
 from dataclasses import dataclass
 
 from derive.audit.bind.declarations import Declarations, declarations_of
-from derive.audit.bind.definitions import Definitions, definitions_of
+from derive.audit.bind.defining import definitions_of
+from derive.audit.bind.definitions import Definitions
 from derive.audit.bind.laws import Distribution, by_variable, distributions_of
 from derive.audit.bind.names import name_of
 from derive.audit.bind.notation import Notation

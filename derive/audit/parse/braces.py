@@ -3,8 +3,9 @@ r"""The names that `\underbrace{...}_{A}` gives to parts of a formula."""
 from collections.abc import Iterator, Sequence
 
 from derive.audit.parse.commands import EQUALITIES, RELATIONS
-from derive.audit.parse.items import Item, ItemShape, nest
+from derive.audit.parse.items import Item, ItemShape
 from derive.audit.parse.names import begins_name
+from derive.audit.parse.nesting import nest
 from derive.audit.parse.statements import Statement
 from derive.audit.parse.tokens import Token
 

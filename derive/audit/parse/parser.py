@@ -19,11 +19,11 @@ from derive.audit.parse.items import (
     ItemShape,
     latex_of,
     letter_runs,
-    nest,
     spelled_out,
     spelling_of,
     split,
 )
+from derive.audit.parse.nesting import nest
 from derive.audit.parse.tokens import tokenize
 from derive.audit.parse.tree import (
     INFINITY,

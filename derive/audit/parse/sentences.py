@@ -10,7 +10,8 @@ from derive.audit.parse.braces import named_parts
 from derive.audit.parse.chains import Section, Title
 from derive.audit.parse.commands import EQUALITIES, RELATIONS
 from derive.audit.parse.glossary import in_english
-from derive.audit.parse.items import Item, Items, ItemShape, nest
+from derive.audit.parse.items import Item, Items, ItemShape
+from derive.audit.parse.nesting import nest
 from derive.audit.parse.statements import DisplayLayout, Statement, lay_out
 from derive.audit.parse.tokens import tokenize
 

@@ -8,7 +8,7 @@ from derive.audit.judge.trial import Trial
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import ONE, Kind, Node, add, function, symbol, terms_of, unsigned
 from derive.audit.repair import edits
-from derive.audit.repair.edits import Changes
+from derive.audit.repair.editing import Changes
 from derive.audit.repair.search import Search
 
 

@@ -7,7 +7,8 @@ from derive.audit.document import Span
 from derive.audit.parse.printer import to_latex
 from derive.audit.parse.tree import Kind, Node, unsigned
 from derive.audit.records import Patch
-from derive.audit.repair.edits import Edit, opposite
+from derive.audit.repair.editing import Edit
+from derive.audit.repair.edits import opposite
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\s+|.", re.DOTALL)
 _SIGN = re.compile(r"^[+\-−]\s*")

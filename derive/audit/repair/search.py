@@ -8,11 +8,11 @@ from derive.audit.bind.isolation import HOLE
 from derive.audit.judge.trial import Result, Trial
 from derive.audit.limits import MAX_EDITS, MISHAPS, OverBudget
 from derive.audit.parse.chains import Member
-from derive.audit.parse.items import nest
+from derive.audit.parse.nesting import nest
 from derive.audit.parse.tokens import tokenize
 from derive.audit.parse.tree import ZERO, Kind, Node
 from derive.audit.records import Patch
-from derive.audit.repair.edits import EVERYWHERE, Changes, Edit, edits_of
+from derive.audit.repair.editing import EVERYWHERE, Changes, Edit, edits_of
 from derive.audit.repair.patches import patch_for
 
 _OWN_BUDGETS = 3  # The first kinds of edit each have all of MAX_OPERATIONS, and the rest share.

@@ -11,7 +11,8 @@ from derive.audit.bind.site import Formula, Options, Site, tree_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.bind.usage import subject_of
 from derive.audit.claims.claim import Claim, Relation
-from derive.audit.judge.trial import Bench, Result, Trial
+from derive.audit.judge.instance import Bench
+from derive.audit.judge.trial import Result, Trial
 from derive.audit.limits import MISHAPS, OverBudget, Unreadable
 from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import ZERO, Kind

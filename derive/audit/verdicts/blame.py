@@ -15,7 +15,7 @@ from derive.audit.parse.chains import Member
 from derive.audit.parse.printer import quote
 from derive.audit.parse.tree import Kind, Node
 from derive.audit.repair import edits
-from derive.audit.repair.edits import Edit
+from derive.audit.repair.editing import Edit
 from derive.audit.repair.kinds import definition_kinds
 from derive.audit.repair.search import Search
 from derive.audit.verdicts.attempts import Court

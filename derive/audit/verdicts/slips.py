@@ -13,7 +13,7 @@ from derive.audit.parse.chains import Member
 from derive.audit.parse.tree import ZERO, Kind, Node, unsigned
 from derive.audit.parse.vocabulary import stem
 from derive.audit.repair import edits
-from derive.audit.repair.edits import Edit, Replacement
+from derive.audit.repair.editing import Edit, Replacement
 from derive.audit.repair.kinds import slight_kinds, telling_kinds
 from derive.audit.repair.search import Repair, Search, search_expected, search_written
 from derive.audit.verdicts.attempts import Attempt

@@ -14,7 +14,7 @@ from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.implied import implied_names
 from derive.audit.claims.likelihoods import is_named, model_for
 from derive.audit.claims.links import link_claim, over_the_line
-from derive.audit.judge.trial import Bench
+from derive.audit.judge.instance import Bench
 from derive.audit.limits import MISHAPS, describe_mishap
 from derive.audit.model.models import StatedModel, kind_of
 from derive.audit.parse.chains import Chain, Member

@@ -55,6 +55,7 @@ def normal_rhythm(kernel: Kernel, times: Array, is_odd: Mask) -> Rhythm:
 
 
 def _running_median(values: Array, is_used: Mask, width: int) -> Array:
+    # scipy.ndimage has this filter, but importing it takes longer than a short recording does.
     is_used = is_used if is_used.any() else ~is_used
     near = sliding_window_view(np.pad(values[is_used], width // 2, "reflect"), width)
     parts = np.array_split(near, len(near) // 10_000 + 1)
