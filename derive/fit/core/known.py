@@ -1,6 +1,7 @@
 """A family's columns: the values, other than the response, that are known in each row."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from derive.fit.kernel import Kernel
 
 def known_sources(kernel: Kernel, named: Mapping[str, Any] | None, data: Any) -> list[Any]:
     """Where each of the family's columns comes from."""
-    if named and not kernel.columns:
+    is_dict = isinstance(named, Mapping | None)
+    if (not is_dict or named) and not kernel.columns:
         raise InputError(f"{kernel.name} has no columns in its declaration, so give it none.")
-    if named and not isinstance(named, Mapping):
+    if not is_dict:
         raise InputError(f"columns must be a dict, with the keys {listing(kernel.columns)}.")
     given = {
         find_name(list(kernel.columns), key, kind="column", place=kernel.name): value
@@ -38,7 +40,7 @@ def read_known(kernel: Kernel, sources: Sequence[Any], request: Request, size: i
     """Each column, checked against its declaration. A number serves for all rows."""
     known = []
     for (symbol, kinds), source in zip(kernel.columns.items(), sources, strict=True):
-        if isinstance(source, int | float):
+        if isinstance(source, Real):
             source = np.full(size, float(source))
         probe = [2.0 if name == symbol else 1.0 for name in kernel.columns]
         limit = not kernel.discrete and kernel.bounds(*probe) != kernel.bounds(*[1.0] * len(probe))

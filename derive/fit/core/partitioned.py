@@ -1,6 +1,7 @@
 """Read the arguments of `fit` from Dask collections, one partition at a time."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ def _pieces(request: Request) -> Partitions:
 def _split(argument: Any, lead: Any) -> list[Any] | None:
     """The delayed parts of an argument, cut by rows as `lead` is. None for a name or a number."""
     names = isinstance(argument, list | tuple) and all(isinstance(each, str) for each in argument)
-    if argument is None or isinstance(argument, str | int | float) or names:
+    if argument is None or isinstance(argument, str | Real) or names:
         return None
     if is_dask(argument) and not hasattr(argument, "chunks"):
         return list(argument.to_delayed())

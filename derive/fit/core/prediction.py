@@ -54,13 +54,20 @@ class Curves:
         return Curves(self._fitted, self._designs, self._offset, rows)
 
     def terms(self, name: str, values: Array, order: int = 1) -> Array:
-        """A kernel's value, and its gradient by the parameters, stacked."""
+        """The value of "logpdf" or "logsf", and its derivatives by the parameters, stacked."""
         kernel, height = self._fitted.kernel, self._fitted.basis.layout.heights[order]
         if name not in kernel.linked:
             raise InputError(kernel.without_tails("this prediction needs"))
-        return stacked(
-            kernel.linked[name], kernel.prepare(values, *self.known), self.parameters, height
-        )
+        data = kernel.prepare(values, *self.known)
+        terms = stacked(kernel.linked[name], data, self.parameters, height)
+        if kernel.restricted:
+            # A kernel's formulas run on past the fixed bounds, where f is 0 and S is 1 or 0.
+            lower, upper, *_ = kernel.bounds(*self.known)
+            outside = ~kernel.supports(values, *self.known)
+            below, above = outside & (values <= lower), outside & (values >= upper)
+            terms = np.where(below | above, 0.0, terms)
+            terms[0] = np.where(above if name == "logsf" else below | above, -np.inf, terms[0])
+        return terms
 
     def scores(self, gradient: Array) -> Array:
         """A gradient by the parameters at one value, as one by coefficients of unit variance."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class RowLikelihood(ABC):
         """`sources` are those of the family's columns. New rows have them under the same names."""
         self.kernel = kernel
         pairs = zip(kernel.columns, sources, strict=False)
-        self.columns = {name: each for name, each in pairs if isinstance(each, str | int | float)}
+        self.columns = {name: each for name, each in pairs if isinstance(each, str | Real)}
 
     @abstractmethod
     def read(self, request: Request) -> tuple[Any, Mask, tuple[str, ...]]:

@@ -56,7 +56,7 @@ def read_arms(measure: str, sources: Mapping[str, Any], data: Any) -> Arms:
     needs = MEASURES[name].needs
     if {role for role, source in sources.items() if source is not None} != set(needs):
         raise InputError(f"the measure {name} needs {listing(needs)}, and no others.")
-    given = {role: _one_or_two(sources[role]) for role in needs}
+    given = {role: one_or_two(sources[role]) for role in needs}
     if {len(each) for each in given.values()} not in ({1}, {2}):
         raise InputError(
             f"give each of {listing(needs)} twice, for a row with both arms; or each once, for a "
@@ -93,7 +93,8 @@ def contrasts(
 
     if "events" in values:
         events = values["events"]
-        if ((events % 1 > 0) & (events < 1))[trial >= 0].mean() > 0.5:
+        is_share = ((events % 1 > 0) & (events < 1))[trial >= 0]
+        if 2 * is_share.sum() > len(is_share):
             raise InputError("the events look like proportions. Give the number of events.")
         half = 0.5 * (over_trial((events == 0) | (events == n)) > 0)
         if zeros := len(np.unique(trial[half > 0])):
@@ -141,7 +142,8 @@ def pairs_of(trial: Index, treatment: columns.Labels, table: Any) -> tuple[Index
     return first, second
 
 
-def _one_or_two(source: Any) -> list[Any]:
+def one_or_two(source: Any) -> list[Any]:
+    """The columns that are given for one quantity."""
     is_list = isinstance(source, list | tuple) and len(source) > 0
     return (
         list(source)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from derive.errors import InputError
 from derive.files.spelling import fold, listing, quote
-from derive.fit.columns import Labels
+from derive.fit.columns import Labels, require_same_order
 from derive.fit.kernel import Kernel
-from derive.fit.meta.arms import read_arms
+from derive.fit.meta.arms import one_or_two, read_arms
 from derive.fit.meta.covariance import all_pairs
 from derive.fit.meta.estimate import fit_group
 from derive.fit.meta.groups import Group, split
@@ -86,6 +86,8 @@ class MetaModel:
         sources = {"events": events, "total": total, "mean": mean, "sd": sd}
         with np.errstate(all="ignore"):
             if measure is not None and y is v is se is None:
+                given = (each for source in sources.values() for each in one_or_two(source))
+                require_same_order((*given, x, data, labels))
                 arms = read_arms(measure, sources, data)
                 studies, measure = studies_of_arms(arms, x, data, labels), arms.measure
                 covariance = covariance if arms.is_paired else covariance is not False

@@ -58,6 +58,11 @@ class Censored(RowLikelihood):
                     finite = np.where(np.isinf(values), np.nan, values)
                     name = columns.describe(name, "the response")
                     check_support(self.kernel, finite, known, origin.table, name)
+            if entry is not None:
+                # No event comes before the support, so an entry there conditions on nothing.
+                lower = self.kernel.bounds(*known)[0]
+                is_early = entry < lower if self.kernel.discrete else entry <= lower
+                entry = np.where(is_early & (entry > 0), 0.0, entry)
         if entry is not None:
             checked = apply_entry(checked, upper, entry, origin)
             time = time if upper is None else checked

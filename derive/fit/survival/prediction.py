@@ -98,9 +98,7 @@ class SurvivalPredictor(NewRows):
             steps = np.arange(min(np.ceil(horizon), _MOST_STEPS + 1), dtype=float)
             if len(steps) > _MOST_STEPS:
                 raise InputError(f"a discrete time's horizon must be at most {_MOST_STEPS:,}.")
-            terms = at(steps)
-            terms[0, :, 0] = np.where(self._positive, 1.0, terms[0, :, 0])
-            area = terms @ np.minimum(horizon - steps, 1)
+            area = at(steps) @ np.minimum(horizon - steps, 1)
         else:
             # On the log scale, a horizon far past all events still has nodes where S falls.
             area = (

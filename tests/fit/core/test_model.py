@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xgboost
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 from sympy import Eq, Piecewise, exp, factorial, log, loggamma, oo, pi, sqrt, symbols
 
 from derive import FitError, InputError
@@ -329,3 +329,37 @@ def test_a_file_of_several_families_needs_a_choice(tmp_path, counts):
     assert "poisson fit: 400 rows\n" in derive(*command, f"{tmp_path}/two.py:poisson").out
     refused = derive(*command, f"{tmp_path}/two.py:logit")
     assert refused.status == 2 and "counts.csv, line" in refused.err
+
+
+def test_a_numpy_number_serves_for_all_rows_but_a_table_is_no_dict():
+    fit = example("binomial").fit([2, 3, 7], columns={"n": np.int64(10)})
+    assert fit.predict().estimate == pytest.approx(0.4)
+    assert fit.density(4).estimate == pytest.approx(stats.binom.pmf(4, 10, 0.4))
+    with pytest.raises(InputError, match="must be a dict"):
+        example("binomial").fit([2, 3], columns=pd.DataFrame({"n": [10, 10]}))
+
+
+@pytest.mark.parametrize(
+    ("law", "forms"),
+    [
+        (stats.pareto, {"support": (1, oo), "survival": t**-a}),
+        (stats.powerlaw, {"support": (0, 1), "cdf": t**a}),
+    ],
+)
+def test_curves_stop_at_the_fixed_bounds_of_the_support(law, forms):
+    model = SurvivalModel(Kernel(kernel_of(declare(t, a, **forms))))
+    fit = model.fit(law.rvs(2, size=100, random_state=0))
+    known, times = law(np.exp(fit.estimates[0])), np.array([0.5, 1, 2])
+    estimate, lower, upper = fit.survival(times)
+    assert estimate == pytest.approx(known.sf(times))
+    assert (lower <= estimate).all() and (estimate <= upper).all()
+    assert fit.hazard(0.5).estimate == pytest.approx(known.pdf(0.5) / known.sf(0.5))
+    area = integrate.quad(known.sf, 0, 2, points=[1])[0]
+    assert fit.restricted_mean(2).estimate == pytest.approx(area)
+
+
+def test_an_entry_before_the_support_conditions_on_nothing():
+    model = SurvivalModel(Kernel(kernel_of(declare(t, a, support=(1, oo), survival=t**-a))))
+    time, entry = np.array([1.5, 2, 3, 7]), np.array([0, 0.5, 1, 2])
+    shape = len(time) / np.log(time / np.maximum(entry, 1)).sum()
+    assert model.fit(time, entry=entry).predict().estimate == pytest.approx(shape)

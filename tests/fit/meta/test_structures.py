@@ -189,3 +189,15 @@ def test_risk_differences_and_ratios_of_means_agree_with_escalc():
 def test_bad_arms_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         random_effects.fit(measure="OR", **arguments)
+
+
+def test_arms_in_different_orders_are_not_paired_by_position():
+    events, total = pd.Series([4, 6, 3]), pd.Series([50, 60, 70])
+    with pytest.raises(InputError, match="different orders"):
+        random_effects.fit(measure="RR", events=(events, events[::-1]), total=(total, total))
+
+
+@pytest.mark.filterwarnings("error")
+def test_arms_that_all_lack_a_value_are_refused_without_a_warning():
+    with pytest.raises(InputError, match="has a missing value"):
+        random_effects.fit(measure="RR", events=([np.nan] * 2, [1, 2]), total=([5, 5], [5, 5]))
