@@ -25,6 +25,7 @@ from derive.audit.repair.search import Repair, search_written
 from derive.audit.verdicts.attempts import Attempt, Court
 from derive.audit.verdicts.firmness import is_firm, needs_no_repair, variables_of
 from derive.audit.verdicts.outcome import Outcome
+from derive.audit.verdicts.provisos import proviso
 from derive.audit.verdicts.readings import Consequence, Other, other_readings
 from derive.audit.verdicts.reasons import UNSTATED, gap_in, is_open
 from derive.audit.verdicts.slips import foreign_variable, telling_repair
@@ -181,6 +182,10 @@ def _failed(
             return convicted(attempt, repair)
     if not is_firm(court, failures[0], is_calculation=is_calculation):
         return unread
+    if claim.rule == "step" and (words := proviso(court.symbols.outline, court.site.chain)):
+        return replace(
+            unread, reason=f'its sides differ, but "{words}" in the text may explain that'
+        )
     is_fault = needs_no_repair(court, failures[0].trial)
     is_slow = is_fault and {Kind.INTEGRAL, Kind.DERIVATIVE} <= trial.reading.trees[0].kinds
     repair = None if is_slow else any_repair(failures[0])

@@ -21,6 +21,7 @@ from derive.audit.repair.search import Search
 from derive.audit.verdicts.attempts import Court
 from derive.audit.verdicts.firmness import variables_of
 from derive.audit.verdicts.outcome import ChainLink, Outcome
+from derive.audit.verdicts.provisos import proviso
 
 _MOST_USES = 6  # of one definition, that hold and again that fail
 _MOST_SUSPECTS = 4  # among the definitions that one step draws on
@@ -52,6 +53,7 @@ def uses_in(court: Court, links: Sequence[ChainLink]) -> Iterator[Use]:
             outcome.result.status is Status.FAILS
             and not (outcome.trial.doubts or names.missing or names.lost_functions)
             and not reading.options.given
+            and not proviso(court.symbols.outline, court.site.chain)
         )
         is_worked_out = Kind.DERIVATIVE not in reading.trees[1].kinds and (
             outcome.holds or Kind.INTEGRAL not in reading.trees[0].kinds  # too slow to search

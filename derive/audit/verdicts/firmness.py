@@ -29,6 +29,10 @@ def is_firm(court: Court, attempt: Attempt, *, is_calculation: bool) -> bool:
     conditions = [node.name for node in reading.trees[0].find(Kind.RELATION)]
     if r"\ne" in conditions and not reading.setting.conditions and len(trial.plans[0][1]) > 1:
         return False  # The indices that a sum leaves out may be left out of the claim too.
+    if reading.setting.shapes.forms and any(
+        by.args == (ZERO,) for by in variables_of(reading.trees[0])
+    ):
+        return False  # An intercept's covariate is 1, whether or not the text says so.
     if expansion.variables:
         return _is_firm_moment(court, trial)
     if claim.relation is Relation.FOLLOWS:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from derive.audit.bind.choice import distant
 from derive.audit.bind.definitions import Definition
-from derive.audit.bind.names import index_letters, name_of, plain, symbols_in
+from derive.audit.bind.names import index_letters, name_of, plain, symbols_in, without_hat
 from derive.audit.bind.randomness import independence
 from derive.audit.bind.reading import Reading
 from derive.audit.bind.site import Options
@@ -20,7 +20,7 @@ from derive.audit.parse.tree import Kind, add, head_of, terms_of, unsigned
 from derive.audit.parse.vocabulary import stem
 from derive.audit.verdicts.outcome import Past
 
-_TABLES = frozenset([*"aAbBcCHKQSVw", r"\sigma", r"\Sigma", r"\rho", r"\omega"])
+_TABLES = frozenset([*"aAbBcCdDHKQSVw", r"\sigma", r"\Sigma", r"\rho", r"\omega"])
 _OFTEN_SYMMETRIC = frozenset([*"CDHIKPQRSVW", r"\Lambda", r"\Psi", r"\Phi", r"\Gamma"])
 _USUAL_LAYOUT = re.compile(r"denominator|\bentr(y|ies)\b|\belements?\b|same (shape|size)|gradient")
 _CASE = re.compile(r"\b(if|when|for|case|otherwise|\w*censored)\b")
@@ -249,6 +249,11 @@ def _narrowings(reading: Reading, claim: Claim) -> Iterator[Other]:
         picks = (*options.picks, *((name, None) for name in sorted(weights)))
         said = f"{', '.join(sorted(weights))} is held fixed"
         yield Other(Consequence.ASSUMED, replace(options, picks=picks), said)
+    bare_names = {name_of(node) for node in symbols_in(right)}
+    for name in sorted(
+        name for name in defined & bare_names - varying if without_hat(name) != name
+    )[:1]:
+        yield Other(Consequence.DOUBTED, options.picking(name, None), f"{name} is held fixed")
     if free := sorted(defined & set(map(name_of, expander.variables))):
         picks = (*options.picks, *((name, None) for name in free))
         yield Other(
@@ -284,7 +289,7 @@ def _has_diagonal_case(reading: Reading, claim: Claim) -> bool:
         reading.expansion.expander.site.chain,
     )
     if re.search(
-        r"\\neq?\b|≠|off-diagonal|\b[i-l] ?= ?[i-l]\b",
+        r"\\neq?\b|≠|(?i:off[ -](the )?diagonal)|\b[i-l] ?= ?[i-l]\b",
         outline.document.text[max(chain.start - 600, 0) : chain.end + 400],
     ):
         return True
