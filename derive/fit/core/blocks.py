@@ -17,12 +17,10 @@ class RowBlock(NamedTuple):
     rows: Rows
     prepared: Any
     designs: list[Array | None] | None  # None where they are whitened anew in each pass.
-    products: Array | None = (
-        None  # Those of `CoefficientLayout.products`, where the block is small.
-    )
+    products: Array | None = None  # Those of `CoefficientLayout`, where the block is small.
 
 
-def whole(rows: Rows, task: RowLikelihood, basis: Basis) -> list[RowBlock]:
+def one_block(rows: Rows, task: RowLikelihood, basis: Basis) -> list[RowBlock]:
     """Few rows as one block, whitened once."""
     designs, slopes = basis.designs(rows.covariates), sum(basis.layout.widths)
     small = slopes and rows.size * basis.layout.lengths[2] <= _MOST_PRODUCTS
@@ -30,7 +28,7 @@ def whole(rows: Rows, task: RowLikelihood, basis: Basis) -> list[RowBlock]:
     return [RowBlock(rows, task.prepare(rows.outcome), designs, products)]
 
 
-def split(rows: Rows, task: RowLikelihood, raw: bool) -> list[RowBlock]:
+def many_blocks(rows: Rows, task: RowLikelihood, raw: bool) -> list[RowBlock]:
     """The blocks of many rows. With `raw`, their designs are views of the covariates."""
     blocks = []
     for first in range(0, rows.size, BLOCK_ROWS):

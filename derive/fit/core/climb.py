@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from derive.fit.arrays import Array
 from derive.fit.core.likelihood import Likelihood
-from derive.fit.newton import Derivatives, Solution, SolverStatus, Value, maximise
+from derive.fit.newton import Derivatives, Solution, SolverStatus, maximise
 
 MAX_STEPS = 400
 _ROUND = 20
@@ -29,7 +29,7 @@ _HUGELY_INFLATED = 1e8
 _PROBED_STEPS = 10
 _SINGULAR = 1e-13
 # The longest step on a log or logit scale. A longer one can land on a plateau far past the top.
-_REACH = 4.0
+_LONGEST_STEP = 4.0
 
 
 class Maximum(NamedTuple):
@@ -73,28 +73,21 @@ def climb(
             curvatures.append(result[2][0].diagonal().copy())
         return result
 
-    end = ascend(
-        derivatives, likelihood.value, start, likelihood.events, reach(likelihood), steps, tolerance
-    )
+    end = _ascend(derivatives, likelihood, start, steps, tolerance)
     return Climb(start, curvatures[0], end, _maximum(likelihood, end, curvatures[0], trusted))
 
 
-def ascend(
-    derivatives: Derivatives,
-    value: Value | None,
-    start: Array,
-    events: float,
-    longest: Array | None,
-    steps: int = MAX_STEPS,
-    tolerance: float = TOLERANCE,
+def _ascend(
+    derivatives: Derivatives, likelihood: Likelihood, start: Array, steps: int, tolerance: float
 ) -> Solution:
     """Newton's method in rounds, until it ends, gains next to nothing, or runs out of digits."""
+    events, longest = likelihood.events, longest_steps(likelihood)
     point, reached = start[None], -math.inf
     for _ in range(steps // _ROUND):
         end = maximise(
             derivatives,
             point,
-            value=value,
+            value=likelihood.value,
             tolerance=tolerance * events,
             max_steps=_ROUND,
             slack=SLACK * events,
@@ -109,13 +102,14 @@ def ascend(
     return end
 
 
-def reach(likelihood: Likelihood) -> Array | None:
+def longest_steps(likelihood: Likelihood) -> Array | None:
+    """How far one step may move each coordinate. None where there is no limit."""
     links, layout = likelihood.kernel.links, likelihood.basis.layout
     if all(link == "identity" for link in links):
         return None
     longest = np.empty(layout.size)
     for link, span in zip(links, layout.spans, strict=True):
-        longest[span] = np.inf if link == "identity" else _REACH
+        longest[span] = np.inf if link == "identity" else _LONGEST_STEP
     return longest
 
 

@@ -60,16 +60,16 @@ def by_parameter(x: Any, kernel: Kernel) -> tuple[Any, ...]:
 
 def read_dataset(request: Request, task: RowLikelihood) -> Dataset:
     """The dataset of a request whose columns are in memory."""
-    reading = read(request, task)
-    rows, codings = _coded(reading)
+    kept = read_kept(request, task)
+    rows, codings = _coded(kept)
     return Dataset(
         Partitions([rows]),
         [rows.size],
         task.tally(rows),
         codings,
-        reading.dropped,
-        len(reading.clusters),
-        reading.notes,
+        kept.dropped,
+        len(kept.clusters),
+        kept.notes,
         offset_source(request),
     )
 
@@ -84,7 +84,7 @@ def require_rows(rows: int, dropped: int) -> None:
         raise InputError(f"there are no rows to fit: the table is empty, or {cause}.")
 
 
-def read(request: Request, task: RowLikelihood) -> KeptRows:
+def read_kept(request: Request, task: RowLikelihood) -> KeptRows:
     """Read and check every column, and find the rows that are complete."""
     rows, missing, notes = _read_numbers(request, task)
     labels, cluster_notes = _read_clusters(request, rows.size)
@@ -123,13 +123,13 @@ def _read_numbers(request: Request, task: RowLikelihood) -> tuple[Rows, Mask, tu
     return Rows(outcome, weights, offset, None, ()), missing, notes
 
 
-def _coded(reading: KeptRows) -> tuple[Rows, tuple[Coding, ...]]:
+def _coded(kept: KeptRows) -> tuple[Rows, tuple[Coding, ...]]:
     """The rows with their covariates. Categories have the levels that the kept rows have."""
-    require_rows(reading.rows.size, reading.dropped)
-    designs = [each and each.design(reading.keep) for each in reading.covariates]
+    require_rows(kept.rows.size, kept.dropped)
+    designs = [each and each.design(kept.keep) for each in kept.covariates]
     matrices = tuple([design.matrix if design and design.names else None for design in designs])
     codings = tuple([design.coding if design else _NO_COVARIATES for design in designs])
-    return Rows(*reading.rows[:-1], matrices), codings
+    return Rows(*kept.rows[:-1], matrices), codings
 
 
 def _names_parameters(x: Mapping[Any, Any], kernel: Kernel) -> bool:

@@ -25,15 +25,19 @@ def known_sources(kernel: Kernel, named: Mapping[str, Any] | None, data: Any) ->
         find_name(list(kernel.columns), key, kind="column", place=kernel.name): value
         for key, value in (named or {}).items()
     }
-    for name in kernel.columns:
-        if name not in given and (
-            data is None or fold(name) not in map(fold, columns.column_names(data))
-        ):
-            raise InputError(
-                f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
-                f'(in Python, columns={{"{name}": ...}}).'
-            )
-    return [given.get(name, name) for name in kernel.columns]
+    return [
+        given[name] if name in given else own_column(kernel, name, data) for name in kernel.columns
+    ]
+
+
+def own_column(kernel: Kernel, name: str, data: Any) -> str:
+    """The source of a symbol that was given none: the column of `data` that has its name."""
+    if data is None or fold(name) not in map(fold, columns.column_names(data)):
+        raise InputError(
+            f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
+            f'(in Python, columns={{"{name}": ...}}).'
+        )
+    return name
 
 
 def read_known(kernel: Kernel, sources: Sequence[Any], request: Request, size: int) -> list[Array]:

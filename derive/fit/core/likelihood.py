@@ -9,7 +9,7 @@ import numpy as np
 
 from derive.fit.arrays import Array
 from derive.fit.core.basis import Basis
-from derive.fit.core.blocks import BLOCK_ROWS, RowBlock, block_terms, split, whole
+from derive.fit.core.blocks import BLOCK_ROWS, RowBlock, block_terms, many_blocks, one_block
 from derive.fit.core.inputs import Dataset
 from derive.fit.core.task import RowLikelihood
 
@@ -25,11 +25,11 @@ class Likelihood:
         self._layout = basis.layout
         self._transform: Array | None = None
         if dataset.tally.rows <= BLOCK_ROWS:
-            self._blocks = dataset.partitions.transform(whole, task, basis)
+            self._blocks = dataset.partitions.transform(one_block, task, basis)
         else:
             self._transform = basis.to_coefficients if basis.is_tame() else None
             raw = self._transform is not None
-            self._blocks = dataset.partitions.transform(split, task, raw)
+            self._blocks = dataset.partitions.transform(many_blocks, task, raw)
 
     def value(self, points: Array, _: Any = None) -> Array:
         return self._sums(points, 0)[:1]

@@ -10,7 +10,7 @@ from derive.errors import InputError, import_extra
 from derive.fit.arrays import Array
 from derive.fit.core.blocks import BLOCK_ROWS
 from derive.fit.core.categories import agree_on_categories
-from derive.fit.core.inputs import Dataset, offset_source, read, require_rows
+from derive.fit.core.inputs import Dataset, offset_source, read_kept, require_rows
 from derive.fit.core.rows import Rows, Tally
 from derive.fit.core.sampling import thinned
 from derive.fit.core.task import Request, RowLikelihood
@@ -36,7 +36,7 @@ class _Survey(NamedTuple):
 def read_partitioned(request: Request, task: RowLikelihood) -> Dataset:
     """Survey the partitions, and then code categories and clusters alike in all of them."""
     pieces, notes = task.agree(agree_on_categories(_pieces(request), request), request)
-    surveys: list[_Survey] = pieces.gather(located, _survey, task)
+    surveys: list[_Survey] = pieces.gather(naming_partition, _survey, task)
     counts = Tally._make(map(sum, zip(*(survey.tally for survey in surveys), strict=True)))
     dropped = sum(survey.dropped for survey in surveys)
     require_rows(counts.rows, dropped)
@@ -121,7 +121,7 @@ def _piece(
     return Piece(number, request)
 
 
-def located(piece: Piece, function: Callable[..., Any], *shared: Any) -> Any:
+def naming_partition(piece: Piece, function: Callable[..., Any], *shared: Any) -> Any:
     """Rows are counted within their partition, so an error says which that is."""
     try:
         return function(piece.request, *shared)
@@ -130,18 +130,16 @@ def located(piece: Piece, function: Callable[..., Any], *shared: Any) -> Any:
 
 
 def _survey(request: Request, task: RowLikelihood) -> _Survey:
-    reading = read(request, task)
-    codings = tuple(each.coding(reading.keep) if each else Coding() for each in reading.covariates)
-    return _Survey(
-        task.tally(reading.rows), reading.dropped, codings, reading.clusters, reading.notes
-    )
+    kept = read_kept(request, task)
+    codings = tuple(each.coding(kept.keep) if each else Coding() for each in kept.covariates)
+    return _Survey(task.tally(kept.rows), kept.dropped, codings, kept.clusters, kept.notes)
 
 
 def _rows(pair: tuple[Piece, Any], task: RowLikelihood, codings: tuple[Coding, ...]) -> Rows:
     (_, request), cluster_codes = pair
-    reading = read(request, task)
-    keep = slice(None) if reading.keep is None else reading.keep
-    rows = reading.rows
+    kept = read_kept(request, task)
+    keep = slice(None) if kept.keep is None else kept.keep
+    rows = kept.rows
     if rows.cluster is not None:
         rows = rows._replace(cluster=cluster_codes[rows.cluster])
     matrices = tuple(

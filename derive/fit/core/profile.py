@@ -8,7 +8,7 @@ import numpy as np
 
 from derive.errors import FitError, InputError
 from derive.fit.arrays import Array
-from derive.fit.core.climb import SLACK, TOLERANCE, reach
+from derive.fit.core.climb import SLACK, TOLERANCE, longest_steps
 from derive.fit.core.fitted import Fitted
 from derive.fit.core.likelihood import Likelihood
 from derive.fit.newton import Solution, SolverStatus, maximise
@@ -56,7 +56,7 @@ class _Profile:
         self._alone = free[index] * self._error / row[index]
         free[pivot] = -row / row[pivot]
         self._free = np.delete(free, pivot, axis=1)
-        longest = reach(likelihood)
+        longest = longest_steps(likelihood)
         self._reach = None if longest is None else np.delete(longest, pivot)
 
     def bound(self, side: int, height: float) -> float:

@@ -75,7 +75,7 @@ class Fit:
 
         A profile bound is infinite where the likelihood never falls far enough on that side.
         """
-        reach = critical_value(level)
+        critical = critical_value(level)
         chosen = list(range(len(self.names)))
         if names is not None:
             wanted = names if np.iterable(names) and not isinstance(names, str) else [names]
@@ -83,7 +83,7 @@ class Fit:
                 self.names.index(find_name(self.names, str(n), kind="coefficient")) for n in wanted
             ]
         if method == "wald":
-            return self.estimates[chosen, None] + self.se[chosen, None] * [-reach, reach]
+            return self.estimates[chosen, None] + self.se[chosen, None] * [-critical, critical]
         if method != "profile":
             raise InputError(f"method is {method!r}, but must be 'wald' or 'profile'.")
         if self.robust:
@@ -92,7 +92,7 @@ class Fit:
                 "Use Wald intervals, or fit without a cluster and without robust errors."
             )
         order = self._fitted.coefficients.order
-        return profile_intervals(self._fitted, [order[i] for i in chosen], reach)
+        return profile_intervals(self._fitted, [order[i] for i in chosen], critical)
 
     def tests(self) -> list[TermTest]:
         """A Wald test of each term with all its columns, and last of all terms together."""

@@ -22,12 +22,15 @@ class Rows(NamedTuple):
         return len(self.outcome[0])
 
     @property
+    def weights_or_ones(self) -> Array:
+        return np.ones(self.size) if self.weights is None else self.weights
+
+    @property
     def fractions(self) -> int:
-        return (
-            0
-            if self.weights is None
-            else int(np.count_nonzero(self.weights != np.rint(self.weights)))
-        )
+        """How many weights are not whole numbers."""
+        if self.weights is None:
+            return 0
+        return int(np.count_nonzero(self.weights != np.rint(self.weights)))
 
     def take(self, chosen: Any) -> "Rows":
         """Some of the rows. A slice copies nothing."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from derive.fit.arrays import Array
-from derive.fit.core.climb import Climb, climb, reach
+from derive.fit.core.climb import Climb, climb, longest_steps
 from derive.fit.core.likelihood import Likelihood
 from derive.fit.maxima import highest
 
@@ -78,7 +78,7 @@ def _along_ridge(likelihood: Likelihood, found: Climb) -> list[Array]:
     units = found.units()
     directions, lengths, _ = np.linalg.svd(root / units[:, None])
     step = 3 * lengths[0] * directions[:, 0] * units
-    if (longest := reach(likelihood)) is not None:
+    if (longest := longest_steps(likelihood)) is not None:
         step /= (abs(step) / longest).max(initial=1.0)
     expected = np.sum(np.linalg.solve(root, step) ** 2) / 2
     sides = (point + step, point - step)

@@ -1,4 +1,4 @@
-"""Row terms of a kernel, stacked as `Layout` takes them: value, gradient, upper Hessian."""
+"""A kernel's row terms, stacked for `CoefficientLayout`: value, gradient, upper Hessian."""
 
 from collections.abc import Sequence
 from typing import Any

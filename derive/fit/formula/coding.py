@@ -1,4 +1,7 @@
-"""How factors become columns. A coding is learnt once, and then applies to any rows."""
+"""How factors become columns. A coding is learnt once, and then applies to any rows.
+
+The columns are those of formulaic's model matrix, without its cost in time and imports.
+"""
 
 import functools
 import itertools
@@ -10,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.files.limits import MAX_COEFFICIENTS, MAX_DESIGN_CELLS
+from derive.files.limits import MAX_CATEGORIES, MAX_COEFFICIENTS, MAX_DESIGN_CELLS
 from derive.files.spelling import find_name, fold, listing, quote
 from derive.fit import columns
 from derive.fit.arrays import Array
 from derive.fit.columns import Labels
-from derive.fit.formula.factors import Expression, States, Values, check_categories
-from derive.fit.formula.terms import Factor, FormulaTerm
+from derive.fit.formula.factors import FactorExpression, States, Values
+from derive.fit.formula.terms import Factor, FormulaTerm, column_terms
 
 INTERCEPT = "Intercept"
 
@@ -40,7 +43,7 @@ class Coding:
     @functools.lru_cache(maxsize=64)
     def of_columns(names: tuple[str, ...]) -> "Coding":
         """Numeric columns as they are. Cached, as a small fit takes little longer than this."""
-        return Coding(terms=tuple((Factor(name, is_column=True),) for name in names))
+        return Coding(terms=column_terms(names))
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -66,7 +69,9 @@ class Coding:
         data = self._as_table(new)
         states = {key: dict(state) for key, state in self.states.items()}
         values = {
-            factor: Expression(factor, data, states).compute(categorical=factor in self.levels)
+            factor: FactorExpression(factor, data, states).compute(
+                categorical=factor in self.levels
+            )
             for factor in self.factors
         }
         return self.assemble(values, data)
@@ -159,7 +164,7 @@ class Coding:
         """Where each term's columns lie in the matrix."""
         places, first = {}, 0
         for term, blocks in self._blocks_by_term.items():
-            width = sum(math.prod(len(self._names(*part)) for part in block) for block in blocks)
+            width = self._width(blocks)
             places[term], first = range(first, first + width), first + width
         return {term: span for term, span in places.items() if span}
 
@@ -171,7 +176,7 @@ class Coding:
     def _blocks_by_term(self) -> dict[FormulaTerm, list[_Block]]:
         """Code each term with just the columns that terms of lower order do not span."""
         for factor, levels in self.levels.items():
-            check_categories(factor.text, len(levels))
+            _check_categories(factor.text, len(levels))
             if len(levels) < 2:
                 raise InputError(
                     f"{quote(factor.text)} is {listing(levels) or 'missing'} in every row that is "
@@ -182,7 +187,7 @@ class Coding:
         for term in sorted(self.terms, key=len):
             self._check_width(math.prod(len(self._names(factor, True)) for factor in term) // 2)
             blocks[term] = self._new_blocks(term, spanned)
-            width += sum(math.prod(len(self._names(*p)) for p in block) for block in blocks[term])
+            width += self._width(blocks[term])
             self._check_width(width)
         return {term: blocks[term] for term in self.terms}
 
@@ -200,6 +205,9 @@ class Coding:
                     pieces.append(_absorb(piece, pieces))
         return [tuple((f, piece[f]) for f in term if f in piece) for piece in pieces]
 
+    def _width(self, blocks: list[_Block]) -> int:
+        return sum(math.prod(len(self._names(*part)) for part in block) for block in blocks)
+
     @staticmethod
     def _check_width(width: int) -> None:
         if width > MAX_COEFFICIENTS:
@@ -207,6 +215,14 @@ class Coding:
                 f"the covariates need more than the limit of {MAX_COEFFICIENTS:,} coefficients. "
                 "Use fewer terms or categories."
             )
+
+
+def _check_categories(name: str, count: int) -> None:
+    if count > MAX_CATEGORIES:
+        raise InputError(
+            f"{quote(name)} has {count:,} categories, past the limit of {MAX_CATEGORIES:,}. "
+            "Merge the rare ones, or leave the column out if it is an identifier."
+        )
 
 
 def _absorb(piece: dict[Factor, bool], pieces: list[dict[Factor, bool]]) -> dict[Factor, bool]:

@@ -12,8 +12,8 @@ from derive.fit import columns
 from derive.fit.arrays import Array, Index, Mask
 from derive.fit.columns import Labels
 from derive.fit.formula.coding import INTERCEPT, Coding
-from derive.fit.formula.factors import Expression, States, Values
-from derive.fit.formula.terms import Factor, FormulaTerm, parse_formula
+from derive.fit.formula.factors import FactorExpression, States, Values
+from derive.fit.formula.terms import Factor, FormulaTerm, column_terms, parse_formula
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,7 @@ class Covariates:
     def take(self, rows: Index) -> "Covariates":
         if not isinstance(self._values, Mapping):
             return Covariates(self.missing[rows], self._coding, self._values[rows])
-        values = {
-            f: v.take(rows) if isinstance(v, Labels) else v[rows] for f, v in self._values.items()
-        }
-        return Covariates(self.missing[rows], self._coding, values)
+        return Covariates(self.missing[rows], self._coding, _on_rows(self._values, rows))
 
     def differ(self, first: Index, second: Index) -> Mask:
         """Which of these pairs of complete rows have different values."""
@@ -86,10 +83,7 @@ class Covariates:
         coding = self.coding(keep)
         if not isinstance(self._values, Mapping):
             return Design(self._values[rows], coding)
-        kept = {
-            f: v.take(rows) if isinstance(v, Labels) else v[rows] for f, v in self._values.items()
-        }
-        return Design(coding.assemble(kept), coding)
+        return Design(coding.assemble(_on_rows(self._values, rows)), coding)
 
 
 def read_covariates(x: Any, data: Any = None, *, rows: int) -> Covariates:
@@ -99,19 +93,19 @@ def read_covariates(x: Any, data: Any = None, *, rows: int) -> Covariates:
     if isinstance(x, str):
         return _from_terms(*_parse(x, data), data, rows)
     if isinstance(x, list | tuple) and data is not None and all(isinstance(n, str) for n in x):
-        return _from_terms(True, _plain_terms(x), data, rows)
+        return _from_terms(True, column_terms(x), data, rows)
     if hasattr(x, "to_frame") and hasattr(x, "iloc"):
         x = x.to_frame("x1" if x.name is None else x.name)
     if isinstance(x, Mapping) or hasattr(x, "columns"):
         names = columns.column_names(x)
         if not all(isinstance(name, str) for name in names):
             x = {str(name): x[name] for name in names}
-        return _from_terms(True, _plain_terms(map(str, names)), x, rows)
+        return _from_terms(True, column_terms(map(str, names)), x, rows)
     return _from_array(x, rows)
 
 
-def _plain_terms(names: Any) -> tuple[FormulaTerm, ...]:
-    return tuple((Factor(name, is_column=True),) for name in names)
+def _on_rows(values: Mapping[Factor, Values], rows: Any) -> dict[Factor, Values]:
+    return {f: v.take(rows) if isinstance(v, Labels) else v[rows] for f, v in values.items()}
 
 
 def _parse(formula: str, data: Any) -> tuple[bool, tuple[FormulaTerm, ...]]:
@@ -119,7 +113,7 @@ def _parse(formula: str, data: Any) -> tuple[bool, tuple[FormulaTerm, ...]]:
     names = set() if data is None else {fold(name) for name in columns.column_names(data)}
     parts = [part.strip() for part in formula.split("+")]
     if all(fold(part) in names and not part.isdigit() for part in parts):
-        return True, _plain_terms(parts)
+        return True, column_terms(parts)
     return parse_formula(formula)
 
 
@@ -134,7 +128,7 @@ def _from_terms(
     references, widths = {}, {}
     missing = np.zeros(rows, dtype=bool)
     for factor in Coding(intercept, terms).factors:
-        expression = Expression(factor, data, states)
+        expression = FactorExpression(factor, data, states)
         value = values[factor] = expression.compute()
         absent: Any = value.missing if isinstance(value, Labels) else np.isnan(value)
         if absent.ndim == 2:
@@ -177,7 +171,7 @@ def _from_array(x: Any, rows: int) -> Covariates:
     _check_rows("x", len(array), rows)
     names = [f"x{i + 1}" for i in range(array.shape[1])]
     if array.dtype.kind not in "biuf":
-        return _from_terms(True, _plain_terms(names), dict(zip(names, array.T, strict=True)), rows)
+        return _from_terms(True, column_terms(names), dict(zip(names, array.T, strict=True)), rows)
     matrix = np.asarray(array, dtype=np.float64)
     missing = np.zeros(rows, dtype=bool)
     with np.errstate(all="ignore"):

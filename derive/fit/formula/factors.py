@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.files.limits import MAX_CATEGORIES
 from derive.files.spelling import counted, find_name, is_number, quote
 from derive.fit import columns
 from derive.fit.arrays import Array
@@ -62,7 +61,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _MAX_DEGREE = 30
 
 
-class Expression:
+class FactorExpression:
     """One factor, to be computed on the rows of `data`."""
 
     def __init__(self, factor: Factor, data: Any, states: States) -> None:
@@ -228,11 +227,3 @@ class Expression:
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"term {quote(self._factor.text)}: {cause}.")
-
-
-def check_categories(name: str, count: int) -> None:
-    if count > MAX_CATEGORIES:
-        raise InputError(
-            f"{quote(name)} has {count:,} categories, past the limit of {MAX_CATEGORIES:,}. "
-            "Merge the rare ones, or leave the column out if it is an identifier."
-        )

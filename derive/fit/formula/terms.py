@@ -4,6 +4,7 @@ import functools
 import keyword
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from derive.errors import InputError
@@ -28,6 +29,10 @@ _NOT_A_KEYWORD = "\u200b"
 _PLAIN_SUM = re.compile(r"\s*[^\W\d][\w.]*(\s*\+\s*[^\W\d][\w.]*)*\s*")
 
 
+def column_terms(names: Iterable[str]) -> tuple[FormulaTerm, ...]:
+    return tuple((Factor(name, is_column=True),) for name in names)
+
+
 @functools.lru_cache(maxsize=256)
 def parse_formula(formula: str) -> tuple[bool, tuple[FormulaTerm, ...]]:
     """Whether the formula has an intercept, and its terms in the order written."""
@@ -37,7 +42,7 @@ def parse_formula(formula: str) -> tuple[bool, tuple[FormulaTerm, ...]]:
     if _PLAIN_SUM.fullmatch(text):
         # Most formulas are such, and importing formulaic takes longer than most fits.
         names = dict.fromkeys(name.strip() for name in text.split("+"))
-        return True, tuple((Factor(name, is_column=True),) for name in names)
+        return True, column_terms(names)
     try:
         return _expand(WORD.sub(_protect, text))
     except InputError as error:
@@ -96,7 +101,7 @@ def _expand(text: str) -> tuple[bool, tuple[FormulaTerm, ...]]:
 
 def _check_tokens(text: str) -> None:
     """Refuse what has no meaning here, and what would take formulaic too long to expand."""
-    from formulaic.parser.algos.tokenize import tokenize
+    from formulaic.parser.algos import tokenize
 
     sums, product, last = [0], [1], 1  # Bounds on the terms of each open bracket.
     previous = ""

@@ -3,7 +3,7 @@
 from derive.fit.meta.inference import Estimate, Prediction
 from derive.fit.meta.many import MetaFits
 from derive.fit.meta.model import MetaModel
-from derive.fit.meta.quantities import Omission
+from derive.fit.meta.omissions import Omission
 from derive.fit.meta.result import MetaFit
 from derive.fit.meta.subgroups import Subgroups
 

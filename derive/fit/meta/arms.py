@@ -78,7 +78,7 @@ def read_arms(measure: str, sources: Mapping[str, Any], data: Any) -> Arms:
     )
 
 
-def contrasts(
+def arm_effects(
     arms: Arms, trial: Index, first: Index, second: Index
 ) -> tuple[Array, Array, list[str]]:
     """The effects of the arms `first` against `second`, their variances, and notes.

@@ -34,17 +34,17 @@ class IndependentRows(NamedTuple):
     v: Array
     design: Array
     study: Index
-    blocks: tuple[StudyBatch, ...] = ()
+    batches: tuple[StudyBatch, ...] = ()
     plain: Index | slice = slice(None)  # the group's rows that stay as they are, and come first
 
     @property
     def log_det(self) -> float:
-        return sum(block.log_det for block in self.blocks)
+        return sum(batch.log_det for batch in self.batches)
 
     @property
     def is_clustered(self) -> bool:
         """Whether some study has rows whose covariance is not known."""
-        alone = self.study[: len(self.y) - sum(block.v.size for block in self.blocks)]
+        alone = self.study[: len(self.y) - sum(batch.v.size for batch in self.batches)]
         return bool(alone.size) and np.bincount(alone).max() > 1
 
     def weights_of_rows(self, weights: Array, rows: int) -> Array:
@@ -52,30 +52,30 @@ class IndependentRows(NamedTuple):
         own = np.empty(rows)
         first = len(own[self.plain])
         own[self.plain] = weights[:first]
-        for block in self.blocks:
-            theirs = weights[first : first + block.v.size].reshape(block.v.shape)
-            own[block.rows] = np.einsum("sr,srn->sn", theirs, block.transform**2)
-            first += block.v.size
+        for batch in self.batches:
+            theirs = weights[first : first + batch.v.size].reshape(batch.v.shape)
+            own[batch.rows] = np.einsum("sr,srn->sn", theirs, batch.transform**2)
+            first += batch.v.size
         return own
 
 
 def independent_rows(group: Group, between: float = 0.0) -> IndependentRows:
     """`between` is the variance of an effect that all rows of a study share."""
-    blocks: tuple[StudyBatch, ...] = ()
+    batches: tuple[StudyBatch, ...] = ()
     if group.is_nested:
-        blocks = tuple(_nested(group, rows, between) for rows in by_size(group.study, 2))
+        batches = tuple(_nested(group, rows, between) for rows in by_size(group.study, 2))
     elif group.uses_covariance:
-        blocks = tuple(all_pairs(group))
-    if not blocks:
+        batches = tuple(all_pairs(group))
+    if not batches:
         return IndependentRows(group.y, group.v, group.design, group.study)
-    plain = np.setdiff1d(np.arange(len(group.y)), np.concatenate([b.rows.ravel() for b in blocks]))
+    plain = np.setdiff1d(np.arange(len(group.y)), np.concatenate([b.rows.ravel() for b in batches]))
     parts = [(group.y[plain], group.v[plain] + between, group.design[plain], group.study[plain])]
-    for rows, transform, v, _ in blocks:
+    for rows, transform, v, _ in batches:
         design = (transform @ group.design[rows]).reshape(v.size, -1)
         y = np.einsum("srn,sn->sr", transform, group.y[rows])
         parts.append((y.ravel(), v.ravel(), design, group.study[rows[:, 0]].repeat(v.shape[1])))
     y, v, design, study = map(np.concatenate, zip(*parts, strict=True))
-    return IndependentRows(y, v, design, study, blocks, plain)
+    return IndependentRows(y, v, design, study, batches, plain)
 
 
 def by_size(study: Index, least: int = 1) -> Iterator[Index]:

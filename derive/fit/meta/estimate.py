@@ -16,7 +16,13 @@ from derive.fit.meta.groups import Group
 from derive.fit.meta.guess import guess_tau2
 from derive.fit.meta.heterogeneity import LIKELIHOODS, TwoLevels
 from derive.fit.meta.peaks import Peaks, all_peaks, best_peak, confirm
-from derive.fit.meta.profile import MAX_SPREAD, LeastSquares, MeanProfile, Point, RegressionProfile
+from derive.fit.meta.profile import (
+    MAX_SPREAD,
+    LeastSquares,
+    MeanProfile,
+    ProfilePoint,
+    RegressionProfile,
+)
 
 
 @dataclass(frozen=True)
@@ -46,8 +52,8 @@ class GroupFit:
         return self.method != "common" and self.df > 0
 
     @property
-    def freedom(self) -> int:
-        """That of the model's t: rows, or in the multilevel model studies, less what is fitted."""
+    def t_df(self) -> int:
+        """For errors with t: rows, or in the multilevel model studies, less what is fitted."""
         if not self.group.is_nested:
             return max(self.df, 1)
         studies, first, study = np.unique(self.group.study, return_index=True, return_inverse=True)
@@ -67,7 +73,7 @@ class GroupFit:
         return self.profile.least_squares(self.tau2 / self.profile.unit)
 
     @cached_property
-    def _point(self) -> Point:
+    def _point(self) -> ProfilePoint:
         return self.profile.at(self.tau2 / self.profile.unit)
 
     @property
@@ -85,7 +91,7 @@ class GroupFit:
         return math.sqrt(self._point.misfit[0] / self.df) if self.df else math.nan
 
     @cached_property
-    def _common(self) -> tuple[float, float]:
+    def _q_and_typical(self) -> tuple[float, float]:
         """Q, and the typical variance of a row."""
         if not self.df:
             return 0.0, math.nan
@@ -94,18 +100,18 @@ class GroupFit:
             profile = _profile(self.kernel, independent_rows(self.group), self.method)
         fixed = profile.least_squares(np.zeros(1))
         typical = self.df / heterogeneity.residual_weight(fixed) * float(profile.unit[0])
-        return float(fixed.weight[0] @ (profile.y - fixed.fitted[0]) ** 2), typical
+        return profile.misfit(fixed), typical
 
     @property
     def Q(self) -> float:
-        return self._common[0]
+        return self._q_and_typical[0]
 
     @property
     def I2(self) -> float:
         if self.method == "common" and self.df:
             return 100 * (1 - self.df / max(self.Q, self.df))
         total = self.tau2 + self.between
-        return 100 * total / (total + self._common[1])
+        return 100 * total / (total + self._q_and_typical[1])
 
     @cached_property
     def weights(self) -> Array:

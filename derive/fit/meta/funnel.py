@@ -11,8 +11,8 @@ from derive.files.text import printable
 from derive.fit.confidence import critical_value
 from derive.fit.figures import new_figure, save_figure
 from derive.fit.meta.estimate import GroupFit
-from derive.fit.meta.forest import round_ratios
 from derive.fit.meta.inference import Estimate
+from derive.fit.meta.style import INK, POOLED, label_as_ratios
 from derive.fit.report import format_p
 
 if TYPE_CHECKING:
@@ -33,10 +33,8 @@ def egger(fit: GroupFit, level: float) -> Estimate:
     bias = float(deviate.mean() - slope * precision.mean())
     leverage = 1 / len(y) + precision.mean() ** 2 / (centred @ centred)
     error = float(np.sqrt(residuals @ residuals / df * leverage))
-    margin, p = (
-        critical_value(level, df) * error,
-        2 * stdtr(df, -abs(bias) / error) if error else np.nan,
-    )
+    margin = critical_value(level, df) * error
+    p = 2 * stdtr(df, -abs(bias) / error) if error else np.nan
     return Estimate("Egger's intercept", bias, error, bias - margin, bias + margin, float(p))
 
 
@@ -49,14 +47,13 @@ def funnel(
     depth = 1.08 * se.max()
     reach = critical_value(level) * depth
     axes.fill([centre - reach, centre, centre + reach], [depth, 0, depth], color="#e3ecf6")
-    axes.axvline(centre, color="#1f5fa8", linewidth=1)
-    axes.plot(fit.group.y, se, "o", color="#1f2933", markersize=4.5)
+    axes.axvline(centre, color=POOLED, linewidth=1)
+    axes.plot(fit.group.y, se, "o", color=INK, markersize=4.5)
     axes.set(ylim=(depth, 0), ylabel="Standard error")
     axes.set_xlabel(printable(label), parse_math=False, usetex=False)
     axes.spines[["top", "right"]].set_visible(False)
     if is_ratio:
-        ratios = round_ratios(*axes.get_xlim())
-        axes.set_xticks(np.log(ratios), [f"{ratio:g}" for ratio in ratios])
+        label_as_ratios(axes)
     try:
         axes.set_title(f"Egger's test: p = {format_p(egger(fit, level).p)}", loc="left")
     except InputError:

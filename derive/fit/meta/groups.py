@@ -38,7 +38,7 @@ class Group:
 
     @property
     def name(self) -> str:
-        return join(self.outcome, self.comparison)
+        return joined_name(self.outcome, self.comparison)
 
     @property
     def effects(self) -> tuple[str, ...]:
@@ -53,7 +53,7 @@ class Group:
         return self.terms != (INTERCEPT,)
 
     def label(self, effect: str, term: str = INTERCEPT) -> str:
-        return join(self.name, effect, "" if term == INTERCEPT else term) or INTERCEPT
+        return joined_name(self.name, effect, "" if term == INTERCEPT else term) or INTERCEPT
 
     def take(self, keep: Mask) -> "Group":
         arrays = {key: getattr(self, key)[keep] for key in ("rows", "y", "v", "study", "design")}
@@ -79,7 +79,7 @@ class Group:
         check_rank(self.design[:, first:], self.names[first:], intercept=bool(first))
 
 
-def join(*parts: str) -> str:
+def joined_name(*parts: str) -> str:
     return ":".join(part for part in parts if part)
 
 
@@ -87,7 +87,7 @@ def versus(treatment: str, baseline: str) -> str:
     return f"{treatment} vs {baseline}"
 
 
-def split(studies: Studies, study: Index, reference: object, separate: bool) -> list[Group]:
+def split_groups(studies: Studies, study: Index, reference: object, separate: bool) -> list[Group]:
     """The groups in order of outcome, then of comparison. `study` codes the kept rows."""
     network = _network(studies, reference, separate)
     groups = []

@@ -21,7 +21,7 @@ METHODS = {
 }
 LIKELIHOODS = ("reml", "ml")
 _GRID = 24
-_FARTHEST = 60  # on the scale of log(1 + τ²)
+_FARTHEST = 480  # on the scale of log(1 + τ²)
 
 
 def by_moments(profile: RegressionProfile, method: str) -> float:
@@ -32,15 +32,14 @@ def by_moments(profile: RegressionProfile, method: str) -> float:
     if method == "pm":
         return _where_misfit_is(profile, df)
     fixed = profile.least_squares(np.zeros(1))
-    return max((_misfit(profile, 0.0) - df) / residual_weight(fixed), 0.0)
+    return max((profile.misfit(fixed) - df) / residual_weight(fixed), 0.0)
 
 
 def moment_interval(profile: RegressionProfile, level: float) -> tuple[float, float]:
     """The Q-profile interval of Viechtbauer (2007)."""
     df, tail = profile.rows - profile.columns, (1 - level) / 2
-    return _where_misfit_is(profile, chdtri(df, tail)), _where_misfit_is(
-        profile, chdtri(df, 1 - tail)
-    )
+    lower, upper = (_where_misfit_is(profile, chdtri(df, p)) for p in (tail, 1 - tail))
+    return lower, upper
 
 
 def profile_interval(profile: RegressionProfile, peaks: Peaks, level: float) -> tuple[float, float]:
@@ -48,7 +47,7 @@ def profile_interval(profile: RegressionProfile, peaks: Peaks, level: float) -> 
     floor = peaks.value.max() - 0.5 * chdtri(1, 1 - level)
     # Outside the peaks that clear the floor, the profile crosses it only once on each side.
     inside = peaks.tau2[peaks.value >= floor]
-    return _above(
+    return _zeros_around(
         lambda tau2: profile.at(np.array([tau2])).value[0] - floor, inside.min(), inside.max()
     )
 
@@ -86,8 +85,8 @@ class TwoLevels:
             return self._best(lambda other: self._at(other, held), _GRID // 4)[1] - floor
 
         return [
-            _above(lambda b: self._top(b) - floor, between, between),
-            _above(at_within, within, within),
+            _zeros_around(lambda b: self._top(b) - floor, between, between),
+            _zeros_around(at_within, within, within),
         ]
 
     def _profile(self, between: float) -> RegressionProfile:
@@ -120,16 +119,16 @@ class TwoLevels:
         )
 
 
-def _misfit(profile: RegressionProfile, tau2: float) -> float:
-    fit = profile.least_squares(np.array([tau2]))
-    return float(fit.weight[0] @ (profile.y - fit.fitted[0]) ** 2)
-
-
 def _where_misfit_is(profile: RegressionProfile, target: float) -> float:
-    return _above(lambda tau2: _misfit(profile, tau2) - target, 0.0, 0.0)[1]
+    def excess(tau2: float) -> float:
+        return profile.misfit(profile.least_squares(np.array([tau2]))) - target
+
+    return _zeros_around(excess, 0.0, 0.0)[1]
 
 
-def _above(excess: Callable[[float], float], first: float, last: float) -> tuple[float, float]:
+def _zeros_around(
+    excess: Callable[[float], float], first: float, last: float
+) -> tuple[float, float]:
     """Where a function that is positive from `first` to `last` reaches 0 on either side."""
     from scipy.optimize import brentq
 
@@ -142,6 +141,6 @@ def _above(excess: Callable[[float], float], first: float, last: float) -> tuple
     lower = 0.0 if at(0.0) >= 0 else brentq(at, 0.0, low, xtol=1e-12)
     reach = 1.0
     while at(high + reach) > 0:
-        if (reach := 2 * reach) > 8 * _FARTHEST:
+        if (reach := 2 * reach) > _FARTHEST:
             return math.expm1(lower), math.inf
     return math.expm1(lower), math.expm1(brentq(at, high, high + reach, xtol=1e-12))

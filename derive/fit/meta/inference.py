@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.linalg import block_diag, norm
@@ -16,7 +16,7 @@ from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.meta.cr2 import Corrected, corrected
 from derive.fit.meta.estimate import GroupFit
-from derive.fit.meta.groups import Group, join, versus
+from derive.fit.meta.groups import Group, joined_name, versus
 from derive.fit.meta.sandwich import Sandwich, sandwich
 
 Errors = Literal["model", "t", "knapp-hartung", "sandwich", "cr2"]
@@ -50,14 +50,14 @@ class Prediction(NamedTuple):
     prediction_upper: float
 
 
-class Joint:
+class JointFit:
     """The groups together. Errors are lengths of vectors, so no variance comes out negative."""
 
     def __init__(self, fits: Sequence[GroupFit], studies: int) -> None:
         self.fits, self.studies = tuple(fits), studies
 
     @cached_property
-    def parts(self) -> list[Sandwich]:
+    def _sandwiches(self) -> list[Sandwich]:
         with np.errstate(all="ignore"):
             return list(map(sandwich, self.fits))
 
@@ -71,8 +71,8 @@ class Joint:
         """Those that allow for studies with several rows."""
         if any(fit.rows.is_clustered for fit in self.fits):
             return "cr2"
-        has_blocks = any(fit.rows.blocks and fit.is_random for fit in self.fits)
-        return "t" if has_blocks else "model"
+        has_covariance = any(fit.rows.batches and fit.is_random for fit in self.fits)
+        return "t" if has_covariance else "model"
 
     def chosen(self, errors: Errors | None) -> Errors:
         if errors is not None and errors not in get_args(Errors):
@@ -97,7 +97,7 @@ class Joint:
             for baseline, treatment in itertools.combinations(range(len(group.treatments)), 2):
                 name = versus(group.treatments[treatment], group.treatments[baseline])
                 for term, unit in zip(group.terms, np.eye(len(group.terms)), strict=True):
-                    weights = np.outer(comparison(group, treatment, baseline), unit).ravel()
+                    weights = np.outer(pair_weights(group, treatment, baseline), unit).ravel()
                     yield group.label(name, term), {position: weights}
 
     def differences(self) -> Iterator[tuple[str, Combination]]:
@@ -138,7 +138,7 @@ class Joint:
         if errors == "cr2":
             return self._corrected_error(weights)
         if len(weights) > 1:
-            studies = np.concatenate([self.parts[i].studies for i in weights])
+            studies = np.concatenate([self._sandwiches[i].studies for i in weights])
             if len(np.unique(studies)) < len(studies):
                 names = listing(self.fits[i].group.name for i in weights)
                 raise InputError(
@@ -148,15 +148,15 @@ class Joint:
         if errors == "model":
             return math.hypot(*lengths.values()), math.inf
         if errors == "t":
-            return math.hypot(*lengths.values()), min(self.fits[i].freedom for i in weights)
+            return math.hypot(*lengths.values()), min(self.fits[i].t_df for i in weights)
         scaled = (length * self.fits[i].knapp_hartung_scale for i, length in lengths.items())
         return math.hypot(*scaled), max(min(self.fits[i].df for i in weights), 1)
 
     def matrices(self) -> tuple[Array, Array, Array]:
         """H, J and the sandwich covariance, over each group's β and τ² in turn."""
-        hessian = block_diag(*(part.hessian for part in self.parts))
-        scores = self._by_study([part.scores for part in self.parts])
-        influence = self._by_study([part.influence for part in self.parts])
+        hessian = block_diag(*(part.hessian for part in self._sandwiches))
+        scores = self._by_study([part.scores for part in self._sandwiches])
+        influence = self._by_study([part.influence for part in self._sandwiches])
         covariance = influence.T @ influence
         unknown = np.isnan(self.sandwich_errors())
         covariance[unknown] = covariance[:, unknown] = np.nan
@@ -164,7 +164,7 @@ class Joint:
 
     def sandwich_errors(self) -> Array:
         errors = []
-        for position, (fit, part) in enumerate(zip(self.fits, self.parts, strict=True)):
+        for position, (fit, part) in enumerate(zip(self.fits, self._sandwiches, strict=True)):
             errors += [self.error({position: w}, "sandwich")[0] for w in np.eye(len(fit.estimates))]
             tau2_error = _length(part.influence[:, -1])
             errors.append(tau2_error if tau2_error > _NOTHING * fit.tau2 else math.nan)
@@ -173,10 +173,10 @@ class Joint:
     def _sandwich_error(self, weights: Combination, model_error: float) -> tuple[float, float]:
         influence = np.zeros(self.studies)
         for i, w in weights.items():
-            influence[self.parts[i].studies] += self.parts[i].influence[:, :-1] @ w
+            influence[self._sandwiches[i].studies] += self._sandwiches[i].influence[:, :-1] @ w
         se = _length(influence)
         known = self._unseen(weights) <= _NOTHING * model_error < se
-        df = min(len(self.parts[i].studies) - len(w) for i, w in weights.items())
+        df = min(len(self._sandwiches[i].studies) - len(w) for i, w in weights.items())
         return se if known else math.nan, max(df, 1)
 
     def _corrected_error(self, weights: Combination) -> tuple[float, float]:
@@ -191,24 +191,32 @@ class Joint:
         return math.hypot(_length(parts), self._unseen(weights)), min(freedoms)
 
     def _unseen(self, weights: Combination) -> float:
-        return math.hypot(*(_length(w @ self.parts[i].blind) for i, w in weights.items()))
+        return math.hypot(*(_length(w @ self._sandwiches[i].blind) for i, w in weights.items()))
 
     def _by_study(self, blocks: list[Array]) -> Array:
         """The blocks side by side, with zeros where a study is not in a group."""
         spread = [np.zeros((self.studies, block.shape[1])) for block in blocks]
-        for target, block, part in zip(spread, blocks, self.parts, strict=True):
+        for target, block, part in zip(spread, blocks, self._sandwiches, strict=True):
             target[part.studies] = block
         return np.hstack(spread)
 
 
-def comparison(group: Group, treatment: int, baseline: int) -> Array:
+def pair_weights(group: Group, treatment: int, baseline: int) -> Array:
     """The weights on a network's effects that compare two of its treatments."""
     codes = np.arange(1, len(group.treatments))
     return (codes == treatment).astype(float) - (codes == baseline)
 
 
 def effect_name(group: Group, effect: str) -> str:
-    return join(group.name, effect and versus(effect, group.treatments[0]))
+    return joined_name(group.name, effect and versus(effect, group.treatments[0]))
+
+
+def per_group(values: Sequence[Any]) -> Any:
+    """One value as it is, and several as an array."""
+    array = np.array(values)
+    if len(array) > 1:
+        return array
+    return array[0] if array.ndim > 1 else array.item()
 
 
 def _select(group: Group, name: str) -> Array:

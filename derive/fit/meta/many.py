@@ -11,7 +11,7 @@ from derive.fit.arrays import Array, Index, Mask
 from derive.fit.kernel import Kernel
 from derive.fit.meta.guess import guess_tau2
 from derive.fit.meta.peaks import all_peaks, best_peak, confirm
-from derive.fit.meta.profile import BLOCK, MeanProfile
+from derive.fit.meta.profile import BLOCK_NUMBERS, MeanProfile
 from derive.fit.parallel import is_dask, one_blas_thread
 
 # The sets that need the full search are searched together, up to this many numbers at a time.
@@ -129,7 +129,7 @@ def _fit_complete(kernel: Kernel, y: Array, v: Array, restricted: bool, table: A
     if studies < 2:
         return
     guess = np.empty(sets)
-    size = max(1, BLOCK // studies)
+    size = max(1, BLOCK_NUMBERS // studies)
     for first in range(0, sets, size):
         block = slice(first, first + size)
         profile = MeanProfile(kernel, y[block].T, v[block].T, restricted)

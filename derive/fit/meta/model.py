@@ -14,7 +14,7 @@ from derive.fit.kernel import Kernel
 from derive.fit.meta.arms import one_or_two, read_arms
 from derive.fit.meta.covariance import all_pairs
 from derive.fit.meta.estimate import fit_group
-from derive.fit.meta.groups import Group, split
+from derive.fit.meta.groups import Group, split_groups
 from derive.fit.meta.heterogeneity import LIKELIHOODS, METHODS
 from derive.fit.meta.many import MetaFits, fit_sets
 from derive.fit.meta.notes import on_input
@@ -96,7 +96,7 @@ class MetaModel:
             else:
                 raise InputError("give either the effects, or a measure with the arms' columns.")
             clusters = _clusters(studies)
-            groups = split(studies, clusters.codes, reference, separate)
+            groups = split_groups(studies, clusters.codes, reference, separate)
             groups = [_with_structure(group, covariance, multilevel) for group in groups]
             if multilevel:
                 _check_levels(groups, method)
@@ -136,7 +136,7 @@ def _with_structure(group: Group, covariance: bool | None, multilevel: bool) -> 
     if group.arms is None and not multilevel:
         return group
     if covariance is None:
-        covered = sum(block.rows.size for block in all_pairs(group))
+        covered = sum(batch.rows.size for batch in all_pairs(group))
         covariance = covered >= _LEAST_SHARE * len(group.y)
     return replace(group, uses_covariance=covariance, is_nested=multilevel)
 

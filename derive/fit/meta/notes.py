@@ -11,7 +11,7 @@ from derive.fit import columns
 from derive.fit.arrays import Array
 from derive.fit.meta.covariance import all_pairs
 from derive.fit.meta.estimate import GroupFit
-from derive.fit.meta.inference import Errors, Joint
+from derive.fit.meta.inference import Errors, JointFit
 
 _RATIO = re.compile(r"(\b|_)a?(or|rr|hr|irr|rom)(\b|_)|ratio|odds")
 _NO_RATIO = re.compile(r"log|(\b|_)(ln|l[ohr]r|yi?|s?md|[dgz]|beta|te)(\b|_)|diff|mean|^ln")
@@ -59,7 +59,7 @@ def on_fit(fit: GroupFit) -> Iterator[str]:
         yield from _other_peaks(fit, whose)
 
 
-def on_errors(joint: Joint, errors: Errors) -> Iterator[str]:
+def on_errors(joint: JointFit, errors: Errors) -> Iterator[str]:
     is_clustered = any(fit.rows.is_clustered for fit in joint.fits)
     fewest = min(len(np.unique(fit.rows.study)) for fit in joint.fits)
     if is_clustered and errors == "cr2":

@@ -13,7 +13,7 @@ import numpy as np
 
 from derive.fit.arrays import Array, Index, Mask
 from derive.fit.maxima import climb_from, highest
-from derive.fit.meta.profile import Point, Profile, Sets
+from derive.fit.meta.profile import Profile, ProfilePoint, Sets
 
 # The first intervals multiply 1 + τ² by at most this. It affects the cost and not the answer.
 _FIRST_RATIO = 4.0
@@ -35,8 +35,8 @@ class Peaks(NamedTuple):
 
 class _Cells(NamedTuple):
     owner: Index
-    left: Point
-    right: Point
+    left: ProfilePoint
+    right: ProfilePoint
 
     def take(self, which: Mask) -> "_Cells":
         index = np.flatnonzero(which)
@@ -57,7 +57,7 @@ def all_peaks(profile: Profile, guess: Array | None = None) -> Peaks:
             break
         cells = _split(profile, cells.take(~simple))
     owners, lefts, rights = zip(*brackets, strict=True)
-    cells = _Cells(np.concatenate(owners), Point.join(*lefts), Point.join(*rights))
+    cells = _Cells(np.concatenate(owners), ProfilePoint.join(*lefts), ProfilePoint.join(*rights))
     start = _crossing(cells)
     if guess is not None:
         guess = guess[cells.owner]
@@ -108,7 +108,7 @@ def confirm(profile: Profile, guess: Array) -> Array:
     return peak
 
 
-def _first_cells(profile: Profile) -> tuple[_Cells, Point]:
+def _first_cells(profile: Profile) -> tuple[_Cells, ProfilePoint]:
     """Intervals that cover all peaks, and the profile at τ² = 0."""
     # With s = 1 + τ², pull <= squares / s² and trace >= terms / (s + widest - 1). Beyond the s
     # where these bounds meet, the profile only falls. The margin keeps the last slope negative.
@@ -133,7 +133,9 @@ def _split(profile: Profile, cells: _Cells) -> _Cells:
     cuts = np.expm1(first + np.arange(1, parts)[:, None] / parts * (last - first))
     owner = np.tile(cells.owner, parts)
     inner = profile.at(cuts.ravel(), owner[count:], valued=False)
-    return _Cells(owner, Point.join(cells.left, inner), Point.join(inner, cells.right))
+    return _Cells(
+        owner, ProfilePoint.join(cells.left, inner), ProfilePoint.join(inner, cells.right)
+    )
 
 
 class _Balance(NamedTuple):
@@ -146,7 +148,7 @@ class _Balance(NamedTuple):
     trace_rate: Array  # that of 1 / trace, which shrinks too
 
     @staticmethod
-    def of(point: Point) -> "_Balance":
+    def of(point: ProfilePoint) -> "_Balance":
         pull = point.trace + 2 * point.slope
         root = 1 / np.sqrt(pull)
         root_rate = (0.5 * point.trace2 - point.curvature) * root / pull

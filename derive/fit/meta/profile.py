@@ -27,10 +27,10 @@ Sets = slice | Index
 # Cubes of the weights must not underflow: the largest variance or squared effect in standard units.
 MAX_SPREAD = 1e80
 # Arrays of this many numbers stay in cache, yet are long enough to hide the cost of a NumPy call.
-BLOCK = 60_000
+BLOCK_NUMBERS = 60_000
 
 
-class Point(NamedTuple):
+class ProfilePoint(NamedTuple):
     """The profile at a batch of values of τ²."""
 
     tau2: Array
@@ -41,12 +41,12 @@ class Point(NamedTuple):
     trace2: Array  # Σ 1 / (λ + τ²)², twice the expected information on τ²
     misfit: Array  # Σ z² / (λ' + τ²), the weighted sum of squared residuals
 
-    def take(self, which: Index | Mask) -> "Point":
-        return Point(*(field[which] for field in self))
+    def take(self, which: Index | Mask) -> "ProfilePoint":
+        return ProfilePoint(*(field[which] for field in self))
 
     @staticmethod
-    def join(*points: "Point") -> "Point":
-        return Point(*map(np.concatenate, zip(*points, strict=True)))
+    def join(*points: "ProfilePoint") -> "ProfilePoint":
+        return ProfilePoint(*map(np.concatenate, zip(*points, strict=True)))
 
 
 class Profile(ABC):
@@ -63,17 +63,19 @@ class Profile(ABC):
         self.restricted = restricted
         self.terms = rows - columns if restricted else rows
 
-    def at(self, tau2: Array, sets: Sets = slice(None), *, valued: bool = True) -> Point:
+    def at(self, tau2: Array, sets: Sets = slice(None), *, valued: bool = True) -> ProfilePoint:
         """Evaluate the profile of each of `sets` at its entry of `tau2`.
 
         Unless `valued`, the value may be NaN, which saves a logarithm for each row.
         """
-        size = max(1, BLOCK // (self.rows * self.columns))
+        size = max(1, BLOCK_NUMBERS // (self.rows * self.columns))
         if len(tau2) <= size:
             return self._evaluate(tau2, sets, valued)
         sets = np.arange(len(self.unit))[sets]
         blocks = (slice(first, first + size) for first in range(0, len(tau2), size))
-        return Point.join(*(self._evaluate(tau2[each], sets[each], valued) for each in blocks))
+        return ProfilePoint.join(
+            *(self._evaluate(tau2[each], sets[each], valued) for each in blocks)
+        )
 
     @property
     def widest(self) -> Array:
@@ -82,14 +84,16 @@ class Profile(ABC):
     def in_range(self) -> Mask:
         return (self.squares < MAX_SPREAD) & (self.widest < MAX_SPREAD)
 
-    def resolves(self, point: Point) -> Mask:
+    def resolves(self, point: ProfilePoint) -> Mask:
         """Where `trace2` exceeds rounding. REML's is a difference that one study can swamp."""
         return point.trace2 * np.square(1 + point.tau2) > 1e-12
 
     @abstractmethod
-    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> Point: ...
+    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> ProfilePoint: ...
 
-    def _restrict(self, point: Point, log_det: Array, first: Array, second: Array) -> Point:
+    def _restrict(
+        self, point: ProfilePoint, log_det: Array, first: Array, second: Array
+    ) -> ProfilePoint:
         """Add REML's -½ log det M, given M⁻¹M′ and M⁻¹M″ for M = XᵀWX, of shape (P, P, sets)."""
         slope, curvature = _log_det_derivatives(first, second)
         return point._replace(
@@ -126,7 +130,7 @@ class MeanProfile(Profile):
         information = total(weight)
         return inner(weight, y) / information, information
 
-    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> Point:
+    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> ProfilePoint:
         y, v = _columns(self.y, sets), _columns(self.v, sets)
         mu, information = self._pool(tau2, y, v)
         data = self.kernel.prepare(y, v)
@@ -136,7 +140,7 @@ class MeanProfile(Profile):
         else:
             value, slopes = np.full(len(tau2), np.nan), self.kernel.slopes(*data, mu, tau2)
         by_mu, by_tau2, by_mu_mu, by_mu_tau2, by_tau2_tau2 = slopes
-        point = Point(
+        point = ProfilePoint(
             tau2,
             value,
             total(by_tau2),
@@ -198,6 +202,10 @@ class RegressionProfile(Profile):
         fitted = np.einsum("bpn,bp->bn", basis, coordinates)
         return LeastSquares(weight, basis, triangle, coordinates, fitted)
 
+    def misfit(self, fit: LeastSquares) -> float:
+        """The first fit's weighted sum of squared residuals, which at τ² = 0 is Q."""
+        return float(fit.weight[0] @ (self.y - fit.fitted[0]) ** 2)
+
     def loglik(self, value: float) -> float:
         """A value of the profile, in the data's units."""
         return value - 0.5 * self.terms * math.log(self.unit[0])
@@ -207,12 +215,12 @@ class RegressionProfile(Profile):
         root = self._uncentre @ np.linalg.inv(fit.triangle[0]) * math.sqrt(self.unit[0])
         return self._origin + root @ fit.coordinates[0], root
 
-    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> Point:
+    def _evaluate(self, tau2: Array, sets: Sets, valued: bool) -> ProfilePoint:
         fit = self.least_squares(tau2)
         arguments = (*self.kernel.prepare(self.y, self.v), fit.fitted, tau2[:, None])
         rows = self.kernel.natural["logpdf"].derivatives(*arguments)
         value, gradient, hessian = assemble(rows, [fit.basis, None])
-        point = Point(
+        point = ProfilePoint(
             tau2,
             value,
             gradient[:, -1],

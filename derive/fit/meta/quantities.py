@@ -4,44 +4,28 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 from scipy.special import chdtrc
 
-from derive.errors import FitError, InputError
+from derive.errors import InputError
 from derive.files.limits import MAX_CATEGORIES
-from derive.files.spelling import find_name, listing
+from derive.files.spelling import listing
 from derive.fit.arrays import Array
-from derive.fit.columns import Labels, level_name
+from derive.fit.columns import Labels
 from derive.fit.confidence import check_level
 from derive.fit.meta.arms import MEASURES
-from derive.fit.meta.estimate import GroupFit, fit_group
-from derive.fit.meta.groups import join
-from derive.fit.meta.inference import (
-    Errors,
-    Estimate,
-    Joint,
-    Prediction,
-    effect_name,
-)
+from derive.fit.meta.contrasts import contrast_name, read_contrast
+from derive.fit.meta.estimate import GroupFit
+from derive.fit.meta.groups import joined_name
+from derive.fit.meta.inference import Errors, Estimate, JointFit, Prediction, effect_name, per_group
 from derive.fit.meta.notes import on_fit
+from derive.fit.meta.omissions import Omission, without_study
 from derive.fit.meta.studies import Studies
 from derive.fit.meta.subgroups import Subgroups, compare, fit_each
-
-
-class Omission(NamedTuple):
-    """The fit without one study. A group that cannot be fitted then holds NaN, as `note` says."""
-
-    study: str
-    estimates: Array
-    se: Array
-    tau2: Any
-    Q: Any
-    I2: Any
-    note: str
 
 
 def _of_groups(read: Callable[[GroupFit], Any]) -> Any:
@@ -75,7 +59,7 @@ class MetaQuantities:
         measure: str | None,
         remarks: tuple[str, ...],
     ) -> None:
-        self._joint, self._rows, self._remarks = Joint(fits, len(clusters.levels)), rows, remarks
+        self._joint, self._rows, self._remarks = JointFit(fits, len(clusters.levels)), rows, remarks
         self.method, self.measure, self.studies = fits[0].method, measure, clusters.levels
         self.moderators = tuple([factor.text for factor in fits[0].group.coding.factors])
         # The treatment against which a network's effects are given.
@@ -119,7 +103,9 @@ class MetaQuantities:
     def parameters(self) -> tuple[str, ...]:
         """What H, J and the sandwich are over: each group's coefficients, and then its τ²."""
         groups = (fit.group for fit in self._joint.fits)
-        return tuple(name for group in groups for name in (*group.names, join(group.name, "tau2")))
+        return tuple(
+            name for group in groups for name in (*group.names, joined_name(group.name, "tau2"))
+        )
 
     @cached_property
     @np.errstate(all="ignore")
@@ -180,7 +166,7 @@ class MetaQuantities:
 
     def differences(self, *, level: float = 0.95) -> list[Estimate]:
         """The difference of each coefficient between each two outcomes, by the sandwich."""
-        joint, errors = self._joint, self._across
+        joint, errors = self._joint, self._errors_across_groups
         return [joint.estimate(*each, level, errors) for each in joint.differences()]
 
     def contrast(
@@ -194,16 +180,15 @@ class MetaQuantities:
 
         Across groups the error is by default a robust one, since they may share studies.
         """
-        vector = self._vector(weights)
+        vector = read_contrast(weights, self.names)
         ends = np.cumsum([len(fit.estimates) for fit in self._joint.fits])
         parts = {i: part for i, part in enumerate(np.split(vector, ends[:-1])) if part.any()}
-        terms = (
-            f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):g} '}{name}"
-            for name, w in sorted(zip(self.names, vector, strict=True), key=lambda t: t[1] < 0)
-            if w
+        errors = (
+            self._errors_across_groups
+            if errors is None and len(parts) > 1
+            else self._joint.chosen(errors)
         )
-        errors = self._across if errors is None and len(parts) > 1 else self._joint.chosen(errors)
-        return self._joint.estimate(" ".join(terms).removeprefix("+ "), parts, level, errors)
+        return self._joint.estimate(contrast_name(vector, self.names), parts, level, errors)
 
     @np.errstate(all="ignore")
     def tau2_interval(self, *, level: float = 0.95) -> Array:
@@ -243,7 +228,7 @@ class MetaQuantities:
         """Refit without each study in turn, with all of its rows."""
         errors = self._joint.chosen(errors)
         with np.errstate(all="ignore"):
-            return [self._without(code, errors) for code in range(len(self.studies))]
+            return [without_study(self._joint, *each, errors) for each in enumerate(self.studies)]
 
     def subgroups(self, *, level: float = 0.95, errors: Errors | None = None) -> Subgroups:
         """Each subgroup's own pooled effect and τ², and the test of equal effects."""
@@ -252,12 +237,12 @@ class MetaQuantities:
         return compare(self._subgroups, level, self._joint.chosen(errors))
 
     @property
-    def _across(self) -> Errors:
+    def _errors_across_groups(self) -> Errors:
         return "cr2" if self.errors == "cr2" else "sandwich"
 
     @cached_property
     @np.errstate(all="ignore")
-    def _subgroups(self) -> list[tuple[str, Joint]]:
+    def _subgroups(self) -> list[tuple[str, JointFit]]:
         if self._rows.subgroup is None:
             return []
         labels = self._rows.subgroup.take(self.kept)
@@ -295,48 +280,3 @@ class MetaQuantities:
     def __repr__(self) -> str:
         estimates = dict(zip(self.names, self.estimates.tolist(), strict=True))
         return f"MetaFit(method={self.method!r}, rows={self.rows}, {estimates}, tau2={self.tau2})"
-
-    def _vector(self, weights: Mapping[Any, float] | ArrayLike) -> Array:
-        try:
-            values = list(weights.values()) if isinstance(weights, Mapping) else weights
-            vector = np.array(values, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError("a contrast's weights must be numbers.") from None
-        if isinstance(weights, Mapping):
-            found = (find_name(self.names, level_name(key), kind="coefficient") for key in weights)
-            positions = np.array([self.names.index(name) for name in found], dtype=np.intp)
-            vector = np.bincount(positions, vector, len(self.names))
-        if vector.shape != self.estimates.shape or not np.isfinite(vector).all() or not any(vector):
-            raise InputError(
-                f"a contrast needs a finite weight for each of {listing(self.names)}, not all 0."
-            )
-        return vector
-
-    def _without(self, study: int, errors: Errors) -> Omission:
-        estimates, se, spreads, notes = [], [], [], []
-        for fit in self._joint.fits:
-            group = fit.group.take(fit.group.study != study)
-            try:
-                if len(group.y) < len(fit.group.y):
-                    fit = fit_group(fit.kernel, group, fit.method)
-            except (FitError, InputError) as error:
-                notes.append(str(error))
-                estimates += [math.nan] * len(fit.estimates)
-                se += [math.nan] * len(fit.estimates)
-                spreads.append([math.nan] * 3)
-                continue
-            alone = Joint([fit], len(self.studies))
-            estimates += list(fit.estimates)
-            se += [alone.error(weights, errors)[0] for _, weights in alone.coefficients()]
-            spreads.append([fit.tau2 + fit.between, fit.Q, fit.I2])
-        tau2, q, i2 = map(per_group, zip(*spreads, strict=True))
-        name, note = self.studies[study], " ".join(notes)
-        return Omission(name, np.array(estimates), np.array(se), tau2, q, i2, note)
-
-
-def per_group(values: Sequence[Any]) -> Any:
-    """One value as it is, and several as an array."""
-    array = np.array(values)
-    if len(array) > 1:
-        return array
-    return array[0] if array.ndim > 1 else array.item()

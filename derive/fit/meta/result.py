@@ -4,12 +4,10 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from derive.fit.confidence import check_level
-from derive.fit.meta.forest import forest
+from derive.fit.meta.forest import forest_lines
+from derive.fit.meta.forest_drawing import draw_forest
 from derive.fit.meta.funnel import egger, funnel
-from derive.fit.meta.inference import (
-    Errors,
-    Estimate,
-)
+from derive.fit.meta.inference import Errors, Estimate
 from derive.fit.meta.quantities import MetaQuantities
 from derive.fit.meta.summary import summarise
 from derive.fit.report import Summary
@@ -47,10 +45,8 @@ class MetaFit(MetaQuantities):
         """
         check_level(level)
         is_ratio, errors = self._is_ratio(exponentiate), self._joint.chosen(errors)
-        label = label or self._label(is_ratio)
-        return forest(
-            self._joint, self._subgroups, self.studies, path, level, errors, is_ratio, label
-        )
+        lines = forest_lines(self._joint, self._subgroups, self.studies, level, errors)
+        return draw_forest(lines, path, level, is_ratio, label or self._label(is_ratio))
 
     def funnel(
         self,

@@ -28,9 +28,9 @@ class Sandwich:
 
 def sandwich(fit: GroupFit) -> Sandwich:
     """H and the scores as defined, and the influences from a basis where H is well conditioned."""
-    profile, group, kernel = fit.profile, fit.rows, fit.kernel
+    profile, kernel = fit.profile, fit.kernel
     unit = float(profile.unit[0])
-    studies, cluster = np.unique(group.study[profile.order], return_inverse=True)
+    studies, cluster = np.unique(fit.rows.study[profile.order], return_inverse=True)
     solved = fit.solved
     basis, residual = solved.basis[0], profile.y - solved.fitted[0]
 
@@ -52,7 +52,7 @@ def sandwich(fit: GroupFit) -> Sandwich:
     if free and len(studies) > 1:
         influence[:, -1] = steps[:, -1] * unit
 
-    hessian, scores = parts(group.design[profile.order].T)
+    hessian, scores = parts(fit.rows.design[profile.order].T)
     units = np.append(np.full(profile.columns, math.sqrt(unit)), unit)
     blind = fit.root @ _decided_by_one_study(basis * np.sqrt(solved.weight), cluster)
     return Sandwich(hessian / units / units[:, None], studies, scores / units, influence, blind)

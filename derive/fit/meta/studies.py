@@ -12,7 +12,7 @@ from derive.fit import columns
 from derive.fit.arrays import Array, Mask
 from derive.fit.columns import Labels
 from derive.fit.formula import Covariates, read_covariates
-from derive.fit.meta.arms import Arms, contrasts, pairs_of
+from derive.fit.meta.arms import Arms, arm_effects, pairs_of
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def studies_of_arms(arms: Arms, x: Any, data: Any, labels: dict[str, Any]) -> St
     if arms.is_paired:
         first = np.arange(rows)
         trial = np.tile(np.where(arms.missing, -1, first), 2)
-        y, v, notes = contrasts(arms, trial, first, first + rows)
+        y, v, notes = arm_effects(arms, trial, first, first + rows)
         y[arms.missing] = np.nan
         return _complete(y, v, covariates, found, owner, notes)
     study, treatment, outcome = found["study"], found["treatment"], found["outcome"]
@@ -77,7 +77,7 @@ def studies_of_arms(arms: Arms, x: Any, data: Any, labels: dict[str, Any]) -> St
     missing = arms.missing | study.missing | treatment.missing | (outcome or study).missing
     trial = np.where(missing, -1, np.unique(codes, return_inverse=True)[1])
     first, second = pairs_of(trial, treatment, owner)
-    y, v, notes = contrasts(arms, trial, first, second)
+    y, v, notes = arm_effects(arms, trial, first, second)
     if unused := rows - len(np.union1d(first, second)):
         notes.append(
             f"Left out: {counted(unused, 'arm')} with a missing value, or with no other arm."

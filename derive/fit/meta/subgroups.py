@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from derive.fit.columns import Labels
 from derive.fit.meta.estimate import GroupFit, fit_group
-from derive.fit.meta.inference import Errors, Estimate, Joint
+from derive.fit.meta.inference import Errors, Estimate, JointFit
 
 
 class Subgroups(NamedTuple):
@@ -24,13 +24,13 @@ class Subgroups(NamedTuple):
     p: float
 
 
-def fit_each(whole: GroupFit, labels: Labels, studies: int) -> Iterator[tuple[str, Joint]]:
+def fit_each(whole: GroupFit, labels: Labels, studies: int) -> Iterator[tuple[str, JointFit]]:
     for code, name in enumerate(labels.levels):
         group = whole.group.take(labels.codes == code)
-        yield name, Joint([fit_group(whole.kernel, group, whole.method)], studies)
+        yield name, JointFit([fit_group(whole.kernel, group, whole.method)], studies)
 
 
-def compare(parts: list[tuple[str, Joint]], level: float, errors: Errors) -> Subgroups:
+def compare(parts: list[tuple[str, JointFit]], level: float, errors: Errors) -> Subgroups:
     fits = [joint.fits[0] for _, joint in parts]
     estimates = [
         joint.estimate(name, {0: np.ones(1)}, level, errors if joint.fits[0].df else "model")

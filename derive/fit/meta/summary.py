@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from derive.fit.confidence import check_level
-from derive.fit.meta.groups import join, versus
+from derive.fit.meta.groups import joined_name, versus
 from derive.fit.meta.heterogeneity import LIKELIHOODS, METHODS
 from derive.fit.meta.inference import Errors, Estimate
 from derive.fit.meta.notes import on_errors
-from derive.fit.meta.quantities import MetaQuantities, Omission
+from derive.fit.meta.omissions import Omission
+from derive.fit.meta.quantities import MetaQuantities
 from derive.fit.meta.subgroups import Subgroups
 from derive.fit.report import Cell, Summary, Table, format_number, format_p
 
@@ -38,7 +39,9 @@ def summarise(fit: MetaQuantities, level: float, errors: Errors, is_ratio: bool)
     tables = [(title, fit.coefficients(level=level, errors=errors), errors)]
     if len(pairs := fit.pairs(level=level, errors=errors)) > len(fit.names):
         tables.append(("All pairs", pairs, errors))
-    tables.append(("Differences between outcomes", fit.differences(level=level), fit._across))
+    tables.append(
+        ("Differences between outcomes", fit.differences(level=level), fit._errors_across_groups)
+    )
     parts: list[str | Table] = ["\n".join(heading)]
     for name, estimates, source in tables:
         if estimates:
@@ -103,7 +106,7 @@ def weight_table(fit: MetaQuantities) -> Summary:
         group = each.group
         for row, study in enumerate(group.study):
             arms = () if group.arms is None else [group.treatments[i] for i in group.arms[row]]
-            label = join(group.name, versus(*arms) if arms else "")
+            label = joined_name(group.name, versus(*arms) if arms else "")
             numbers = group.y[row], np.sqrt(group.v[row]), f"{each.weights[row]:.2f}"
             rows.append([fit.studies[study], label, *numbers])
     return Summary(Table(["study", "", "effect", "se", "weight %"], rows, "Weights", labels=2))

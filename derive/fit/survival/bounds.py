@@ -36,7 +36,7 @@ class Times(NamedTuple):
         return np.where(self.upper < np.inf, (lower + self.upper) / 2, self.time)
 
 
-class Origin(NamedTuple):
+class Sources(NamedTuple):
     """Where the columns came from, for messages."""
 
     table: Any
@@ -45,28 +45,28 @@ class Origin(NamedTuple):
     entry: Any
 
 
-def check_times(time: Array, origin: Origin, *, positive: bool) -> None:
+def check_times(time: Array, sources: Sources, *, positive: bool) -> None:
     """For exact and right-censored times."""
     if positive and not np.minimum.reduce(time, initial=np.inf) > 0:
         reject_rows(
             time <= 0,
-            origin.table,
+            sources.table,
             lambda row: (
-                f"{describe(origin.time, 'time')} is {time[row]:g}, but a time must be positive. "
+                f"{describe(sources.time, 'time')} is {time[row]:g}, but a time must be positive. "
                 "Correct or remove the row; an event before a known time needs an upper bound."
             ),
         )
 
 
 def read_bounds(
-    lower: Array, upper: Array, event: Array | None, origin: Origin, *, positive: bool
+    lower: Array, upper: Array, event: Array | None, sources: Sources, *, positive: bool
 ) -> tuple[Array, Array, Array]:
     """The columns `time`, `exact` and `upper` of `Times`. `time` is NaN if nothing is known."""
-    lower_name, upper_name = describe(origin.time, "time"), describe(origin.upper, "upper")
+    lower_name, upper_name = describe(sources.time, "time"), describe(sources.upper, "upper")
     upper = np.where(np.isnan(upper), np.inf, upper)
     reject_rows(
         (upper < lower) | (lower == np.inf) | (upper == -np.inf),
-        origin.table,
+        sources.table,
         lambda row: (
             f"({lower[row]:g}, {upper[row]:g}] is not an interval. {lower_name} must be the lower "
             f"bound and {upper_name} the upper."
@@ -76,7 +76,7 @@ def read_bounds(
     if event is not None:
         reject_rows(
             (event == 0) & ~exact & (upper < np.inf),
-            origin.table,
+            sources.table,
             lambda row: (
                 f"the row has no event, yet {upper_name} says that it happened by {upper[row]:g}. "
                 "Leave the upper bound empty, or give no event column."
@@ -89,25 +89,25 @@ def read_bounds(
     if not positive and ((upper < 0) | ((lower < 0) & ~unbounded)).any():
         reject_rows(
             zero,
-            origin.table,
+            sources.table,
             lambda _: (
                 f"{lower_name} is 0, which means left-censored, but among negative times it may "
                 "be a true bound. Add a constant to all the times, so that no bound is 0."
             ),
         )
     left = unbounded | zero
-    check_times(np.where(left, np.nan, lower), origin, positive=positive)
-    check_times(upper, origin._replace(time=origin.upper), positive=positive)
+    check_times(np.where(left, np.nan, lower), sources, positive=positive)
+    check_times(upper, sources._replace(time=sources.upper), positive=positive)
     time = np.where(left, np.where(upper < np.inf, -np.inf, np.nan), lower)
     return time, exact.astype(float), np.where(exact, np.inf, upper)
 
 
-def apply_entry(time: Array, upper: Array | None, entry: Array, origin: Origin) -> Array:
+def apply_entry(time: Array, upper: Array | None, entry: Array, sources: Sources) -> Array:
     """Check the entries. A left-censored event after a delayed entry is an interval from there."""
-    name = describe(origin.entry, "entry")
+    name = describe(sources.entry, "entry")
     reject_rows(
         entry < 0,
-        origin.table,
+        sources.table,
         lambda row: f"{name} is {entry[row]:g}. Give 0 for a row that is followed from the start.",
     )
     late = entry > 0
@@ -120,7 +120,7 @@ def apply_entry(time: Array, upper: Array | None, entry: Array, origin: Origin) 
         time = np.where(late & (time == -np.inf), entry, time)
     reject_rows(
         late & too_late,
-        origin.table,
+        sources.table,
         lambda row: (
             f"{name} is {entry[row]:g}, which is not before the exit at {exit_[row]:g}. "
             "Correct or remove the row."

@@ -15,7 +15,7 @@ from derive.fit.core.starts import SEARCH_ROWS
 from derive.fit.core.support import check_support
 from derive.fit.core.task import Request, RowLikelihood, Runaway, Spread
 from derive.fit.parallel import Partitions
-from derive.fit.survival.bounds import Origin, Times, apply_entry, check_times, read_bounds
+from derive.fit.survival.bounds import Sources, Times, apply_entry, check_times, read_bounds
 from derive.fit.survival.events import agree_on_events, read_events
 from derive.fit.survival.groups import Grouped, censored_terms, grouped
 from derive.fit.survival.notes import on_bounds, on_events
@@ -25,12 +25,12 @@ class Censored(RowLikelihood):
     """The outcome of its request is time, event, upper and entry, and then the family's columns."""
 
     def read(self, request: Request) -> tuple[Times, Mask, tuple[str, ...]]:
-        (source, _, uppers, entries, *sources), data = request.outcome, request.data
+        (source, _, uppers, entries, *known_sources), data = request.outcome, request.data
         time = columns.numbers(source, data, role="time", infinite=uppers is not None)
         size, positive = len(time), self.kernel.support == "positive"
         event, notes = read_events(request, size)
         upper = entry = None
-        origin = Origin(request.table(size), source, uppers, entries)
+        sources = Sources(request.table(size), source, uppers, entries)
         if entries is not None:
             entry = columns.numbers(entries, data, role="entry", rows=size)
         if uppers is None:
@@ -39,37 +39,37 @@ class Censored(RowLikelihood):
             checked = time
             if (empty := self.uninformative(Times(time, exact, None, entry))) is not None:
                 checked = np.where(empty, np.nan, time)
-                first, rows = columns.row_name(origin.table, int(empty.argmax())), int(empty.sum())
+                first, rows = columns.row_name(sources.table, int(empty.argmax())), int(empty.sum())
                 notes += (
                     f"left out {counted(rows, 'row')} with no time at risk and no event, and so "
                     f"with no information. The first is {first}.",
                 )
-            check_times(checked, origin, positive=positive)
+            check_times(checked, sources, positive=positive)
         else:
             upper = columns.numbers(uppers, data, role="upper", rows=size, infinite=True)
             if not positive:
                 notes += tuple(on_bounds(time, upper, columns.describe(source, "time")))
-            time, exact, upper = read_bounds(time, upper, event, origin, positive=positive)
+            time, exact, upper = read_bounds(time, upper, event, sources, positive=positive)
             checked = time
-        known = read_known(self.kernel, sources, request, size)
+        known = read_known(self.kernel, known_sources, request, size)
         if self.kernel.restricted:
             for values, name in ((checked, source), (upper, uppers)):
                 if values is not None:
                     finite = np.where(np.isinf(values), np.nan, values)
                     name = columns.describe(name, "the response")
-                    check_support(self.kernel, finite, known, origin.table, name)
+                    check_support(self.kernel, finite, known, sources.table, name)
             if entry is not None:
                 # No event comes before the support, so an entry there conditions on nothing.
                 lower = self.kernel.bounds(*known)[0]
                 is_early = entry < lower if self.kernel.discrete else entry <= lower
                 entry = np.where(is_early & (entry > 0), 0.0, entry)
         if entry is not None:
-            checked = apply_entry(checked, upper, entry, origin)
+            checked = apply_entry(checked, upper, entry, sources)
             time = time if upper is None else checked
         if "logsf" not in self.kernel.linked:
             complaint = self.kernel.without_tails("censored rows and delayed entry need")
-            partial = (exact == 0) | (entry is not None and entry > 0)
-            columns.reject_rows(partial, origin.table, lambda _: complaint)
+            needs_tail = (exact == 0) | (entry is not None and entry > 0)
+            columns.reject_rows(needs_tail, sources.table, lambda _: complaint)
         missing = np.isnan(time)
         for column in (event, entry, *known):
             if column is not None:
@@ -125,7 +125,7 @@ class Censored(RowLikelihood):
     def rough_loglik(self, sample: Rows, parameters: Sequence[Array]) -> Array:
         """With an interval's event at its middle."""
         kernel, times = self.kernel, sample.outcome.rough_times()
-        weights = np.ones(sample.size) if sample.weights is None else sample.weights
+        weights = sample.weights_or_ones
         total = np.zeros(len(parameters[0]))
         # Events and censored rows are thinned apart, so that rare events are not lost.
         events = sample.outcome.events() > 0

@@ -5,7 +5,7 @@ import numpy as np
 from derive.errors import InputError
 from derive.fit import columns
 from derive.fit.arrays import Array
-from derive.fit.core.partitioned import Piece, located
+from derive.fit.core.partitioned import Piece, naming_partition
 from derive.fit.core.task import Request
 from derive.fit.parallel import Partitions
 
@@ -26,7 +26,7 @@ def agree_on_events(pieces: Partitions, request: Request) -> tuple[Partitions, t
     event = request.outcome[1]
     if event is None:
         return pieces, ()
-    found = pieces.gather(located, _event_labels)
+    found = pieces.gather(naming_partition, _event_labels)
     codes = sorted(set().union(*found))
     if request.event_value is None and set(codes) <= {"0", "1", "False", "True"}:
         return pieces, ()
@@ -36,7 +36,7 @@ def agree_on_events(pieces: Partitions, request: Request) -> tuple[Partitions, t
         flags, note = columns.events(name, table, event_value=request.event_value)
     except InputError:
         if request.event_value is None:
-            pieces.gather(located, _check_events)
+            pieces.gather(naming_partition, _check_events)
         raise
     recoded = pieces.transform(_recode_events, dict(zip(codes, flags.tolist(), strict=True)))
     return recoded, (note,) if note else ()

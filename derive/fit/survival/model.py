@@ -5,10 +5,9 @@ from typing import Any
 
 from derive.errors import FitError, InputError
 from derive.files.spelling import fold
-from derive.fit.columns import column_names
 from derive.fit.core import driver
 from derive.fit.core.inputs import by_parameter
-from derive.fit.core.known import known_sources
+from derive.fit.core.known import known_sources, own_column
 from derive.fit.core.task import Request
 from derive.fit.formula import INTERCEPT
 from derive.fit.kernel import Kernel
@@ -71,7 +70,7 @@ class SurvivalModel:
                 f"{kernel.name} has cutpoints, and is no law of times. Use `derive fit`."
             )
         if kernel.event is not None:
-            event, columns = _documents_event(kernel, event, upper, columns, data)
+            event, columns = _event_of_document(kernel, event, upper, columns, data)
         sources = known_sources(kernel, columns, data)
         task = Censored(kernel, sources)
         outcome, covariates = (time, event, upper, entry, *sources), by_parameter(x, kernel)
@@ -106,7 +105,7 @@ def fit_spline(
     return SurvivalModel(unplaced(scale, knots)).fit(time, event, **options)
 
 
-def _documents_event(
+def _event_of_document(
     kernel: Kernel, event: Any, upper: Any, columns: Mapping[str, Any] | None, data: Any
 ) -> tuple[Any, dict[str, Any]]:
     """A document's likelihood has the events as a symbol of its own, and cannot do without them."""
@@ -115,10 +114,5 @@ def _documents_event(
     if given and event is not None:
         raise InputError(f"the events are given twice, also as the column {name}. Keep one.")
     if event is None and not given and upper is None:
-        if data is None or fold(name) not in map(fold, column_names(data)):
-            raise InputError(
-                f"{kernel.name} needs {name} for each row. Name it with --column {name}=COL "
-                f'(in Python, columns={{"{name}": ...}}).'
-            )
-        given = [name]
+        given = [own_column(kernel, name, data)]
     return given[0] if given else event, rest

@@ -11,7 +11,7 @@ _PRECISION = 1e-7
 
 def product_limit(rows: Rows) -> tuple[Array, Array]:
     """The corners (times, survival) of the curve, which straight lines join."""
-    weights = np.ones(rows.size) if rows.weights is None else rows.weights
+    weights = rows.weights_or_ones
     entry = np.full(rows.size, -np.inf)
     if rows.outcome.entry is not None:
         entry = np.where(rows.outcome.entry > 0, rows.outcome.entry, -np.inf)

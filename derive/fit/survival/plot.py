@@ -9,11 +9,11 @@ from derive.files.text import printable
 from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
 from derive.fit.core.fitted import Fitted
-from derive.fit.core.prediction import Curves
 from derive.fit.core.rows import Rows
 from derive.fit.core.sampling import thinned
 from derive.fit.figures import new_figure, save_figure
 from derive.fit.survival.nonparametric import product_limit
+from derive.fit.survival.prediction import curves_of
 
 _MOST_ROWS = 200_000
 _MOST_GROUPS = 6
@@ -23,14 +23,14 @@ _POINTS = 150
 
 def plot_fit(fitted: Fitted, path: str | PathLike[str] | None, ax: Any, level: float) -> Any:
     """One pair of curves for each pattern of covariates if there are few, or else one for all."""
-    reach = critical_value(level)
+    critical = critical_value(level)
     if ax is None:
         ax = new_figure(path).subplots()
     rows = thinned(fitted.dataset, -(-fitted.dataset.tally.rows // _MOST_ROWS))
     groups = _groups(fitted, rows)
     with np.errstate(all="ignore"):
         for number, (label, group) in enumerate(groups):
-            _draw(ax, fitted, group, label, f"C{number}", reach)
+            _draw(ax, fitted, group, label, f"C{number}", critical)
     intervals = rows.outcome.upper is not None and (rows.outcome.upper < np.inf).any()
     ax.plot([], [], color="0.3", linewidth=0.9, label="Turnbull" if intervals else "Kaplan-Meier")
     ax.plot([], [], color="0.3", linewidth=2, label=f"{fitted.kernel.name}, {100 * level:g}% band")
@@ -54,7 +54,7 @@ def _numbers_at_risk(ax: Any, groups: list[tuple[str, Rows]], thinning: float) -
     title = "Number at risk" + ", estimated from a sample" * (thinning > 1)
     ax.annotate(title, (0, 0), (0, -36), xycoords="axes fraction", **style)
     for number, (_, rows) in enumerate(groups):
-        weights = np.ones(rows.size) if rows.weights is None else rows.weights
+        weights = rows.weights_or_ones
         exits, entry = rows.outcome.time, rows.outcome.entry
         for tick in ticks:
             present = (exits >= tick) | (tick <= 0) & np.isinf(exits)
@@ -107,14 +107,14 @@ def _label(fitted: Fitted, pattern: dict[str, float]) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def _draw(ax: Any, fitted: Fitted, rows: Rows, label: str, colour: str, reach: float) -> None:
+def _draw(ax: Any, fitted: Fitted, rows: Rows, label: str, colour: str, critical: float) -> None:
     times, levels = product_limit(rows)
     entry = 0.0 if rows.outcome.entry is None else rows.outcome.entry.min()
     first = entry if entry or fitted.kernel.support == "positive" else min(times[0], 0.0)
     ax.plot([first, *times], [1.0, *levels], color=colour, linewidth=0.9)
     grid = first + (times[-1] - first) * np.linspace(1e-3, 1, _POINTS) ** 1.5
     survival, error = _mean_survival(fitted, rows, grid, entry)
-    stretch = np.exp(reach * error / (survival * abs(np.log(survival))))
+    stretch = np.exp(critical * error / (survival * abs(np.log(survival))))
     ax.plot(grid, survival, color=colour, linewidth=2, label=label)
     band = survival**stretch, survival ** (1 / stretch)
     ax.fill_between(grid, *band, color=colour, alpha=0.15, linewidth=0)
@@ -124,9 +124,8 @@ def _mean_survival(fitted: Fitted, rows: Rows, grid: Array, entry: float) -> tup
     """The mean of the rows' curves given survival to `entry`, and its standard error."""
     if rows.size > _AVERAGED_ROWS:
         rows = rows.take(np.random.default_rng(0).choice(rows.size, _AVERAGED_ROWS, replace=False))
-    shares = np.ones(rows.size) if rows.weights is None else rows.weights
-    curves = Curves(fitted, fitted.basis.designs(rows.covariates), rows.offset, rows.size)
-    curves.known = [column[:, None] for column in rows.outcome.columns()]
+    shares = rows.weights_or_ones
+    curves = curves_of(fitted, rows)
     terms = curves.terms("logsf", grid[None])
     if entry:
         terms -= curves.terms("logsf", np.array([[entry]]))

@@ -10,7 +10,9 @@ from scipy.special import expit
 from derive.errors import InputError
 from derive.fit.arrays import Array
 from derive.fit.confidence import critical_value
-from derive.fit.core.prediction import NewRows, Prediction, as_grid
+from derive.fit.core.fitted import Fitted
+from derive.fit.core.prediction import Curves, NewRows, Prediction, as_grid
+from derive.fit.core.rows import Rows
 
 # A quantile is sought by doubling steps on the log scale, out to the range of a float.
 _DOUBLINGS = 10
@@ -19,8 +21,15 @@ _DEPTH = 60
 _MOST_STEPS = 100_000
 
 
+def curves_of(fitted: Fitted, rows: Rows) -> Curves:
+    """The distributions of rows that were fitted."""
+    curves = Curves(fitted, fitted.basis.designs(rows.covariates), rows.offset, rows.size)
+    curves.known = [column[:, None] for column in rows.outcome.columns()]
+    return curves
+
+
 class SurvivalPredictor(NewRows):
-    """The predictions for a user's new rows."""
+    """The predictions that need a survival function."""
 
     @property
     def _positive(self) -> bool:

@@ -11,9 +11,9 @@ import numpy as np
 
 from derive.fit.arrays import Array
 from derive.fit.core.fitted import Fitted
-from derive.fit.core.prediction import Curves
 from derive.fit.core.sampling import thinned
 from derive.fit.formula import INTERCEPT
+from derive.fit.survival.prediction import curves_of
 
 _ROWS = 12
 _ALIKE = 1e-7
@@ -29,21 +29,20 @@ class Ratio(NamedTuple):
     upper: float
 
 
-class Effect(NamedTuple):
+class LogRatio(NamedTuple):
     """The log ratio for a step of 1 in the location, and its gradient by the parameters."""
 
     size: float
     gradient: Array
 
 
-def effects(fitted: Fitted) -> tuple[dict[str, Effect], int]:
+def log_ratios(fitted: Fitted) -> tuple[dict[str, LogRatio], int]:
     """By kind; and whether a higher location means longer times (1), shorter (-1), or either."""
     kernel, dataset = fitted.kernel, fitted.dataset
-    rows = thinned(dataset, max(dataset.tally.rows // _ROWS, 1))
-    if "logsf" not in kernel.linked:
+    if "logsf" not in kernel.linked or kernel.discrete:
         return {}, 0
-    curves = Curves(fitted, fitted.basis.designs(rows.covariates), rows.offset, rows.size)
-    curves.known = [column[:, None] for column in rows.outcome.columns()]
+    rows = thinned(dataset, max(dataset.tally.rows // _ROWS, 1))
+    curves = curves_of(fitted, rows)
     # Rows may be few or alike, so the times are spread too.
     times = rows.outcome.rough_times()[:, None] * [0.5, 1.0, 1.5]
     count, location = len(kernel.parameters), kernel.parameters.index(kernel.location)
@@ -61,17 +60,17 @@ def effects(fitted: Fitted) -> tuple[dict[str, Effect], int]:
                 own + tail[1 : 1 + count] - density[1:],
             ),
         }
-    if len(times) < 3 or kernel.discrete:
+    if len(times) < 3:
         return {}, 0
     found = {
-        kind: Effect(float(sizes[0]), sizes[0] * relative[:, 0])
+        kind: LogRatio(float(sizes[0]), sizes[0] * relative[:, 0])
         for kind, (sizes, relative) in by_kind.items()
         if np.ptp(sizes) < _ALIKE * abs(sizes[0])
     }
     return found, int((slope > 0).all()) - int((slope < 0).all())
 
 
-def ratios(fitted: Fitted, found: dict[str, Effect], reach: float) -> Iterator[Ratio]:
+def ratios(fitted: Fitted, found: dict[str, LogRatio], critical: float) -> Iterator[Ratio]:
     """With the delta method on the log scale, for the terms that act on the location alone."""
     kernel, names, layout = fitted.kernel, fitted.coefficients, fitted.basis.layout
     transform = fitted.basis.to_coefficients
@@ -95,5 +94,5 @@ def ratios(fitted: Fitted, found: dict[str, Effect], reach: float) -> Iterator[R
             if names.parameters[i] == kernel.location and term != INTERCEPT and term not in shared:
                 error = np.linalg.norm(size * root[i] + estimates[i] * others)
                 with np.errstate(over="ignore"):
-                    bounds = np.exp(size * estimates[i] + reach * error * np.array([0, -1, 1]))
+                    bounds = np.exp(size * estimates[i] + critical * error * np.array([0, -1, 1]))
                 yield Ratio(term, kind, *bounds.tolist())

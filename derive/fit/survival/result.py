@@ -18,7 +18,7 @@ from derive.fit.formula import INTERCEPT
 from derive.fit.report import Cell, Table
 from derive.fit.survival.plot import plot_fit
 from derive.fit.survival.prediction import SurvivalPredictor
-from derive.fit.survival.ratios import Effect, Ratio, effects, ratios
+from derive.fit.survival.ratios import LogRatio, Ratio, log_ratios, ratios
 from derive.fit.survival.spline import SplineKernel
 
 _RATIOS = {
@@ -57,23 +57,19 @@ class SurvivalFit(Fit):
         `new` is a DataFrame, a dict or an array, as the covariates were given. Without covariates
         it may be left out, and the result has the shape of `times`.
         """
-        return SurvivalPredictor(self._fitted, new, offset).with_columns().survival(times, level)
+        return self._predictor(new, offset).survival(times, level)
 
     def hazard(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """f(t)/S(t) with its interval. The arguments are those of `survival`."""
-        return SurvivalPredictor(self._fitted, new, offset).with_columns().hazard(times, level)
+        return self._predictor(new, offset).hazard(times, level)
 
     def cumulative_hazard(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """-log S(t) with its interval. The arguments are those of `survival`."""
-        return (
-            SurvivalPredictor(self._fitted, new, offset)
-            .with_columns()
-            .cumulative_hazard(times, level)
-        )
+        return self._predictor(new, offset).cumulative_hazard(times, level)
 
     def quantile(
         self, probabilities: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
@@ -82,25 +78,17 @@ class SurvivalFit(Fit):
 
         It is infinite where so many never have the event that the probability is not reached.
         """
-        return (
-            SurvivalPredictor(self._fitted, new, offset)
-            .with_columns()
-            .quantile(probabilities, level)
-        )
+        return self._predictor(new, offset).quantile(probabilities, level)
 
     def restricted_mean(
         self, times: ArrayLike, new: Any = None, *, offset: Any = None, level: float = 0.95
     ) -> Prediction:
         """The mean time without the event up to each horizon. The arguments are `survival`'s."""
-        return (
-            SurvivalPredictor(self._fitted, new, offset)
-            .with_columns()
-            .restricted_mean(times, level)
-        )
+        return self._predictor(new, offset).restricted_mean(times, level)
 
     def ratios(self, *, level: float = 0.95) -> list[Ratio]:
         """Each term's hazard ratio and time ratio, as far as the family has them."""
-        return list(ratios(self._fitted, self._effects[0], critical_value(level)))
+        return list(ratios(self._fitted, self._log_ratios[0], critical_value(level)))
 
     def plot(
         self, path: str | PathLike[str] | None = None, *, ax: Any = None, level: float = 0.95
@@ -111,22 +99,25 @@ class SurvivalFit(Fit):
         """
         return plot_fit(self._fitted, path, ax, level)
 
+    def _predictor(self, new: Any, offset: Any) -> SurvivalPredictor:
+        return SurvivalPredictor(self._fitted, new, offset).with_columns()
+
     def _counts(self) -> str:
         return f"{super()._counts()}, {counted(self.events, 'event')}"
 
     @cached_property
-    def _effects(self) -> tuple[dict[str, Effect], int]:
-        return effects(self._fitted)
+    def _log_ratios(self) -> tuple[dict[str, LogRatio], int]:
+        return log_ratios(self._fitted)
 
     def _meaning(self, location: str) -> str:
-        kernel, (found, direction) = self._fitted.kernel, self._effects
+        kernel, (found, direction) = self._fitted.kernel, self._log_ratios
         lines = []
         if isinstance(kernel, SplineKernel):
             times = ", ".join(f"{time:.4g}" for time in np.exp(kernel.knots))
             lines.append(f"On the {kernel.scale} scale, with knots at the times {times}.")
         if not self._fitted.basis.layout.widths[kernel.parameters.index(kernel.location)]:
             return "\n".join([*lines, f"The Intercept is {location}."])
-        kinds = [kind for kind, effect in found.items() if math.isclose(effect.size, 1)]
+        kinds = [kind for kind, each in found.items() if math.isclose(each.size, 1)]
         meaning = f"is a log {kinds[0]} ratio" if kinds else f"acts on {location}"
         sign = ("", ": above 0, the event comes later", ": above 0, the event comes sooner")
         return "\n".join([*lines, f"A covariate's estimate {meaning}{sign[direction]}."])
@@ -146,17 +137,13 @@ class SurvivalFit(Fit):
         """The parameters that have no covariates, and whose coefficient is not the same thing."""
         kernel, bounds = self._fitted.kernel, self.confint(level=level)
         for name, link in zip(kernel.parameters, kernel.links, strict=True):
-            if (
-                self.parameters.count(name) == 1
-                and self.terms[i := self.parameters.index(name)] == INTERCEPT
-            ):
-                label, sign = (
-                    _LOGARITHMS.get((kernel.name, name), (name, 0))
-                    if kernel.is_shipped
-                    else (name, 0)
-                )
-                if sign or link != "identity":
-                    inverse = INVERSE_LINKS["log" if sign else link]
-                    with np.errstate(over="ignore"):
-                        values = inverse((sign or 1) * np.append(self.estimates[i], bounds[i]))
-                    yield label, values[0], *sorted(values[1:])
+            places = [i for i, parameter in enumerate(self.parameters) if parameter == name]
+            if [self.terms[i] for i in places] != [INTERCEPT]:
+                continue
+            familiar = _LOGARITHMS.get((kernel.name, name)) if kernel.is_shipped else None
+            if familiar or link != "identity":
+                label, sign = familiar or (name, 1)
+                inverse = INVERSE_LINKS["log" if familiar else link]
+                with np.errstate(over="ignore"):
+                    values = inverse(sign * np.append(self.estimates[places], bounds[places]))
+                yield label, values[0], *sorted(values[1:])

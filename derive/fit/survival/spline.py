@@ -88,7 +88,7 @@ def placed(kernel: SplineKernel, dataset: Dataset) -> SplineKernel:
 
 def _event_times(rows: Rows) -> Array:
     events = rows.outcome.events() > 0
-    weights = np.ones(rows.size) if rows.weights is None else rows.weights
+    weights = rows.weights_or_ones
     return np.array([rows.outcome.rough_times()[events], weights[events]])
 
 
