@@ -9,7 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from derive import symbolic
 from derive.emit.citation import citation
-from derive.emit.layout import INDENT, statement
+from derive.emit.layout import INDENT, statement, tuple_of
 from derive.emit.printer import identifier
 from derive.emit.render import render
 from derive.symbolic.family import TEXTBOOK_FORMS, DocumentFamily
@@ -43,18 +43,14 @@ def render_declaration(family: DocumentFamily) -> str:
     names = {s: identifier(s) + "_" * (identifier(s) in imports) for s in symbols}
     text = _Source(names).doprint
 
-    def listed(items: object) -> str:
-        entries = [text(item) for item in items]  # type: ignore[attr-defined]
-        return f"({', '.join(entries)}{',' * (len(entries) == 1)})"
-
     usual = {p: "log" if p.is_positive else "identity" for p in family.parameters}
     links = [f'{names[p]}: "{link}"' for p, link in family.links.items() if link != usual[p]]
     arguments = {
         "variable": names[family.variable],
-        "columns": listed(family.columns) if family.columns else "",
-        "support": listed(ends) if len(ends) == 2 else "".join(map(text, ends)),
-        "parameters": listed(family.parameters),
-        "cutpoints": listed(family.cutpoints) if family.cutpoints else "",
+        "columns": tuple_of(map(text, family.columns)) if family.columns else "",
+        "support": tuple_of(map(text, ends)) if len(ends) == 2 else "".join(map(text, ends)),
+        "parameters": tuple_of(map(text, family.parameters)),
+        "cutpoints": tuple_of(map(text, family.cutpoints)) if family.cutpoints else "",
         "links": f"{{{', '.join(links)}}}" if links else "",
         **{
             form: text(value).replace("*", " * ").replace(" *  * ", "**")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sympy import Matrix, Piecewise, S, Symbol, count_ops, exp, symbols
 
-from derive.emit.notation import (
+from derive.emit.latex import (
     Labels,
     block_labels,
     partial_tex,

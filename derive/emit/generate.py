@@ -15,7 +15,7 @@ from derive.models.splines import SPLINES
 from derive.symbolic.clock import OutOfTime, time_limit
 from derive.symbolic.compile import compile_kernel
 from derive.symbolic.family import Family
-from derive.symbolic.likelihood import likelihood_of
+from derive.symbolic.likelihood import RowFormulas, likelihood_of
 
 MOST_SECONDS = 12
 _KERNELS_INDEX = '"""One kernel for each family. Each runs alone, with NumPy and SciPy."""\n'
@@ -25,9 +25,10 @@ def generate_shipped() -> Output:
     """All that `generated/` holds. Its accuracy is the test suite's business."""
     families = list(FAMILIES.values())
     indexes = {"__init__.py": render_index(families), "kernels/__init__.py": _KERNELS_INDEX}
+    modules = {path: text for f in families for path, text in _modules(likelihood_of(f)).items()}
     splines = {_kernel_path(f): render_kernel(compile_kernel(likelihood_of(f))) for f in SPLINES}
     splines["spline.py"] = render("spline.py.jinja")
-    return Output("derive.models", _modules(families) | splines | indexes, {})
+    return Output("derive.models", modules | splines | indexes, {})
 
 
 def generate_model(path: Path) -> tuple[Output, list[str]]:
@@ -41,8 +42,8 @@ def generate_families(families: Iterable[Family], source: str) -> tuple[Output, 
     for family in families:
         deadline = time.process_time() + MOST_SECONDS
         with within_limits(family):
-            modules |= _modules([family])
-        likelihood = likelihood_of(family)
+            likelihood = likelihood_of(family)
+            modules |= _modules(likelihood)
         warnings += likelihood.warnings
         with _refusing_failures(family):
             warnings += accuracy_warnings(likelihood, modules[_kernel_path(family)], deadline)
@@ -80,9 +81,8 @@ def _kernel_path(family: Family) -> str:
     return f"kernels/{family.name}.py"
 
 
-def _modules(families: Iterable[Family]) -> dict[str, str]:
-    modules = {}
-    for family in families:
-        modules[_kernel_path(family)] = render_kernel(compile_kernel(likelihood_of(family)))
-        modules[f"{family.name}.py"] = render_fitter(likelihood_of(family))
-    return modules
+def _modules(likelihood: RowFormulas) -> dict[str, str]:
+    return {
+        _kernel_path(likelihood.family): render_kernel(compile_kernel(likelihood)),
+        f"{likelihood.family.name}.py": render_fitter(likelihood),
+    }

@@ -1,6 +1,6 @@
-"""Breaking long lines of generated code."""
+"""Statements, signatures and tuples of generated code, with long lines broken."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 WIDTH = 100
 INDENT = "    "
@@ -18,6 +18,11 @@ def statement(head: str, expression: str, indent: str = INDENT) -> list[str]:
 
 def signature(name: str, arguments: Sequence[str], returns: str) -> list[str]:
     return _call(f"def {name}({', '.join(arguments)})", "", f" -> {returns}:")
+
+
+def tuple_of(items: Iterable[str]) -> str:
+    entries = list(items)
+    return f"({', '.join(entries)}{',' * (len(entries) == 1)})"
 
 
 def _lines(text: str, indent: str) -> list[str]:

@@ -12,10 +12,10 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from sympy import Piecewise, Symbol, oo, true
 
 from derive.emit.citation import citation
-from derive.emit.layout import INDENT, WIDTH, signature, statement
+from derive.emit.layout import INDENT, WIDTH, signature, statement, tuple_of
+from derive.emit.numerics import numerics_for
 from derive.emit.printer import identifier
 from derive.emit.routines import FunctionText, plain_function, term_functions
-from derive.emit.support import support_for
 from derive.symbolic.compile import CompiledKernel, Routine
 from derive.symbolic.family import BeatFamily, DocumentFamily, EffectFamily, Family
 from derive.symbolic.likelihood import RowFormulas
@@ -67,8 +67,8 @@ def render_kernel(kernel: CompiledKernel) -> str:
         functions += term_functions(name, term.value, term.inputs)
         functions += term_functions(f"{name}_derivatives", term.derivatives, term.inputs)
     functions += [plain_function(f"_{n}", r, _EXTRAS[n]) for n, r in kernel.extras.items()]
-    support = support_for("\n".join(["_on_support", *(line for f in functions for line in f.body)]))
-    code = "\n".join([*support, *(line for f in functions for line in f.body)])
+    bodies = "\n".join(line for function in functions for line in function.body)
+    numerics = numerics_for(f"_on_support {bodies}")  # The template calls that one.
     formulas = {
         **{str(symbol): value for symbol, value in likelihood.where.items()},
         **dict(zip("fSF", likelihood.textbook.values(), strict=False)),
@@ -79,10 +79,10 @@ def render_kernel(kernel: CompiledKernel) -> str:
         citation=citation(family),
         formulas=[line for name, x in formulas.items() for line in _wrapped(f"{name} = {x}")],
         exports=sorted(term + kind for term in likelihood.terms for kind in ("", "_derivatives")),
-        imports=_imports(code),
+        imports=_imports("\n".join([*numerics, bodies])),
         constants=_constants(likelihood),
         functions=functions,
-        support=support,
+        support=numerics,
         tables={"_NATURAL": natural, "_LINKED": linked},
     )
 
@@ -131,8 +131,7 @@ def _constants(likelihood: RowFormulas) -> list[str]:
     support, discrete = support_of(family), bool(family.variable.is_integer)
 
     def strings(items: Iterable[object]) -> str:
-        quoted = [f'"{item}"' for item in items]
-        return f"({', '.join(quoted)}{',' * (len(quoted) == 1)})"
+        return tuple_of(f'"{item}"' for item in items)
 
     def kinds(column: Symbol) -> list[str]:
         sign = "positive" if column.is_positive else "nonnegative"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sympy import Symbol
 
-from derive.emit.layout import INDENT, signature, statement
+from derive.emit.layout import INDENT, signature, statement, tuple_of
 from derive.emit.printer import Printer, identifier
 from derive.symbolic.compile import Inputs, Routine
 from derive.symbolic.program import (
@@ -48,7 +48,7 @@ def term_functions(name: str, program: Program, inputs: Inputs) -> Iterator[Func
 def plain_function(name: str, routine: Routine, doc: str) -> FunctionText:
     """A function that returns its outputs as a tuple."""
     arguments, block = routine
-    results = _tuple([Printer()(output) for output in block.outputs])
+    results = tuple_of([Printer()(output) for output in block.outputs])
     body = _assignments(block, ()) + statement("return ", results)
     return FunctionText(_head(name, arguments, "tuple[Array | float, ...]"), doc, body)
 
@@ -87,9 +87,5 @@ def _term_results(block: CodeBlock, inputs: Inputs) -> list[str]:
         results.append(stem if text == stem else names.fresh(stem).name)
         lines += [] if text == stem else statement(f"{results[-1]} = ", text)
     split = 1 + len(parameters)
-    returned = f"{results[0]}, {_tuple(results[1:split])}, {_tuple(results[split:])}"
+    returned = f"{results[0]}, {tuple_of(results[1:split])}, {tuple_of(results[split:])}"
     return lines + statement("return ", returned)
-
-
-def _tuple(items: Sequence[str]) -> str:
-    return f"({', '.join(items)}{',' if len(items) == 1 else ''})"

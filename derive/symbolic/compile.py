@@ -43,7 +43,7 @@ class CompiledKernel:
     prepared: dict[Symbol, Expr]  # what depends on the data alone
     natural: dict[str, CompiledTerm]
     linked: dict[str, CompiledTerm]  # the very same terms where every link is the identity
-    extras: dict[str, Routine]  # starting values and moments
+    extras: dict[str, Routine]  # the bounds, starting values, moments and slopes
 
 
 def compile_kernel(likelihood: RowFormulas) -> CompiledKernel:
@@ -55,7 +55,7 @@ def compile_kernel(likelihood: RowFormulas) -> CompiledKernel:
     prepared = _prepared([*terms.values(), *where.values()], family, names)
     hoisted = {value: symbol for symbol, value in prepared.items()}
 
-    def routines(term: Expr, parameters: Mapping[Symbol, Symbol], *flags: Symbol) -> CompiledTerm:
+    def compiled(term: Expr, parameters: Mapping[Symbol, Symbol], *flags: Symbol) -> CompiledTerm:
         def convert(expression: Expr) -> Expr:
             return _relink(expression.xreplace(hoisted), family, parameters)
 
@@ -72,15 +72,17 @@ def compile_kernel(likelihood: RowFormulas) -> CompiledKernel:
         p: p if link == "identity" else names.fresh(f"{link}_{p}")
         for p, link in family.links.items()
     }
-    natural = {name: routines(term, same) for name, term in terms.items()}
+    natural = {name: compiled(term, same) for name, term in terms.items()}
     linked = {
-        name: natural[name] if link_scale == same else routines(term, link_scale)
+        name: natural[name] if link_scale == same else compiled(term, link_scale)
         for name, term in terms.items()
     }
     event = names.fresh("event")
     if (censored := _censored(terms, event)) is not None:
-        linked["censored"] = routines(censored, link_scale, event)
-    linked |= {name: routines(part, link_scale) for name, part in _parts(likelihood).items()}
+        linked["censored"] = compiled(censored, link_scale, event)
+    linked |= {
+        name: compiled(part, link_scale) for name, part in _split_by_location(likelihood).items()
+    }
     extras = _extras(family)
     if isinstance(family, EffectFamily):
         extras["slopes"] = _without_value(terms["logpdf"], where, natural["logpdf"].inputs)
@@ -99,7 +101,7 @@ def _censored(terms: Mapping[str, Expr], event: Symbol) -> Expr | None:
     return logsf + event * (logpdf - logsf)
 
 
-def _parts(likelihood: RowFormulas) -> dict[str, Expr]:
+def _split_by_location(likelihood: RowFormulas) -> dict[str, Expr]:
     """A count's term, split off what lacks the location and so can be tabulated by the count."""
     family, term = likelihood.family, likelihood.terms["logpdf"]
     if not family.variable.is_integer or family.columns or term.has(Piecewise):

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sympy.core.function import AppliedUndef
+
 from derive.audit.bind.definitions import Definition
 from derive.audit.bind.laws import Distribution
 from derive.audit.bind.names import NOISE, name_of
 from derive.audit.bind.symbols import Symbols
 from derive.audit.extract.censoring import censoring_flag
-from derive.audit.extract.declaration import family_of, kind_in_words, require_defined
-from derive.audit.extract.doubt import Doubt, UndefinedFunction
+from derive.audit.extract.declaration import family_of, kind_in_words
+from derive.audit.extract.doubt import Doubt, UndefinedFunction, notation_hint
 from derive.audit.extract.probing import Probe
 from derive.audit.extract.response import FLAGS
 from derive.audit.extract.term import RowTerm, term_of
@@ -49,7 +51,7 @@ def chosen_family(
         everything += (
             _read(symbols, model, set(faults)) for model in unannounced_densities(symbols)
         )
-    groups = _distinct(_standing(everything))
+    groups = _distinct(_specific(everything))
     if not groups:
         raise InputError(
             f"{path}: no model was found. Introduce a formula as the log-likelihood, likelihood, "
@@ -82,7 +84,7 @@ def _read(symbols: Symbols, model: StatedModel, faulty: set[Definition]) -> Cand
     try:
         with time_limit(_SECONDS_TO_READ, attempt=True):
             term = term_of(symbols, model, faulty)
-            require_defined(term)
+            _require_defined(term)
     except AttemptOutOfTime:
         return Candidate(model, line, None, Doubt("it is too large to read. Simplify it"))
     except Doubt as doubt:
@@ -92,7 +94,14 @@ def _read(symbols: Symbols, model: StatedModel, faulty: set[Definition]) -> Cand
     return Candidate(model, line, term, None)
 
 
-def _standing(everything: list[Candidate]) -> list[Candidate]:
+def _require_defined(term: RowTerm) -> None:
+    if calls := sorted(term.whole.atoms(AppliedUndef), key=str):
+        name = calls[0].func.__name__.replace("_inverse", "^{-1}")
+        hint = notation_hint(f"{name}(u)", "means", "'...'")
+        raise UndefinedFunction(f"the function {name} is defined nowhere. Define it, or, {hint}")
+
+
+def _specific(everything: list[Candidate]) -> list[Candidate]:
     """Without general statements, noise, and the laws for which a likelihood is written out."""
     specific = [
         each
@@ -103,7 +112,7 @@ def _standing(everything: list[Candidate]) -> list[Candidate]:
     ]
 
     def is_superseded(each: Candidate) -> bool:
-        law, beside = each.model.law, [other.model for other in specific if _meet(each, other)]
+        law, beside = each.model.law, [other.model for other in specific if _overlap(each, other)]
         return law is not None and any(
             other.law is None
             or (
@@ -127,9 +136,10 @@ def _distinct(candidates: list[Candidate]) -> list[list[Candidate]]:
     """In groups that state the same, up to a constant. Each group's first statement is used."""
     groups: list[list[Candidate]] = []
     for each in candidates:
-        same = (group for group in groups if _is_restated(group[0], each))
-        group = next(same, None)
-        groups.append([each]) if group is None else group.append(each)
+        if group := next((group for group in groups if _is_restated(group[0], each)), None):
+            group.append(each)
+        else:
+            groups.append([each])
     return groups
 
 
@@ -207,7 +217,12 @@ def _event(everything: list[Candidate], chosen: Candidate) -> str | None:
         return None
     for each in everything:
         made = each.model.definition
-        if made and each.term and isinstance(each.doubt, UndefinedFunction) and _meet(each, chosen):
+        if (
+            made
+            and each.term
+            and isinstance(each.doubt, UndefinedFunction)
+            and _overlap(each, chosen)
+        ):
             if flag := censoring_flag(made):
                 return flag
             if any(each.term.letters[s].name in FLAGS for s in each.term.data):
@@ -217,5 +232,5 @@ def _event(everything: list[Candidate], chosen: Candidate) -> str | None:
     return None
 
 
-def _meet(one: Candidate, other: Candidate) -> bool:
+def _overlap(one: Candidate, other: Candidate) -> bool:
     return one.model.start < other.model.end and other.model.start < one.model.end

@@ -8,20 +8,19 @@ import numpy as np
 import sympy
 from mpmath import mp
 from sympy import Expr, S, Symbol
-from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from derive.audit.bind.domains import POSITIVE, REAL, UNIT
 from derive.audit.bind.symbols import Symbols
-from derive.audit.extract.doubt import Doubt, UndefinedFunction, notation_hint
+from derive.audit.extract.doubt import Doubt
 from derive.audit.extract.letters import identifier
 from derive.audit.extract.parameters import (
     Parameter,
     domain_by_formula,
-    parameters_of,
+    linked_parameters,
     stated_domain,
 )
-from derive.audit.extract.probing import Probe
+from derive.audit.extract.probing import JUST_BELOW_ZERO, Probe
 from derive.audit.extract.response import Response, ResponseStanding, response_of
 from derive.audit.extract.supports import Range
 from derive.audit.extract.term import RowTerm
@@ -38,21 +37,11 @@ _NOTES = {
 }
 
 
-def require_defined(term: RowTerm) -> None:
-    if calls := sorted(term.whole.atoms(AppliedUndef), key=str):
-        name = calls[0].func.__name__.replace("_inverse", "^{-1}")
-        hint = notation_hint(f"{name}(u)", "means", "'...'")
-        raise UndefinedFunction(f"the function {name} is defined nowhere. Define it, or, {hint}")
-
-
-def family_of(
-    symbols: Symbols, term: RowTerm, suffix: str = "", event: str | None = None
-) -> DocumentFamily:
+def family_of(symbols: Symbols, term: RowTerm, suffix: str, event: str | None) -> DocumentFamily:
     """`event` names the flag by which the document censors a law that it gives apart."""
-    require_defined(term)
     if len(term.parameters) > _MOST_PARAMETERS:
         raise Doubt(f"it has more than {_MOST_PARAMETERS} parameters. Put them in a predictor")
-    by_symbol, forms = parameters_of(symbols, term)
+    by_symbol, forms = linked_parameters(symbols, term)
     response = response_of(symbols, term, by_symbol, forms)
     signed = {each: Symbol(each.name, positive=True) for each in response.positive}
     by_symbol = {
@@ -123,7 +112,9 @@ def _columns(symbols: Symbols, term: RowTerm, response: Response) -> dict[Symbol
         is_count = on.is_whole and on.upper.has(each)
         if each in response.flags or is_count or (stated and stated.is_whole and stated.low >= 0):
             columns[each] = Symbol(each.name, integer=True, nonnegative=True)
-        elif not any(probe.values_with(each, -0.013)) and not any(probe.values_with(each, 0)):
+        elif not any(probe.has_value_with(each, JUST_BELOW_ZERO)) and not any(
+            probe.has_value_with(each, 0)
+        ):
             columns[each] = Symbol(each.name, positive=True)
         elif domain_by_formula(probe, each) != REAL or (stated and stated.low >= 0):
             columns[each] = Symbol(each.name, nonnegative=True)
@@ -169,7 +160,9 @@ def _has_own_intercept(term: RowTerm) -> bool:
     probe, scores = Probe(term.whole), []
     with mp.workdps(30):
         step = mp.mpf("1e-12")
-        for point in (probe.points[0] | {s: p[s] for s in term.data} for p in _many(probe, term)):
+        for point in (
+            probe.points[0] | {s: p[s] for s in term.data} for p in _varied_points(probe)
+        ):
             moved = (probe({**point, s: point[s] + step}) for s in (first, *others))
             scores.append([float((value - probe(point)) / step) for value in moved])
     table = np.array([row for row in scores if np.isfinite(row).all()]).reshape(-1, len(others) + 1)
@@ -179,7 +172,7 @@ def _has_own_intercept(term: RowTerm) -> bool:
     return bool(abs(fitted - table[:, 0]).max() < 1e-8 * abs(table[:, 0]).max())
 
 
-def _many(probe: Probe, term: RowTerm) -> Iterator[dict[Symbol, Expr]]:
+def _varied_points(probe: Probe) -> Iterator[dict[Symbol, Expr]]:
     """Each point's data, and the same with the data that are no whole numbers spread further."""
     for point in probe.points:
         yield point

@@ -12,8 +12,8 @@ _RESPONSES = ("y", "Y", "t", "1")
 _ROW = symbol("i")
 
 
-def by_rows(tree: Node) -> Node:
-    """Any other tree stays as it is."""
+def as_row_sums(tree: Node) -> Node:
+    """A tree without a design matrix stays as it is."""
     has_design = any(
         factor.is_letter and name_of(factor) in _DESIGNS and after.is_letter
         for product in tree.find(Kind.MULTIPLY)

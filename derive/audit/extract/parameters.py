@@ -13,13 +13,13 @@ from derive.audit.bind.symbols import Symbols
 from derive.audit.extract.doubt import NOT_BY_ROWS, Doubt
 from derive.audit.extract.letters import identifier
 from derive.audit.extract.predictors import Predictor
-from derive.audit.extract.probing import Probe, are_equal
+from derive.audit.extract.probing import JUST_BELOW_ZERO, SHIFT, Probe, are_equal
 from derive.audit.extract.term import RowTerm
 from derive.symbolic.links import LINKS
 
 _LINK_OF = {REAL: "identity", POSITIVE: "log", UNIT: "logit"}
 _DOMAIN_OF = {"log": POSITIVE, "logit": UNIT, "probit": UNIT, "cloglog": UNIT}
-_JUST_BELOW_ZERO, _WELL_ABOVE_ONE = -0.013, 5.3
+_WELL_ABOVE_ONE = 5.3
 
 
 class Parameter(NamedTuple):
@@ -37,7 +37,7 @@ class Parameter(NamedTuple):
         return self._replace(symbol=_symbol(self.symbol.name, POSITIVE), domain=POSITIVE, link=link)
 
 
-def parameters_of(
+def linked_parameters(
     symbols: Symbols, term: RowTerm
 ) -> tuple[dict[Symbol, Parameter], dict[str, Expr]]:
     """The parameters by the term's symbols, and the forms in terms of them."""
@@ -89,11 +89,10 @@ def domain_by_formula(probe: Probe, each: Symbol) -> Domain:
         for whole in probe.formula.atoms(sympy.Mul, sympy.Pow, sympy.log)
         for part in whole.args[: 1 if whole.is_Pow else None]
     )
-    if is_share and not all(probe.values_with(each, _WELL_ABOVE_ONE)):
+    if is_share and not all(probe.has_value_with(each, _WELL_ABOVE_ONE)):
         return UNIT
-    is_even = probe.is_unchanged_by(lambda point: {each: -point[each]})
-    needs_sign = not all(probe.values_with(each, _JUST_BELOW_ZERO))
-    return POSITIVE if is_even or needs_sign else REAL
+    needs_sign = not all(probe.has_value_with(each, JUST_BELOW_ZERO))
+    return POSITIVE if probe.is_even_in(each) or needs_sign else REAL
 
 
 def _constant(
@@ -134,20 +133,20 @@ def _linked(
     predictor, taken = term.predictors[each], taken - {each.name}
     names = [(identifier(name_of(head)), value) for head, value in term.names]
     names = [(name, v) for name, v in names if v.free_symbols == {each} and name not in taken]
-    for link in (*_DOMAIN_OF, "identity"):
+    for link, domain in _DOMAIN_OF.items():
         for name, value in names:
-            if link == "identity" or not are_equal(value, LINKS[link].inverse(each)):
+            if not are_equal(value, LINKS[link].inverse(each)):
                 continue
-            own = _symbol(name, _DOMAIN_OF[link])
+            own = _symbol(name, domain)
             new = {
                 form: _through(formula, each, value, own, link) for form, formula in forms.items()
             }
             if not any(formula.has(each) for formula in new.values()):
-                return Parameter(own, _DOMAIN_OF[link], link, predictor), new
+                return Parameter(own, domain, link, predictor), new
     name = next((name for name, value in names if value == each), "eta")
     while name in taken:
         name += "_"
-    domain = REAL if any(probe.values_with(each, _JUST_BELOW_ZERO)) else POSITIVE
+    domain = REAL if any(probe.has_value_with(each, JUST_BELOW_ZERO)) else POSITIVE
     own = _symbol(name, domain)
     new = {form: formula.xreplace({each: own}) for form, formula in forms.items()}
     return Parameter(own, domain, "identity", predictor), new
@@ -175,7 +174,7 @@ def _cutpoints(term: RowTerm, probe: Probe) -> list[Symbol]:
 
 
 def _move_together(probe: Probe, symbols: list[Symbol]) -> bool:
-    return probe.is_unchanged_by(lambda point: {s: point[s] + 0.0625 for s in symbols})
+    return probe.is_unchanged_by(lambda point: {s: point[s] + SHIFT for s in symbols})
 
 
 def _symbol(name: str, domain: Domain) -> Symbol:
@@ -183,10 +182,7 @@ def _symbol(name: str, domain: Domain) -> Symbol:
 
 
 def _refuse_one_for_each_row(term: RowTerm, each: Symbol, probe: Probe) -> None:
-    def shift(by: Symbol) -> bool:
-        return probe.is_unchanged_by(lambda p: {by: p[by] + 0.0625, each: p[each] - 0.0625})
-
-    if term.letters[each].is_row and any(map(shift, term.predictors)):
+    if term.letters[each].is_row and any(probe.has_only_the_sum(s, each) for s in term.predictors):
         raise Doubt(
             f"{term.letters[each].latex} is a parameter for each row or group. {NOT_BY_ROWS}: make "
             "it a part of the predictor, and give the groups as a category"

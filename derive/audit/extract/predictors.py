@@ -23,7 +23,7 @@ class Predictor(NamedTuple):
     text: str
 
 
-def with_predictors(
+def find_predictors(
     formula: Expr, letters: Letters, response: Symbol | None
 ) -> tuple[dict[Symbol, Expr], dict[Symbol, Predictor]]:
     """The substitution that leaves one symbol for each predictor: its first coefficient."""
@@ -37,7 +37,7 @@ def with_predictors(
         [b] for b in free if b not in pairs and not letters[b].is_vector
     ]
     for first, second in combinations(groups, 2):
-        if first and second and first[0] in pairs and _add_up(probe, first[0], second[0]):
+        if first and second and first[0] in pairs and probe.has_only_the_sum(first[0], second[0]):
             first += second
             second.clear()
     predictors = {}
@@ -95,10 +95,6 @@ def _products(
                 break
     # The usual coefficients come first, and so does the predictor that they belong to.
     return dict(sorted(pairs.items(), key=lambda pair: letters[pair[0]].name != r"\beta"))
-
-
-def _add_up(probe: Probe, first: Symbol, second: Symbol) -> bool:
-    return probe.is_unchanged_by(lambda p: {first: p[first] + 0.0625, second: p[second] - 0.0625})
 
 
 def _is_regression(letters: Letters, group: list[Symbol], pairs: dict[Symbol, Symbol]) -> bool:

@@ -14,6 +14,9 @@ from sympy.core.relational import Relational
 from derive.symbolic.functions import in_basic_functions
 from derive.symbolic.precise import Point, evaluate
 
+SHIFT = 0.0625
+JUST_BELOW_ZERO = -0.013
+
 _DRAWS = 80
 _POINTS = 8
 _DIGITS = 30
@@ -46,7 +49,15 @@ class Probe:
             lambda point: {s: point[s] * 0.93 for s in symbols if s in point}
         )
 
-    def values_with(self, symbol: Symbol, value: float) -> list[bool]:
+    def is_even_in(self, symbol: Symbol) -> bool:
+        return self.is_unchanged_by(lambda point: {symbol: -point[symbol]})
+
+    def has_only_the_sum(self, first: Symbol, second: Symbol) -> bool:
+        return self.is_unchanged_by(
+            lambda point: {first: point[first] + SHIFT, second: point[second] - SHIFT}
+        )
+
+    def has_value_with(self, symbol: Symbol, value: float) -> list[bool]:
         """At each point, whether the formula still has a value once the symbol is moved there."""
         return [self.has_value({**point, symbol: mp.mpf(value)}) for point in self.points]
 

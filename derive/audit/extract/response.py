@@ -15,7 +15,7 @@ from derive.audit.bind.domains import BINARY, POSITIVE, REAL
 from derive.audit.bind.symbols import Symbols
 from derive.audit.extract import supports
 from derive.audit.extract.doubt import Doubt, notation_hint
-from derive.audit.extract.parameters import Parameter, domain_by_formula, stated_domain
+from derive.audit.extract.parameters import Parameter, stated_domain
 from derive.audit.extract.probing import Probe, are_equal
 from derive.audit.extract.supports import Range, is_constant, is_one, masses
 from derive.audit.extract.term import RowTerm
@@ -59,7 +59,7 @@ def response_of(
     needs_one &= symbols.notation.normalised
     is_loss = term.model.is_loss and "negative log" not in term.model.words
     for search in searches:
-        if found := search.density(is_whole=needs_one):
+        if found := search.density(needs_one=needs_one):
             # Least squares is a normal likelihood only if the variance happens to be 1.
             lacks_scale = (
                 is_loss
@@ -130,10 +130,10 @@ class _RangeSearch:
         first = self.densities[0][0] if self.densities else plain
         limits = [limit for limit in term.limits if not limit.has(*term.parameters)]
         limits += _in_parameters(term, by_symbol)
-        self.ranges = supports.candidates(first, y, self.stated, limits, bounds)
+        self.ranges = supports.likely_ranges(first, y, self.stated, limits, bounds)
 
-    def density(self, *, is_whole: bool) -> Response | None:
-        """On the first range where the mass is 1 or, unless it `is_whole`, is at least constant."""
+    def density(self, *, needs_one: bool) -> Response | None:
+        """On the first range where the mass is 1 or, without `needs_one`, at least constant."""
         smooth = [on for on in self.ranges if not on.is_whole][:_MOST_LOOSE_RANGES]
         moving = {each.symbol for each in self.parameters}
         if lifetime := self._from_zero():
@@ -146,7 +146,7 @@ class _RangeSearch:
                 return Response(self.y, on, ResponseStanding.EXACT, self.flags, event, positive)
             is_fixed = moving.isdisjoint(on.lower.free_symbols | on.upper.free_symbols)
             is_tail_missing = bool(self.flags) and len(self.densities) == 1
-            if not (is_whole or is_tail_missing) and is_fixed and (on.is_whole or on in smooth):
+            if not (needs_one or is_tail_missing) and is_fixed and (on.is_whole or on in smooth):
                 for factor in supports.dropped_factors(self.y, on, self.columns):
                     if is_constant(
                         masses(density + sympy.log(factor), self.y, on, self.parameters)
@@ -168,9 +168,7 @@ class _RangeSearch:
         if stated is not None and (stated.values or stated.is_whole):
             on = supports.range_of(stated)
         else:
-            probe = Probe(self.formula)
-            is_even = probe.is_unchanged_by(lambda point: {self.y: -point[self.y]})
-            on = supports.range_of(REAL if is_even else domain_by_formula(probe, self.y))
+            on = supports.range_by_formula(self.formula, self.y)
         return Response(self.y, on, ResponseStanding.NO_LIKELIHOOD, self.flags)
 
     def complaint(self, needs_one: bool) -> str:

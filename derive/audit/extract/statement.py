@@ -140,7 +140,7 @@ def _companions(symbols: Symbols, model: StatedModel, law: Distribution) -> Iter
     """The hazard, survival and distribution function that are written beside a law's first."""
     assert law.source is not None
     following = (said.start for said in symbols.distributions if said.value.source)
-    end = min(model.end, *(start for start in following if start > law.start), model.end)
+    end = min([model.end, *(start for start in following if start > law.start)])
     for made, *_ in symbols.definitions.made.values():
         is_beside = law.source.start < made.start and made.chain and made.chain.end < end
         is_function = made.role.name in ("density", *LIFETIME_ROLES) and variable_of(made.head)

@@ -70,20 +70,26 @@ def range_of(domain: Domain) -> Range:
     return Range(sympy.nsimplify(domain.low), sympy.nsimplify(domain.high), domain.is_whole)
 
 
-def candidates(
+def range_by_formula(term: Expr, y: Symbol) -> Range:
+    """Where the term has a value. Unlike a parameter, a response whose sign is lost is real."""
+    probe = Probe(term)
+    return range_of(REAL if probe.is_even_in(y) else domain_by_formula(probe, y))
+
+
+def likely_ranges(
     term: Expr, y: Symbol, stated: Domain | None, limits: Sequence[Boolean], bounds: Sequence[Expr]
 ) -> list[Range]:
     """The likeliest first. `bounds` are the other symbols, of which one may be an end."""
-    probe, basic = Probe(term), in_basic_functions(term)
+    basic = in_basic_functions(term)
     counted = [part for part in basic.atoms(sympy.gamma, sympy.loggamma) if part.has(y)]
     tests = [test for test in basic.atoms(Relational) if test.lhs == y and test.rhs.is_Integer]
     trials = [Range(S.Zero, n, True) for n in bounds if n.is_Symbol and n.is_integer is not False]
     whole = [COUNTS, Range(S.One, oo, True), BINARY, *trials]
     if tests and all(test.rel_op == "==" for test in tests):
         listed = range_of(Domain(values=tuple({float(test.rhs) for test in tests})))
-        whole.insert(0, listed) if listed.lower < listed.upper else None
-    needed = range_of(domain_by_formula(probe, y) if not _is_even(probe, y) else REAL)
-    smooth = [needed, HALF, SHARE, LINE, Range(S.One, oo)]
+        if listed.lower < listed.upper:
+            whole.insert(0, listed)
+    smooth = [range_by_formula(term, y), HALF, SHARE, LINE, Range(S.One, oo)]
     smooth += [each for end in bounds for each in (Range(end, oo), Range(S.Zero, end))]
     if any(test.rhs == 0 for test in tests):
         smooth.insert(0, HALF._replace(has_zero=True))
@@ -112,10 +118,6 @@ def candidates(
         ]
         found = [*inside, own] if counted or tests or limits else [own, *inside]
     return list(dict.fromkeys(found))
-
-
-def _is_even(probe: Probe, y: Symbol) -> bool:
-    return probe.is_unchanged_by(lambda point: {y: -point[y]})
 
 
 def _lies_in(each: Range, domain: Domain) -> bool:

@@ -18,8 +18,8 @@ from derive.audit.bind.symbols import Symbols
 from derive.audit.extract.doubt import NOT_BY_ROWS, Doubt
 from derive.audit.extract.letters import Letters
 from derive.audit.extract.links import named_link, solved_links
-from derive.audit.extract.matrices import by_rows
-from derive.audit.extract.predictors import Predictor, with_predictors
+from derive.audit.extract.matrices import as_row_sums
+from derive.audit.extract.predictors import Predictor, find_predictors
 from derive.audit.extract.probing import Probe
 from derive.audit.extract.statement import ModelStatement, statement_of
 from derive.audit.extract.summation import row_term, single_row
@@ -67,7 +67,7 @@ def term_of(symbols: Symbols, model: StatedModel, faulty: set[Definition]) -> Ro
     )
     solved = solved_links(symbols, model, translation, whole.free_symbols - {response})
     forms = {form: value.xreplace(solved) for form, value in forms.items()}
-    change, predictors = with_predictors(_whole(forms), letters, response)
+    change, predictors = find_predictors(_whole(forms), letters, response)
     change |= _stated_values(symbols, model, letters)
     forms = {form: value.xreplace(change) for form, value in forms.items()}
     calls = [call for call in _whole(forms).atoms(AppliedUndef) if call.args[0] in predictors]
@@ -106,9 +106,9 @@ def _whole(forms: dict[str, Expr]) -> Expr:
 
 def _form(form: str, tree: Node, translation: Translation) -> Expr:
     if form == "log_density":
-        return row_term(by_rows(tree), translation)
+        return row_term(as_row_sums(tree), translation)
     if form == "density":
-        return sympy.exp(row_term(by_rows(function("log", tree)), translation))
+        return sympy.exp(row_term(as_row_sums(function("log", tree)), translation))
     return translation.value(tree, single_row(tree))
 
 

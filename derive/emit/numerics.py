@@ -10,7 +10,7 @@ _MODULES = ("rows", "exponential", "normal", "jet", "gamma", "beta")
 _DECLARED_BY_TEMPLATE = {"Array"}
 
 
-def support_for(code: str) -> list[str]:
+def numerics_for(code: str) -> list[str]:
     """The private copies of the definitions that `code` needs, directly or through each other."""
     definitions = _definitions()
     needed: set[str] = set()
