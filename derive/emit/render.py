@@ -82,7 +82,7 @@ def render_kernel(kernel: CompiledKernel) -> str:
         imports=_imports("\n".join([*numerics, bodies])),
         constants=_constants(likelihood),
         functions=functions,
-        support=numerics,
+        numerics=numerics,
         tables={"_NATURAL": natural, "_LINKED": linked},
     )
 

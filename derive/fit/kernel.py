@@ -77,6 +77,10 @@ class Kernel:
     def is_shipped(self) -> bool:
         return self._source is None
 
+    @property
+    def location_index(self) -> int:
+        return self.parameters.index(self.location)
+
     def supports(self, values: Any, *known: Any) -> Any:
         """Which values are possible, as far as the parameters have no say in that."""
         lower, upper, *points = self.bounds(*known)

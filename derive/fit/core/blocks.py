@@ -42,7 +42,7 @@ def block_terms(block: RowBlock, task: RowLikelihood, parameters: list[Any], hei
     """Each row's weighted log-likelihood and derivatives, stacked up to `height`."""
     rows = block.rows
     if rows.offset is not None:
-        location = task.kernel.parameters.index(task.kernel.location)
+        location = task.kernel.location_index
         parameters[location] = parameters[location] + rows.offset
     terms = task.terms(block.prepared, parameters, height)
     if rows.weights is not None:

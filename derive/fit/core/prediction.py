@@ -43,7 +43,7 @@ class Curves:
         kernel = fitted.kernel
         parameters = fitted.basis.layout.predictors(fitted.maximum.point, designs)
         if offset is not None:
-            location = kernel.parameters.index(kernel.location)
+            location = kernel.location_index
             parameters[location] = parameters[location] + offset
         self.parameters = [np.broadcast_to(each, rows)[:, None] for each in parameters]
         self.rows = rows

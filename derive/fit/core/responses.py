@@ -123,7 +123,7 @@ class Uncensored(RowLikelihood):
         categories = np.minimum(response - response.min(), count).astype(np.intp)
         totals = np.cumsum(np.bincount(categories, sample.weights, count + 1) + 0.5)
         cuts = zip(self._cutpoints, logit(totals[:-1] / totals[-1]), strict=True)
-        return {self.kernel.parameters.index(self.kernel.location): 0.0, **dict(cuts)}
+        return {self.kernel.location_index: 0.0, **dict(cuts)}
 
     def cause(self, runaways: Sequence[Runaway], partitions: Partitions) -> str:
         seen = np.unique(np.concatenate(partitions.gather(_some_responses)))

@@ -159,7 +159,7 @@ class Fit:
         lines = [counts]
         if self.dropped:
             lines.append(f"Dropped for a missing value: {counted(self.dropped, 'row')}.")
-        link = kernel.links[kernel.parameters.index(kernel.location)]
+        link = kernel.links[kernel.location_index]
         location = kernel.location if link == "identity" else f"{link}({kernel.location})"
         return [*lines, self._meaning(location)]
 

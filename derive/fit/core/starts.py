@@ -33,7 +33,7 @@ class Starts:
     def __init__(self, task: RowLikelihood, basis: Basis, sample: Rows, tally: Tally) -> None:
         kernel = task.kernel
         self._task, self._kernel, self._basis, self._sample = task, kernel, basis, sample
-        self._location = kernel.parameters.index(kernel.location)
+        self._location = kernel.location_index
         self._positive = kernel.support == "positive"
         self._centre, self._spread, self._residuals = task.spread(sample, tally)
 

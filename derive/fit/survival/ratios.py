@@ -45,7 +45,7 @@ def log_ratios(fitted: Fitted) -> tuple[dict[str, LogRatio], int]:
     curves = curves_of(fitted, rows)
     # Rows may be few or alike, so the times are spread too.
     times = rows.outcome.rough_times()[:, None] * [0.5, 1.0, 1.5]
-    count, location = len(kernel.parameters), kernel.parameters.index(kernel.location)
+    count, location = len(kernel.parameters), kernel.location_index
     first, second = np.triu_indices(count)
     mixed = 1 + count + np.flatnonzero((first == location) | (second == location))
     with np.errstate(all="ignore"):

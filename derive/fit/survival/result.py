@@ -115,7 +115,7 @@ class SurvivalFit(Fit):
         if isinstance(kernel, SplineKernel):
             times = ", ".join(f"{time:.4g}" for time in np.exp(kernel.knots))
             lines.append(f"On the {kernel.scale} scale, with knots at the times {times}.")
-        if not self._fitted.basis.layout.widths[kernel.parameters.index(kernel.location)]:
+        if not self._fitted.basis.layout.widths[kernel.location_index]:
             return "\n".join([*lines, f"The Intercept is {location}."])
         kinds = [kind for kind, each in found.items() if math.isclose(each.size, 1)]
         meaning = f"is a log {kinds[0]} ratio" if kinds else f"acts on {location}"
