@@ -46,9 +46,10 @@ def pairs(given: Repeated, flag: str, example: str) -> dict[str, str]:
     for text in given or ():
         # A coefficient's name may hold "=", and so may a formula, but no parameter or number does.
         name, equals, value = text.rpartition("=") if flag == "--start" else text.partition("=")
-        if not (equals and name.strip() and value.strip()) or name.strip() in found:
+        name, value = name.strip(), value.strip()
+        if not (equals and name and value) or name in found:
             raise InputError(f"{flag} is {quote(text)}. Give each name once, as in {example}.")
-        found[name.strip()] = value
+        found[name] = value
     return found
 
 

@@ -54,6 +54,7 @@ def command(
     from derive.fit.survival import SurvivalModel
 
     check_level(level)
+    documents.check_notation(notation, [family])
     known = pairs(column, "--column", "n=total")
     formulas, starts = pairs(on, "--on", "phi=sex"), pairs(start, "--start", "Intercept=-0.5")
     if documents.is_document(family):

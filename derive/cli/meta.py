@@ -137,6 +137,7 @@ def command(
     if effect is not None and (variance is None) == (se is None):
         raise InputError("give either --variance or --se, with the name of a column.")
 
+    from derive.cli import studies
     from derive.cli.meta_json import meta_report
     from derive.fit.confidence import check_level
     from derive.fit.meta.notes import on_errors
@@ -154,6 +155,13 @@ def command(
         decimal=decimal,
         header_line=header_line,
     )
+    has_arm_rows = measure is not None and len(total or ()) == 1
+    if study and treatment and has_arm_rows:
+        studies.check_network(table, study, treatment)
+    elif study and multilevel:
+        studies.check_multilevel(table, study, leave_one_out=leave_one_out)
+    elif study and covariance:
+        studies.check_studies(table, study)
     fit = random_effects.fit(
         effect,
         variance,
@@ -176,6 +184,8 @@ def command(
         mean=mean or None,
         sd=sd or None,
     )
+    if leave_one_out and (measure or multilevel):
+        studies.check_omissions(len(fit.studies), len(fit.kept), len(fit.names))
     source = fit.errors if errors is None else cast("Errors", errors.value)
     is_ratio, egger = fit._is_ratio(exponentiate or None), None
     if funnel is not None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from derive.fit.survival import SurvivalFit
 
 MAX_PATTERNS = 100
+MAX_TIMES = 1_000
 
 
 class Wanted(NamedTuple):
@@ -28,24 +29,46 @@ class Wanted(NamedTuple):
 
 def wanted(at: Repeated, by: Repeated, times: Repeated, horizon: float | None) -> Wanted:
     patterns = [pairs(re.split(r",(?=[^,]*=)", text), "--at", "age=60,sex=2") for text in at or ()]
-    values = [value for text in times or () for value in re.split(r"[,;\s]+", text.strip())]
+    values = [value for text in times or () for value in _times(text)]
+    if len(values) > MAX_TIMES:
+        raise InputError(
+            f"--times gives {len(values):,} times, past the limit of {MAX_TIMES:,}. Give fewer, "
+            "or draw the curve with --plot."
+        )
+    return Wanted(patterns or [{}], by or [], values, horizon)
+
+
+def _times(text: str) -> list[float]:
+    values = re.split(r"[,;\s]+", text.strip())
     if not all(is_number(value) and 0 <= float(value) < np.inf for value in values):
         raise InputError("--times takes numbers of 0 or more, as in 365,730.")
-    return Wanted(patterns or [{}], by or [], list(map(float, values)), horizon)
+    is_mixed = re.search(r"\d,\d", text) and re.search(r"\d\s*;|\d\s+\d", text)
+    if is_mixed or re.search(r"\d[,\s]0\d", text):
+        raise InputError(
+            f"--times is {quote(text)}, where a comma or a space seems to lie within a number. "
+            "Write decimals with a point and thousands with no mark, as in 0.5,1000."
+        )
+    return list(map(float, values))
 
 
-def predictions(fit: "SurvivalFit", table: Any, want: Wanted, level: float) -> list[dict[str, Any]]:
+def predictions(
+    fit: "SurvivalFit", table: Any, required: list[str], want: Wanted, level: float
+) -> list[dict[str, Any]]:
+    """`required` names the columns, other than covariates, that each fitted row had."""
+    used = [*_columns_of(fit, table), *required]
+    if fit.dropped and used:
+        gaps = [columns.labels(name, table, role=name).missing for name in used]
+        table = table[~np.any(gaps, axis=0)]
     found = []
     for pattern in _patterns(fit, table, want):
         new = {name: [value] for name, value in pattern.items()} or None
 
-        def entry(prediction: Any) -> dict[str, float]:
-            return {key: float(np.ravel(value)[0]) for key, value in prediction._asdict().items()}
+        def entry(prediction: Any, i: int = 0) -> dict[str, float]:
+            return {key: float(np.ravel(value)[i]) for key, value in prediction._asdict().items()}
 
         row: dict[str, Any] = {"at": pattern, "median": entry(fit.quantile(0.5, new, level=level))}
-        row["survival"] = [
-            {"time": t} | entry(fit.survival(t, new, level=level)) for t in want.times
-        ]
+        curve = fit.survival(want.times, new, level=level) if want.times else None
+        row["survival"] = [{"time": t} | entry(curve, i) for i, t in enumerate(want.times)]
         if want.horizon is not None:
             mean = entry(fit.restricted_mean(want.horizon, new, level=level))
             row["restricted_mean"] = {"horizon": want.horizon} | mean
@@ -85,9 +108,9 @@ def _patterns(fit: "SurvivalFit", table: Any, want: Wanted) -> Iterator[dict[str
             f"--at and --by give more than {MAX_PATTERNS} predictions. Use --at for a number."
         )
     for given in want.at:
-        chosen = {
-            find_name(needed, key, place=place): value.strip() for key, value in given.items()
-        }
+        chosen = {find_name(needed, key, place=place): value for key, value in given.items()}
+        if len(chosen) < len(given) or chosen.keys() & by:
+            raise InputError("--at and --by name a covariate twice. Give each once.")
         for values in product(*(levels[name].levels for name in by)):
             pattern = chosen | dict(zip(by, values, strict=True))
             yield {name: _value(name, pattern.get(name), levels[name], table) for name in needed}
@@ -116,10 +139,10 @@ def _value(name: str, given: str | None, labels: columns.Labels, table: Any) -> 
     if given is None and is_numeric:
         return float(table[name].quantile(0.5, interpolation="lower"))
     given = labels.levels[labels.counts().argmax()] if given is None else given
-    if is_numeric and not is_number(given):
+    if is_numeric and not (is_number(given) and np.isfinite(float(given))):
         raise InputError(
-            f"--at gives {name} the value {quote(given)}, but it holds numbers. For several "
-            "values, repeat --at."
+            f"--at gives {name} the value {quote(given)}, but it holds numbers. Write decimals "
+            "with a point. For several values, repeat --at."
         )
     return float(given) if is_numeric else given
 

@@ -26,7 +26,7 @@ def command(
     from derive.emit.load import load_families
     from derive.models import FAMILIES
 
-    if family.endswith(".py"):
+    if family.lower().endswith(".py"):
         families = load_families(Path(family))
     elif documents.is_document(family):
         families = [documents.document_family(family, None)]

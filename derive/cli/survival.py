@@ -129,7 +129,8 @@ def command(
     best = comparison.fits[0] if comparison else fits[0]
     common.note(*failures.values())
     is_asked = median or times or at or by or horizon is not None
-    predicted = predictions.predictions(best, table, want, level) if is_asked else []
+    required = [name for name in (None if upper else time, event, entry, weights, cluster) if name]
+    predicted = predictions.predictions(best, table, required, want, level) if is_asked else []
     if plot is not None:
         best.plot(plot, level=level)
     if as_json:

@@ -18,6 +18,8 @@ from derive.files.spelling import counted, fold, quote
 _FOOT_ROWS = 20
 _RULE = r"^(?:[-=_:+| ]{3,}|```\w*)$"
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|overall|pooled|summe|gesamt")
+# As the forest plots of RevMan and Stata label a pooled row, which is no sum.
+_POOLED = r"(?i)^((sub)?total|overall|pooled)\s*\(\s*(\d\d\s*%\s*CI|I-squared|I\^?[2²])"
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,9 @@ def find_layout(
         body = body[1:]
     if delimiter and len(body):
         body = body.keep(~_is_comment(body, len(names)))
+    body, pooled = _without_pooled(body)
     body, footer = _without_footer(body)
-    notes += [f"{source}, {unit} {line}: skipped {what}." for line, what in footer]
+    notes += [f"{source}, {unit} {line}: skipped {what}." for line, what in pooled + footer]
     if not len(body):
         raise InputError(f"{source} has column names but no rows. Check the export that made it.")
     if delimiter:
@@ -106,6 +109,18 @@ def _is_comment(body: Grid, width: int) -> np.ndarray:
     # "#3" may be a label, and "#DIV/0!" is a spreadsheet's error.
     spaced = pc.match_substring_regex(first, r"^#+( \D|$)").to_numpy()
     return spaced | (pc.starts_with(first, "#").to_numpy() & (body.widths < width))
+
+
+def _without_pooled(body: Grid) -> tuple[Grid, list[tuple[int, str]]]:
+    first = body.columns[0]
+    pooled = pc.match_substring_regex(first, _POOLED).to_numpy()
+    if pooled.all():  # A table of pooled results, to be pooled again.
+        return body, []
+    skipped = [
+        (int(body.lines[row]), f"{quote(first[row].as_py())} as pooled. To keep it, rename it")
+        for row in np.flatnonzero(pooled).tolist()
+    ]
+    return body.keep(~pooled), skipped
 
 
 def _without_footer(body: Grid) -> tuple[Grid, list[tuple[int, str]]]:

@@ -207,7 +207,18 @@ def _as_labels(cells: Cells) -> Cells:
     if not _count(pc.starts_with(cells, "+")):
         cells = _without(cells, _DASHES)
     # macOS stores an accent apart from its letter, which would split a category in two.
-    return _map_unusual(cells, lambda cell: unicodedata.normalize("NFC", cell))
+    return _spaced_alike(_map_unusual(cells, lambda cell: unicodedata.normalize("NFC", cell)))
+
+
+def _spaced_alike(cells: Cells) -> Cells:
+    """Join labels that differ only in the kind or number of their spaces, which nobody can see."""
+    labels = pc.unique(cells)
+    plain = pc.replace_substring_regex(labels, r"[\s\p{Zs}]+", " ")
+    if plain.equals(labels):
+        return cells
+    spellings = pc.value_counts(plain)
+    shared = spellings.field("values").filter(pc.greater(spellings.field("counts"), 1))
+    return pc.take(pc.if_else(pc.is_in(plain, shared), plain, labels), pc.index_in(cells, labels))
 
 
 def _map_unusual(cells: Cells, change: Callable[[str], str]) -> Cells:

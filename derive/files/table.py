@@ -4,9 +4,11 @@ import gzip
 import io
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, cast
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,13 +16,17 @@ import pyarrow.compute as pc
 from derive.errors import InputError
 from derive.files.delimited import split_cells
 from derive.files.grid import PADDING
-from derive.files.layout import find_layout
+from derive.files.layout import TableLayout, find_layout
 from derive.files.limits import MAX_TABLE_BYTES, check_table_size
 from derive.files.numerals import Cells, type_columns
 from derive.files.text import decode, read_bytes, read_stream, source_name
+from derive.files.totals import find_totals
 from derive.files.workbook import XLS_MAGIC, XLSX_MAGIC, sheet_cells
 
 _DECIMAL_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
+_TOTALS_NAMED = 5
+_SKIPPED = "skipped as the total of other rows. If it is data, rename it and move it up."
+_KEPT = "kept, though a number in it is the sum of those above. If it is a total, delete it."
 
 
 def read_table(
@@ -73,6 +79,26 @@ def parse_table(
         notes = [f"{guess} If names look wrong, pass --encoding."] if guess else []
         grid, delimiter = split_cells(text, source, delimiter, mark)
     layout = find_layout(grid, source, delimiter=delimiter, header_line=header_line)
+    table = _typed(layout, source, notes, mark, delimiter)
+    totals = find_totals(table)
+    remarks = [
+        f"{source}, {table.index.name} {table.index[row]}: {text}"
+        for rows, text in ((totals.certain[:_TOTALS_NAMED], _SKIPPED), (totals.possible, _KEPT))
+        for row in rows
+    ]
+    if rest := len(totals.certain[_TOTALS_NAMED:]):
+        remarks.append(f"{source}: skipped {rest:,} more such totals.")
+    if totals.certain:
+        # Their labels may have made text of a column of numbers.
+        body = layout.body.keep(~np.isin(np.arange(len(table)), totals.certain))
+        table = _typed(replace(layout, body=body), source, notes, mark, delimiter)
+    table.attrs["notes"] += tuple(remarks)
+    return table
+
+
+def _typed(
+    layout: TableLayout, source: str, notes: list[str], mark: str | None, delimiter: str | None
+) -> pd.DataFrame:
     index = pd.Index(layout.body.lines, name="line" if delimiter else "row")
     named = [
         (name, cells)
