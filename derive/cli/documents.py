@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from derive.cli.common import note
-from derive.cli.declarations import check_size
 from derive.errors import InputError
 from derive.files.text import printable
 
@@ -81,7 +80,6 @@ def generate_document(family: "DocumentFamily") -> tuple["Output", list[str]]:
     from derive.audit.extract.declaration import module_name
     from derive.emit.generate import generate_families
 
-    check_size(family, family.path)
     path = Path(family.path)
     number = family.name.removeprefix(module_name(path)).lstrip("_")
     return generate_families([family], f"{path.name}, model {number}" if number else path.name)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from derive.cli.common import find_family, note
-from derive.cli.declarations import generate_file
 from derive.cli.documents import (
     check_notation,
     document_family,
@@ -87,7 +86,9 @@ def _from_file(path: Path) -> list[Kernel]:
     source = read_text(path, max_bytes=_MAX_BYTES)
     first_line = source.partition("\n")[0]
     if _BANNER not in first_line:
-        return _in_memory(*generate_file(path))
+        from derive.emit.generate import generate_model
+
+        return _in_memory(*generate_model(path))
     if not first_line.startswith("# kernels/"):
         fitter, path = path.name, path.parent / "kernels" / path.name
         if not path.is_file():

@@ -9,7 +9,6 @@ import typer
 
 from derive.cli import documents
 from derive.cli.common import echo, note
-from derive.cli.declarations import generate_file
 from derive.errors import InputError
 from derive.files.atomic import write_text
 
@@ -51,7 +50,7 @@ def command(
       derive generate examples/relapse.tex --out fitters
       derive generate examples/burr.py --out fitters
     """
-    from derive.emit.generate import generate_shipped
+    from derive.emit.generate import generate_model, generate_shipped
     from derive.emit.output import compare, write
 
     if model is not None and model.suffix.lower() != ".py":
@@ -65,7 +64,7 @@ def command(
     elif declaration or notation:
         raise InputError("--declaration and --notation go with a document. Name one.")
     else:
-        output, warnings = (generate_shipped(), []) if model is None else generate_file(model)
+        output, warnings = (generate_shipped(), []) if model is None else generate_model(model)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     folder = out or _DEFAULT_FOLDER

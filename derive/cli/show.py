@@ -14,6 +14,7 @@ def command(
         str,
         typer.Argument(metavar="FAMILY", help="A shipped family, a document, or your MODEL.py."),
     ],
+    notation: documents.Notation = None,
 ) -> None:
     """Print a family's full derivation, as Markdown with LaTeX.
 
@@ -26,10 +27,11 @@ def command(
     from derive.emit.load import load_families
     from derive.models import FAMILIES
 
+    documents.check_notation(notation, [family])
     if family.lower().endswith(".py"):
         families = load_families(Path(family))
     elif documents.is_document(family):
-        families = [documents.document_family(family, None)]
+        families = [documents.document_family(family, notation)]
     else:
         families = [FAMILIES[find_family(family, FAMILIES)]]
     pages = []

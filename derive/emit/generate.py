@@ -18,6 +18,8 @@ from derive.symbolic.family import Family
 from derive.symbolic.likelihood import RowFormulas, likelihood_of
 
 MOST_SECONDS = 12
+MAX_KNOWN_COLUMNS = 30  # NumPy broadcasts only so many arrays at once.
+MAX_CUTPOINTS = 25  # The Hessian has a formula for each pair of them.
 _KERNELS_INDEX = '"""One kernel for each family. Each runs alone, with NumPy and SciPy."""\n'
 
 
@@ -40,6 +42,7 @@ def generate_families(families: Iterable[Family], source: str) -> tuple[Output, 
     modules: dict[str, str] = {}
     warnings: list[str] = []
     for family in families:
+        _check_size(family, source)
         deadline = time.process_time() + MOST_SECONDS
         with within_limits(family):
             likelihood = likelihood_of(family)
@@ -86,3 +89,15 @@ def _modules(likelihood: RowFormulas) -> dict[str, str]:
         _kernel_path(likelihood.family): render_kernel(compile_kernel(likelihood)),
         f"{likelihood.family.name}.py": render_fitter(likelihood),
     }
+
+
+def _check_size(family: Family, source: str) -> None:
+    for count, limit, what, remedy in (
+        (len(family.columns), MAX_KNOWN_COLUMNS, "columns", "Give covariates with --x instead"),
+        (len(family.cutpoints), MAX_CUTPOINTS, "cutpoints", "Join neighbouring categories"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{source}: {family.name} has {count:,} {what}, past the limit of {limit}. "
+                f"{remedy}."
+            )

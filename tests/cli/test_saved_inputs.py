@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from derive.cli import declarations, documents, predictions, studies
+from derive.cli import documents, predictions, studies
+from derive.emit import generate
 from tests.cli.running import derive
 from tests.conftest import ROOT
 
@@ -99,7 +100,7 @@ def test_too_long_a_document(tmp_path):
 
 @pytest.mark.parametrize(
     ("role", "limit"),
-    [("columns", declarations.MAX_KNOWN_COLUMNS), ("cutpoints", declarations.MAX_CUTPOINTS)],
+    [("columns", generate.MAX_KNOWN_COLUMNS), ("cutpoints", generate.MAX_CUTPOINTS)],
 )
 def test_too_large_a_declaration(role, limit, tmp_path):
     (path := tmp_path / "model.py").write_text(
