@@ -9,7 +9,7 @@ from derive.emit.accuracy import accuracy_warnings
 from derive.emit.load import load_families
 from derive.emit.output import Output
 from derive.emit.render import render, render_fitter, render_index, render_kernel
-from derive.errors import DeriveError
+from derive.errors import DeriveError, InputError
 from derive.models import FAMILIES
 from derive.models.splines import SPLINES
 from derive.symbolic.clock import OutOfTime, time_limit

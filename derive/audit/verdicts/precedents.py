@@ -84,13 +84,19 @@ def _by_chain_rule(court: Court, claim: Claim, left: Node) -> Outcome | None:
 
 
 def _in_force(court: Court) -> list[Precedent]:
-    """Those of this example whose function has not been defined anew."""
+    """Those of this example whose names have not been defined anew."""
     symbols, start = court.symbols, court.site.chain.start
 
     def holds(precedent: Precedent) -> bool:
-        name, chain = name_of(_function_in(precedent.derivative)), precedent.chain
-        meanings = symbols.definitions.names.around(name, start, 1)[0]
-        is_anew = any(said.value.start > chain.end for said in meanings)
+        chain, used = precedent.chain, precedent.derivative.names | precedent.value.tree.names
+        own = name_of(_function_in(precedent.derivative))
+        meanings = (
+            (name, symbols.definitions.names.around(name, start)[0]) for name in map(plain, used)
+        )
+        is_anew = any(
+            found and found[0].start > chain.end and (name == own or found[-1].start < chain.end)
+            for name, found in meanings
+        )
         return not is_anew and start < min(chain.end + _REACH, symbols.examples.end(chain.section))
 
     return list(filter(holds, court.past.precedents))

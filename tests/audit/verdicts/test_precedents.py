@@ -63,3 +63,8 @@ def test_what_holds_only_for_numbers_stays_unread():
 
 def test_a_slip_is_found_though_the_shapes_are_not_read():
     assert error_lines(MISSHAPEN.replace(r"- \beta^T", r"+ \beta^T")) == [2]
+
+
+def test_so_does_a_new_meaning_for_one_of_their_names():
+    first, second = "$$b = c^2$$", "$$b = -c^2$$"
+    assert error_lines("\n\n".join([first, SCORE, second, SCORE.replace("a + b", "a - b")])) == []
