@@ -12,13 +12,20 @@ from derive.symbolic.compile import compile_kernel
 from derive.symbolic.likelihood import likelihood_of
 from tests.conftest import ROOT
 
+_likelihood_of = cache(likelihood_of)
+
+
+@cache
+def _source_of(family):
+    return render_kernel(compile_kernel(_likelihood_of(family)))
+
 
 def kernel_of(family):
-    return module_from_source(render_kernel(compile_kernel(likelihood_of(family))), "own.py")
+    return module_from_source(_source_of(family), "own.py")
 
 
 def warnings_of(family):
-    likelihood = likelihood_of(family)
+    likelihood = _likelihood_of(family)
     return [*likelihood.warnings, *accuracy_warnings(likelihood, kernel_of(family)._SOURCE)]
 
 

@@ -3,7 +3,7 @@
 import operator
 import random
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 from mpmath import mp
@@ -133,18 +133,24 @@ def _definition(primitive: Primitive) -> Basic:
 
 
 def _value(node: Any, known: dict[Any, Any]) -> Any:
-    if node not in known:
-        known[node] = _compute(node, known)
-    return known[node]
+    value = known.get(node)
+    if value is None:
+        value = known[node] = _compute(node, known)
+    return value
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _constant(atom: Any, precision: int) -> Any:
+    if atom is true or atom is false:
+        return bool(atom)
+    if atom.is_infinite:
+        return mp.inf if atom.is_extended_positive else -mp.inf if atom.is_extended_real else mp.nan
+    return mp.mpf(atom.p) / atom.q if atom.is_Rational else atom._to_mpmath(precision)
 
 
 def _compute(node: Any, known: dict[Any, Any]) -> Any:
-    if node is true or node is false:
-        return bool(node)
-    if node.is_Atom and node.is_infinite:
-        return mp.inf if node.is_extended_positive else -mp.inf if node.is_extended_real else mp.nan
     if node.is_Atom:
-        return mp.mpf(node.p) / node.q if node.is_Rational else node._to_mpmath(mp.prec)
+        return _constant(node, mp.prec)
     if isinstance(node, Primitive):
         return _value(_definition(node), known)
     if isinstance(node, Piecewise):
@@ -152,9 +158,9 @@ def _compute(node: Any, known: dict[Any, Any]) -> Any:
         return next(chosen, mp.nan)
     values = [_value(argument, known) for argument in node.args]
     if node.is_Add:
-        return sum(values)
+        return reduce(operator.add, values)
     if node.is_Mul:
-        return mp.fprod(values)
+        return reduce(operator.mul, values)
     if node.is_Pow:
         base, power = values
         if base > 0 and abs(power) > 1e6:
