@@ -42,6 +42,11 @@ def is_python(name: str) -> bool:
     return bool(re.search(r"\.py(:[\w -]+)?$", name, re.IGNORECASE))
 
 
+def is_python_file(name: str) -> bool:
+    """Whether it is MODEL.py, with no choice of a family in it."""
+    return name.lower().endswith(".py")
+
+
 def check_notation(notation: Path | None, names: Iterable[str]) -> None:
     if notation and not any(map(is_document, names)):
         raise InputError("--notation goes with a document. Name one with --family.")

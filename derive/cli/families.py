@@ -13,6 +13,7 @@ from derive.cli.documents import (
     generate_document,
     is_document,
     is_python,
+    is_python_file,
     understood,
 )
 from derive.errors import InputError
@@ -42,7 +43,7 @@ def survival_kernels(names: Sequence[str], notation: Path | None, spline: Kernel
             family = document_family(name, notation)
             print(understood(family), file=sys.stderr)
             kernels.append(document_kernel(family))
-        elif name.lower().endswith(".py"):
+        elif is_python_file(name):
             kernels += _from_file(Path(name))
         elif is_python(name):
             kernels.append(row_kernel(name))
@@ -58,7 +59,7 @@ def row_kernel(name: str) -> Kernel:
     """The one kernel that NAME, MODEL.py or MODEL.py:NAME means."""
     if not is_python(name):
         return shipped_kernel(find_family(name, SURVIVAL_FAMILIES))
-    path, colon, choice = (name, "", "") if name.lower().endswith(".py") else name.rpartition(":")
+    path, colon, choice = (name, "", "") if is_python_file(name) else name.rpartition(":")
     file = Path(path)
     kernels = {kernel.name: kernel for kernel in _from_file(file)}
     if not colon and len(kernels) > 1:

@@ -28,7 +28,7 @@ def command(
     from derive.models import FAMILIES
 
     documents.check_notation(notation, [family])
-    if family.lower().endswith(".py"):
+    if documents.is_python_file(family):
         families = load_families(Path(family))
     elif documents.is_document(family):
         families = [documents.document_family(family, notation)]

@@ -74,10 +74,10 @@ def derivative_claim(
 ) -> Claim | None:
     chain, role = made.chain, derivative_role(made)
     assert chain is not None
-    if not role.name or name_of(made.head) in {name_of(bare(p)) for p in model.parameters}:
+    if not role.name or name_of(made.head) in model.parameter_names:
         return None
     arguments = {without_hat(plain(name)) for formal in made.formals for name in formal.names}
-    own = {name_of(bare(parameter)) for parameter in model.parameters}
+    own = model.parameter_names
     if arguments and own.isdisjoint(arguments) and not any(map(is_greek, arguments)):
         return None
     order = ORDERS[role.name]

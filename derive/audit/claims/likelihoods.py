@@ -17,7 +17,7 @@ from derive.audit.bind.substitution import substitute
 from derive.audit.bind.symbols import Symbols
 from derive.audit.claims.claim import OTHER_PARAMETERS, Claim, Relation, Standing
 from derive.audit.model.lifetimes import function_of
-from derive.audit.model.models import StatedModel, bare, kind_of, loglik_of
+from derive.audit.model.models import StatedModel, kind_of, loglik_of
 from derive.audit.parse.chains import Chain, Member
 from derive.audit.parse.commands import words
 from derive.audit.parse.tree import (
@@ -64,13 +64,10 @@ def model_for(
     earlier = [model for model in others if model.start <= chain.start][-12:]
     candidates = earlier or [model for model in others if chain.start < model.start][:3][::-1]
 
-    def parameters(model: StatedModel) -> set[str]:
-        return {name_of(bare(parameter)) for parameter in model.parameters}
-
     def fit(model: StatedModel) -> tuple[bool, ...]:
         is_current = chain.start < model.end
         return (
-            not parameters(model).isdisjoint(own),
+            not model.parameter_names.isdisjoint(own),
             is_current or is_named(model, chain),
             is_named(model, chain),
         )
@@ -82,7 +79,7 @@ def model_for(
         model
         for model in fitting
         if model.definition
-        and parameters(model) == parameters(fitting[-1])
+        and model.parameter_names == fitting[-1].parameter_names
         and model.end == fitting[-1].end
     ]
     return (written or fitting)[-1] if fitting else None
@@ -108,7 +105,7 @@ def loglik_for(
         return model.loglik
     written = _with_statistics(symbols, written, chain)
     known = (
-        {name_of(bare(p)) for p in model.parameters}
+        model.parameter_names
         | {name_of(d) for d in model.data[1:]}
         | {name for p in law.parameters for name in plain_names(p)}
     )

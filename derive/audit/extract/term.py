@@ -164,7 +164,7 @@ def _parameters(
         for name in listed
     )
     named = {name_of(bare(part)) for part in (model.law.parameters if model.law else ())}
-    found = {name_of(bare(part)) for part in model.parameters}
+    found = model.parameter_names
     has_rows = model.definition is not None and any(letters[s].is_row for s in present)
 
     def is_parameter(each: Symbol) -> bool:

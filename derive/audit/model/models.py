@@ -77,6 +77,10 @@ class StatedModel:
     def loglik(self) -> Node:
         return negate(self.objective) if self.is_loss else self.objective
 
+    @property
+    def parameter_names(self) -> set[str]:
+        return {name_of(bare(parameter)) for parameter in self.parameters}
+
 
 def models_of(symbols: Symbols) -> list[StatedModel]:
     """In the order of the text. A law is listed too where a likelihood is then written for it.
@@ -119,14 +123,11 @@ def function_meant(symbols: Symbols, chain: Chain) -> StatedModel | None:
 
 def distinct(models: Sequence[StatedModel]) -> list[StatedModel]:
     """One for each thing that is modelled: the likelihood, and not the law or the restatement."""
-
-    def names(model: StatedModel) -> set[str]:
-        return {name_of(bare(parameter)) for parameter in model.parameters}
-
     kept: list[StatedModel] = []
     for model in models:
         last = kept[-1] if kept and model.start < kept[-1].end else None
-        if last is None or not (names(last) <= names(model) or names(model) <= names(last)):
+        names = model.parameter_names
+        if last is None or not (last.parameter_names <= names or names <= last.parameter_names):
             kept.append(model)
         elif model.definition and (
             not last.definition
